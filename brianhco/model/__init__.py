@@ -1,0 +1,1 @@
+"""Model files, cells, synapses and circuits. Nothing here runs a simulation."""

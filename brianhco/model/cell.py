@@ -1,0 +1,214 @@
+"""A cell: a model file with values for its parameters and its initial state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from brianhco.errors import InputError, ModelError, suggest
+from brianhco.model import model_file
+from brianhco.model.model_file import ModelFile, check_keys, table, text_field, updated
+from brianhco.model.units import (
+    NO_DIMENSION,
+    ONE,
+    VOLT,
+    Unit,
+    Value,
+    combine,
+    parse_time,
+    parse_unit,
+    parse_value,
+)
+
+STIMULUS, SYNAPTIC_CURRENT = "I_stim", "I_syn"
+_KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets")
+_CURRENT_UNITS = ("nA", "uA/cm2", "mV/s", "mV", "1", "Hz")  # tried in turn where the file names none
+
+
+@dataclass(frozen=True)
+class SpikeSettings:
+    """How a cell's activity is read, in SI units. What is `None` is estimated from the trace."""
+
+    variable: str
+    threshold: float | None = None
+    burst_gap: float | None = None
+    onset: float | None = None  # a burst starts when the voltage rises through this level
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """A cell's default accuracy and time scales, in seconds."""
+
+    tolerance: float = 1e-9
+    duration: float | None = None  # the first stretch of a run that goes on until its rhythm has settled
+    max_duration: float | None = None  # and where such a run gives up
+    dt: float | None = None  # for the fixed-step methods
+    max_step: float | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Cell:
+    """A neuron model with its parameter values. Make one with `load_cell`; methods return changed copies."""
+
+    file: ModelFile
+    parameters: Mapping[str, Value]
+    initial: Mapping[str, Value]
+    spikes: SpikeSettings
+    solver: SolverSettings
+    current_unit: Unit
+    conductance_unit: Unit
+    volts: float  # the size in volts of one SI unit of the voltage variable: 1, unless the model has no units
+    synapse_defaults: Mapping[str, Any] = field(default_factory=dict)
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @property
+    def voltage_unit(self) -> Unit:
+        """The unit in which the file writes the voltage variable."""
+        return self.initial[self.spikes.variable].unit
+
+    def __repr__(self) -> str:
+        changed = [f"{name}={value}" for name, value in self.parameters.items() if value != self.file.parameters[name]]
+        return f"Cell({', '.join([self.name, *changed])})"
+
+    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Cell:
+        """The cell with other parameter values: quantities, text such as "-7.5 mV", or numbers in the file's unit."""
+        return replace(self, parameters=updated(self.parameters, {**(values or {}), **more}, self.name, "parameter"))
+
+    def with_initial(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Cell:
+        """The cell with another initial state."""
+        return replace(self, initial=updated(self.initial, {**(values or {}), **more}, self.name, "state variable"))
+
+    def with_spikes(
+        self, *, variable: str | None = None, threshold: Any = None, burst_gap: Any = None, onset: Any = None
+    ) -> Cell:
+        """The cell with another voltage variable, spike threshold, burst gap or burst onset level."""
+        spikes = self.spikes
+        if variable is not None and variable != spikes.variable:
+            if variable not in self.initial:
+                raise InputError(f'{self.name} has no state variable "{variable}"{suggest(variable, self.initial)}')
+            spikes = SpikeSettings(variable, burst_gap=spikes.burst_gap)
+        unit = self.initial[spikes.variable].unit
+        if threshold is not None:
+            spikes = replace(spikes, threshold=parse_value(threshold, "The spike threshold", unit).si)
+        if onset is not None:
+            spikes = replace(spikes, onset=parse_value(onset, "The onset level", unit).si)
+        if burst_gap is not None:
+            spikes = replace(spikes, burst_gap=parse_time(burst_gap, "The burst gap"))
+        return replace(self, spikes=spikes)
+
+    def with_preset(self, name: str) -> Cell:
+        """The cell with one of its file's named sets of values."""
+        if name not in self.presets:
+            raise InputError(f'{self.name} has no preset "{name}"{suggest(name, self.presets)}')
+        preset = self.presets[name]
+        check_keys(preset, ("description", "parameters", "initial", "spikes", "synapses"), f"[presets.{name}]")
+        cell = self.with_parameters(table(preset, "parameters")).with_initial(table(preset, "initial"))
+        cell = cell.with_spikes(**table(preset, "spikes", ("threshold", "burst_gap", "onset")))
+        return replace(cell, synapse_defaults={**self.synapse_defaults, **table(preset, "synapses")})
+
+    def require_input(self, name: str) -> None:
+        """Refuse to stimulate or couple a cell whose equations have no place for the current."""
+        if name not in self.file.used_names:
+            verb = "stimulated" if name == STIMULUS else "coupled"
+            raise InputError(f"{self.name} cannot be {verb}: its equations do not use {name}.")
+
+
+def parse_cell(text: str, default_name: str = "cell") -> Cell:
+    """A cell from the text of its model file."""
+    document = model_file.parse_toml(text)
+    if (kind := text_field(document, "kind", "cell")) != "cell":
+        raise ModelError(f"it describes a {kind[:20]}, not a cell")
+    check_keys(document, _KEYS, "the file")
+    file = model_file.parse_model_file(document, text, default_name)
+    if not file.states:
+        raise ModelError("it has no differential equation")
+    spikes = table(document, "spikes", ("variable", "threshold", "burst_gap", "onset"))
+    variable = text_field(spikes, "variable") or _likely_voltage(file)
+    if variable not in file.states:
+        raise ModelError(f'[spikes] names "{variable}", which is not a state variable{suggest(variable, file.states)}')
+    units = table(document, "units", ("current", "conductance", "voltage"))
+    current, conductance = _input_units(file, units, file.initial[variable].unit)
+    presets = table(document, "presets")
+    cell = Cell(
+        file=file,
+        parameters=file.parameters,
+        initial=file.initial,
+        spikes=SpikeSettings(variable),
+        solver=_solver_settings(document),
+        current_unit=current,
+        conductance_unit=conductance,
+        volts=_volts(units, file.initial[variable]),
+        synapse_defaults=table(document, "synapses"),
+        presets={name: table(presets, name) for name in presets},
+    ).with_spikes(**{**spikes, "variable": variable})
+    for name in presets:
+        cell.with_preset(name)
+    return cell
+
+
+def _likely_voltage(file: ModelFile) -> str:
+    in_volts = [name for name in file.states if file.units[name].dimension == VOLT.dimension]
+    return (in_volts or [name for name in file.states if name.lower() in ("v", "vm")] or file.states)[0]
+
+
+def _volts(units: Mapping[str, Any], initial: Value) -> float:
+    """Synapses are written in volts. A voltage without a unit is in [units] voltage, or else judged by its size."""
+    if initial.unit.dimension != NO_DIMENSION:
+        return 1.0
+    if "voltage" in units:
+        return (
+            parse_value(Value(1.0, unit := parse_unit(text_field(units, "voltage"))), "voltage", VOLT).si * unit.factor
+        )
+    return 1.0 if 0 < abs(initial.si) < 0.15 else 1e-3
+
+
+def _input_units(file: ModelFile, units: Mapping[str, Any], voltage: Unit) -> tuple[Unit, Unit]:
+    """The units of a bare current and a bare conductance. Finding the first checks all the equations."""
+    written = [value.unit for value in file.parameters.values()]
+    candidates = [
+        parse_unit(name) for name in ([text_field(units, "current")] if "current" in units else _CURRENT_UNITS)
+    ]
+    if "current" not in units:
+        if voltage.dimension == NO_DIMENSION:
+            candidates.insert(0, ONE)
+        candidates += {unit.dimension: unit for unit in [*file.units.values(), *written]}.values()
+        present = {unit.dimension for unit in [*file.units.values(), *written]}
+        candidates.sort(key=lambda unit: unit.dimension not in present)  # so that the likeliest one's error is shown
+    takes_input = {STIMULUS, SYNAPTIC_CURRENT} & set(file.used_names)
+    errors = []
+    for current in candidates[: 12 if takes_input else 1]:
+        try:
+            file.check_units(dict.fromkeys((STIMULUS, SYNAPTIC_CURRENT), current.dimension))
+            break
+        except ModelError as error:
+            errors.append(error)
+    else:
+        raise next((error for error in errors if "I_s" not in str(error)), errors[0])
+
+    per_volt = combine(current.dimension, voltage.dimension, -1)
+    conductance = next((unit for unit in written if unit.dimension == per_volt), None)
+    if "conductance" in units:
+        conductance = parse_unit(text_field(units, "conductance"))
+        parse_value(Value(conductance.factor, conductance), "[units] conductance", current / voltage)
+    if "current" not in units:
+        implied = conductance * voltage if conductance else current
+        current = next((unit for unit in written if unit.dimension == current.dimension), implied)
+    return current, conductance or current / voltage
+
+
+def _solver_settings(document: Mapping[str, Any]) -> SolverSettings:
+    given = table(document, "solver", ("tolerance", "duration", "max_duration", "dt", "max_step"))
+    times = {key: parse_time(value, f"[solver] {key}") for key, value in given.items() if key != "tolerance"}
+    return SolverSettings(parse_tolerance(given.get("tolerance", SolverSettings.tolerance)), **times)
+
+
+def parse_tolerance(given: Any) -> float:
+    tolerance = parse_value(given, "The tolerance", ONE).si
+    if not 1e-14 <= tolerance <= 1e-2:
+        raise InputError(f"The tolerance must lie between 1e-14 and 0.01, not {tolerance:g}.")
+    return tolerance

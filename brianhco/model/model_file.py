@@ -1,0 +1,261 @@
+"""What cell and synapse files share: finding them, their TOML tables, and their checked equations."""
+
+import graphlib
+import math
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from brianhco.errors import InputError, ModelError, suggest
+from brianhco.files import PathLike, read_text, shipped
+from brianhco.model.dimensions import check_equation
+from brianhco.model.expression import Expr, number, substitute, symbol, symbols
+from brianhco.model.grammar import NAME, Equation, parse_equations
+from brianhco.model.units import EQUATION_UNITS, NO_DIMENSION, SECOND, Dimension, Unit, Value, parse_unit, parse_value
+
+MAX_FILE_BYTES = 256_000
+MAX_TOML_NESTING = 32
+TIME = "t"
+CONSTANTS = {"pi": math.pi, "e": math.e}
+COMMON_KEYS = (
+    "name",
+    "kind",
+    "description",
+    "citation",
+    "notes",
+    "errata",
+    "equations",
+    "parameters",
+    "initial",
+    "scales",
+)
+
+
+@dataclass(frozen=True)
+class Erratum:
+    """A departure from the printed paper."""
+
+    printed: str
+    used: str
+    evidence: str
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """The part of a model file that no setting changes. `text` is the whole file."""
+
+    name: str
+    description: str
+    citation: str
+    notes: str
+    errata: tuple[Erratum, ...]
+    equations: tuple[Equation, ...]  # subexpressions in the order of their use, then the differential equations
+    units: Mapping[str, Unit]  # of each variable and subexpression
+    parameters: Mapping[str, Value]
+    initial: Mapping[str, Value]
+    scales: Mapping[str, float]
+    text: str
+
+    @property
+    def states(self) -> list[str]:
+        return [equation.name for equation in self.equations if equation.differential]
+
+    @property
+    def used_names(self) -> list[str]:
+        return symbols(*(equation.expression for equation in self.equations))
+
+    def check_units(self, inputs: Mapping[str, Dimension]) -> None:
+        """Check that every name is defined and every equation consistent, given the inputs' dimensions."""
+        own = {name: unit.dimension for name, unit in self.units.items()}
+        own |= {name: value.unit.dimension for name, value in self.parameters.items()}
+        if taken := sorted(own.keys() & inputs.keys()):
+            raise ModelError(f"{taken[0]} is an input that BrianHCO supplies; use it without defining it")
+        known = {name: unit.dimension for name, unit in EQUATION_UNITS.items()}
+        known |= dict.fromkeys(CONSTANTS, NO_DIMENSION) | {TIME: SECOND.dimension} | own | dict(inputs)
+        for equation in self.equations:
+            for name in symbols(equation.expression):
+                if name not in known:
+                    hint = suggest(name, [*own, *inputs])
+                    raise ModelError(f'the equation for {equation.name} uses "{name}", which is not defined{hint}')
+            check_equation(equation, known)
+
+    def expand(self, bindings: Mapping[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
+        """The derivatives and the subexpressions in SI units, with states, parameters and inputs as bound."""
+        known = {name: number(unit.factor) for name, unit in EQUATION_UNITS.items()}
+        known |= {name: number(value) for name, value in CONSTANTS.items()} | {TIME: symbol(TIME)} | dict(bindings)
+        slopes, subexpressions = {}, {}
+        for equation in self.equations:
+            (expression,) = substitute([equation.expression], known)
+            if equation.differential:
+                slopes[equation.name] = expression
+            else:
+                known[equation.name] = subexpressions[equation.name] = expression
+        return slopes, subexpressions
+
+
+def builtin_names(kind: str) -> list[str]:
+    """The names of the built-in models of a kind: "cell" or "synapse"."""
+    return sorted(path.stem for path in _builtin_folder(kind).glob("*.toml"))
+
+
+def _builtin_folder(kind: str) -> Path:
+    return shipped("equations", "equations") / f"{kind}s"
+
+
+def read_model(model: PathLike, kind: str) -> str:
+    """The text of a built-in model or of a user's file."""
+    names = builtin_names(kind)
+    if isinstance(model, str) and model in names:
+        return read_text(_builtin_folder(kind) / f"{model}.toml", MAX_FILE_BYTES)
+    if not isinstance(model, str | Path):
+        raise InputError(f"A {kind} is given by a built-in name or the path of a file, not by {type(model).__name__}.")
+    if isinstance(model, str) and re.fullmatch(r"[\w-]{0,100}", model) and not Path(model).is_file():
+        raise InputError(f'There is no built-in {kind} or file "{model}"{suggest(model, names)}')
+    return read_text(model, MAX_FILE_BYTES)
+
+
+@contextmanager
+def blaming(source: PathLike) -> Iterator[None]:
+    """Name the file in any complaint about its contents."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        raise ModelError(f"{source}: {message}{'' if message.endswith(('.', '?')) else '.'}") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    if len(text) > MAX_FILE_BYTES:
+        raise ModelError(f"it is longer than the limit of {MAX_FILE_BYTES:,} characters")
+    too_deep = ModelError(f"its tables are nested deeper than the limit of {MAX_TOML_NESTING}")
+    if re.search(rf"^[ \t\[]*(?:[\w\"'-]++[ \t]*+\.[ \t]*+){{{MAX_TOML_NESTING}}}", text, re.MULTILINE):
+        raise too_deep
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise ModelError(f"it is not valid TOML: {error}") from None
+
+
+def table(document: Mapping[str, Any], key: str, allowed: Iterable[str] | None = None) -> dict[str, Any]:
+    """An optional table of a TOML document, with its keys checked."""
+    found = document.get(key, {})
+    if not isinstance(found, dict):
+        raise ModelError(f"{key} must be a table, written [{key}]")
+    if allowed is not None:
+        check_keys(found, allowed, f"[{key}]")
+    return found
+
+
+def check_keys(document: Mapping[str, Any], allowed: Iterable[str], place: str) -> None:
+    names = dict.fromkeys(allowed)
+    for key in document:
+        if key not in names:
+            raise ModelError(f'{place} has an unknown key "{key[:64]}"{suggest(key, names)}')
+
+
+def text_field(document: Mapping[str, Any], key: str, default: str = "") -> str:
+    found = document.get(key, default)
+    if not isinstance(found, str):
+        raise ModelError(f"{key} must be text in quotes")
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", found).strip()  # control codes would reach the terminal
+
+
+def parse_model_file(document: Mapping[str, Any], text: str, default_name: str) -> ModelFile:
+    """Read the keys that cells and synapses share. The caller checks the units, for it knows the inputs."""
+    equations = parse_equations(text_field(document, "equations"))
+    if not equations:
+        raise ModelError('it has no equations; give them as equations = """..."""')
+    parameters = {name: parse_value(given, name) for name, given in table(document, "parameters").items()}
+    seen: set[str] = set()
+    for name in [*(equation.name for equation in equations), *parameters]:
+        if not re.fullmatch(NAME, name) or name in ("and", "or", "not"):
+            raise ModelError(f"{name[:64]!r} cannot be a name; use up to 64 letters, digits and underscores")
+        if name in seen:
+            raise ModelError(f"{name} is defined twice")
+        seen.add(name)
+    units = {equation.name: parse_unit(equation.unit) for equation in equations}
+    states = [equation.name for equation in equations if equation.differential]
+    given = table(document, "initial", states)
+    if missing := [name for name in states if name not in given]:
+        raise ModelError(f"[initial] gives no value for {', '.join(missing[:10])}")
+    initial = {name: _written_value(given[name], f"the initial {name}", units[name]) for name in states}
+    scales = {name: _default_scale(value) for name, value in initial.items()}
+    for name, size in table(document, "scales", states).items():
+        scales[name] = parse_value(size, f"the scale of {name}", initial[name].unit).si
+        if scales[name] <= 0:
+            raise ModelError(f"the scale of {name} must be positive")
+    return ModelFile(
+        name=text_field(document, "name", default_name),
+        description=text_field(document, "description"),
+        citation=text_field(document, "citation"),
+        notes=text_field(document, "notes"),
+        errata=_errata(document.get("errata", [])),
+        equations=_in_order(equations),
+        units=units,
+        parameters=parameters,
+        initial=initial,
+        scales=scales,
+        text=text,
+    )
+
+
+def _written_value(given: Any, what: str, declared: Unit) -> Value:
+    """A value that keeps the unit it is written in, checked against the declared one."""
+    value = parse_value(given, what)
+    if value.unit.dimension == NO_DIMENSION != declared.dimension and value.si == 0:
+        return Value(0.0, declared)
+    parse_value(value, what, declared)
+    return value
+
+
+def _default_scale(initial: Value) -> float:
+    """The size below which a variable's error is weighed absolutely, where the file does not say."""
+    if initial.unit.dimension == EQUATION_UNITS["volt"].dimension:
+        return 0.05
+    return abs(initial.si) or 1e-3 * min(initial.unit.factor, 1.0 if initial.unit.dimension == NO_DIMENSION else 1e-6)
+
+
+def _errata(entries: Any) -> tuple[Erratum, ...]:
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise ModelError("errata must be tables, each written [[errata]]")
+    keys = ("printed", "used", "evidence")
+    for entry in entries:
+        check_keys(entry, keys, "[[errata]]")
+    return tuple(Erratum(*(text_field(entry, key) for key in keys)) for entry in entries)
+
+
+def _in_order(equations: list[Equation]) -> tuple[Equation, ...]:
+    defined = {equation.name: equation for equation in equations if not equation.differential}
+    needs = {name: [used for used in symbols(eq.expression) if used in defined] for name, eq in defined.items()}
+    try:
+        order = list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        raise ModelError(f"these subexpressions define each other: {' -> '.join(error.args[1][:10])}") from None
+    return (*(defined[name] for name in order), *(equation for equation in equations if equation.differential))
+
+
+def updated(values: Mapping[str, Value], changes: Mapping[str, Any], owner: str, noun: str) -> dict[str, Value]:
+    """`values` with some replaced; a bare number is in the unit of the value it replaces."""
+    for name in changes:
+        if name not in values:
+            raise InputError(f'{owner} has no {noun} "{name}"{suggest(name, values)}')
+    return {
+        name: parse_value(changes[name], name, old.unit) if name in changes else old for name, old in values.items()
+    }
+
+
+def file_kind(path: PathLike) -> str | None:
+    """What a TOML file describes: "cell", "synapse" or "circuit". `None` if there is no such file."""
+    if Path(path).suffix.lower() != ".toml" or not os.path.isfile(path):
+        return None
+    text = read_text(path, MAX_FILE_BYTES)
+    with blaming(path):
+        document = parse_toml(text)
+        return text_field(document, "kind", "circuit" if "cells" in document else "cell")
