@@ -1,0 +1,125 @@
+"""What to run: many copies of one system, each with its own values, and what to measure on each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from brianhco.engine.run import Run
+from brianhco.errors import NumericalError
+from brianhco.model.system import System
+
+PerElement = float | np.ndarray  # one number for all the elements, or one for each
+STATUSES = ("ok", "diverged", "stalled")
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What to record of one cell's voltage. Levels are in SI units, and `None` records nothing."""
+
+    threshold: PerElement | None = None  # spikes: the highest point of each excursion above this
+    onset: PerElement | None = None  # upward crossings of this
+    extrema_from: PerElement | None = None  # all maxima and minima from this time on,
+    quiet: float = 0.0  # except for this long after a spike
+
+
+@dataclass(frozen=True)
+class Change:
+    """From `time` on, a parameter has `value`. A step ends exactly there. Changes at one time apply in order."""
+
+    name: str
+    time: PerElement
+    value: PerElement
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Evenly spaced samples of the state variables `names`, or of all of them."""
+
+    every: PerElement
+    start: PerElement = 0.0
+    names: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """`size` independent runs. Only what `measure` returns is kept, so memory does not grow with the runs' length.
+
+    `measure` returns numbers or arrays by name. `extend` is asked whenever a run ends and may return a later time to go
+    on to. Both may be sent to other processes: use functions of a module, with `functools.partial` for their settings.
+    """
+
+    system: System
+    size: int
+    duration: PerElement
+    measure: Callable[[Run], Mapping[str, Any]]
+    values: Mapping[str, PerElement] = field(default_factory=dict)  # parameters and initial values, by qualified name
+    watch: Sequence[Watch] = ()  # for each cell in turn
+    changes: Sequence[Change] = ()
+    sampling: Sampling | None = None
+    event_states: bool = False  # also record the whole state at every event
+    stop_after: tuple[Literal["spike", "onset", "maximum", "minimum"], int] | None = None  # so many events of cell 1
+    extend: Callable[[Run], float | None] | None = None
+    seed: int = 0  # of the noise; each element gets its own stream
+    shape: tuple[int, ...] | None = None  # of the grid that the elements form, so that borders can be told
+
+    def part(self, elements: np.ndarray) -> Ensemble:
+        """The ensemble of some of the elements."""
+
+        def cut(value: Any) -> Any:
+            return value[elements] if isinstance(value, np.ndarray) and value.ndim else value
+
+        def cut_fields(item: Any) -> Any:
+            return replace(item, **{name: cut(value) for name, value in vars(item).items()})
+
+        return replace(
+            self,
+            size=len(elements),
+            duration=cut(self.duration),
+            values={name: cut(value) for name, value in self.values.items()},
+            watch=[cut_fields(watch) for watch in self.watch],
+            changes=[cut_fields(change) for change in self.changes],
+            sampling=self.sampling and cut_fields(self.sampling),
+            shape=None,
+        )
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An element that could not go on, with its last good time and state."""
+
+    element: int
+    status: str
+    time: float
+    state: Mapping[str, float]
+
+    def __str__(self) -> str:
+        state = ", ".join(f"{name} = {value:.6g}" for name, value in list(self.state.items())[:16])
+        what = (
+            "blew up or became undefined" if self.status == "diverged" else "stalled (too stiff, or stuck on a switch)"
+        )
+        return f"{what} at t = {self.time:.6g} s, with {state} (SI units)"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The measures of all elements, stacked as floats. NaN pads the shorter arrays and stands for a failed element."""
+
+    measures: Mapping[str, np.ndarray]
+    status: np.ndarray  # indices into STATUSES
+    end_time: np.ndarray
+    failures: Sequence[Failure]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if not self.measures and self.failures:
+            return np.full(len(self.status), np.nan)
+        return self.measures[name]
+
+    def checked(self) -> Outcome:
+        """For ensembles that are of no use unless every element finishes."""
+        if self.failures:
+            raise NumericalError(f"The run {self.failures[0]}.")
+        return self

@@ -1,0 +1,51 @@
+"""The functions that abstract code may call, in NumPy. `templates/vector_math.h` holds their compiled forms."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+PREFIX = "hco_"
+_LN2 = math.log(2)
+
+
+def _exp2rel(x: np.ndarray) -> np.ndarray:
+    return np.where(x == 0, _LN2, np.expm1(np.clip(x, -1000, 1000) * _LN2) / x)
+
+
+def _mix(bits: np.ndarray) -> np.ndarray:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def _normal(seed: np.ndarray, counter: np.ndarray) -> np.ndarray:
+    """A standard normal number that depends on the seed and the counter alone (SplitMix64, then Box-Muller)."""
+    first = _mix(_mix(seed.view(np.uint64)) + _mix(np.ascontiguousarray(counter).view(np.uint64)))
+    second = _mix(first + np.uint64(0x9E3779B97F4A7C15))
+    radius, angle = (((bits >> np.uint64(12)) | np.uint64(0x3FF << 52)).view(float) for bits in (first, second))
+    return np.sqrt(-2 * np.log(2 - radius)) * np.sin(2 * np.pi * angle)
+
+
+# name: (NumPy form, arguments: f for a number and b for a condition, whether the result is a condition)
+PRIMITIVES: dict[str, tuple[Callable[..., Any], str, bool]] = {
+    "exp2": (lambda x: np.exp2(np.minimum(x, 1000)), "f", False),
+    "exp2m1": (lambda x: np.expm1(np.minimum(x, 1000) * _LN2), "f", False),
+    "exp2rel": (_exp2rel, "f", False),
+    "inverse_exp2rel": (lambda x: 1 / _exp2rel(x), "f", False),
+    "logistic2": (lambda x: 1 / (1 + np.exp2(x)), "f", False),
+    "tanh2": (lambda x: np.tanh(x * (_LN2 / 2)), "f", False),
+    "pow": (np.power, "ff", False),
+    "normal": (_normal, "ff", False),
+    "minimum": (np.minimum, "ff", False),
+    "maximum": (np.maximum, "ff", False),
+    "where": (np.where, "bff", False),
+    "and": (np.logical_and, "bb", True),
+    "or": (np.logical_or, "bb", True),
+    "not": (np.logical_not, "b", True),
+    **{
+        name: (getattr(np, name), "f", False)
+        for name in ("log", "log1p", "sqrt", "sin", "cos", "arcsin", "arccos", "arctan", "abs", "floor")
+    },
+}

@@ -1,0 +1,87 @@
+"""One element's run, as a measure sees it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from brianhco.engine.monitors import MAXIMUM, MINIMUM, ONSET, PEAK
+
+# Columns of the table of events; the state follows them if it was asked for.
+CODE, TIME, VALUE, EXCURSION, FIRST_STATE = range(5)
+
+
+def event_code(cell: int, kind: int) -> int:
+    return 16 * cell + kind
+
+
+@dataclass(frozen=True)
+class Events:
+    """Events of one kind in order of time: the voltage at each, and rows of the whole state if that was recorded."""
+
+    times: np.ndarray
+    values: np.ndarray
+    states: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+
+@dataclass
+class Run:
+    """Cells are counted from 0 here. Everything is in SI units."""
+
+    element: int  # the position in the ensemble
+    time: float  # how far the run has gone
+    state: np.ndarray  # at that time, in the order of the system's states
+    _voltages: list[int]
+    _least_turn: list[float]
+    _events: list[np.ndarray]
+    _samples: list[np.ndarray]
+    memo: dict[Any, Any] = field(default_factory=dict)  # for what `extend` works out and `measure` needs again
+
+    def spikes(self, cell: int = 0) -> Events:
+        """The highest point of each excursion above the threshold."""
+        rows = self._rows(cell, PEAK)
+        if len(rows) > 1 and (same := rows[1:, EXCURSION] == rows[:-1, EXCURSION]).any():
+            excursion = np.concatenate([[0], np.cumsum(~same)])
+            rows = rows[np.lexsort((rows[:, VALUE], excursion))[np.append(~same, True)]]
+        # A voltage that has come to rest above the threshold has a highest point too.
+        if len(rows) and abs(rows[-1, VALUE] - self.state[self._voltages[cell]]) < self._least_turn[cell]:
+            rows = rows[:-1]
+        return _events(rows)
+
+    def onsets(self, cell: int = 0) -> Events:
+        """Upward crossings of the onset level."""
+        return _events(self._rows(cell, ONSET))
+
+    def maxima(self, cell: int = 0) -> Events:
+        return _events(self._rows(cell, MAXIMUM))
+
+    def minima(self, cell: int = 0) -> Events:
+        return _events(self._rows(cell, MINIMUM))
+
+    @property
+    def sample_times(self) -> np.ndarray:
+        return self._sample_table[:, 0]
+
+    @property
+    def samples(self) -> np.ndarray:
+        """A row for each sample time, with a column for each sampled variable."""
+        return self._sample_table[:, 1:]
+
+    @cached_property
+    def _sample_table(self) -> np.ndarray:
+        return np.concatenate(self._samples)
+
+    @cached_property
+    def _event_table(self) -> np.ndarray:
+        return np.concatenate(self._events)
+
+    def _rows(self, cell: int, kind: int) -> np.ndarray:
+        return self._event_table[self._event_table[:, CODE] == event_code(cell, kind)]
+
+
+def _events(rows: np.ndarray) -> Events:
+    return Events(rows[:, TIME], rows[:, VALUE], rows[:, FIRST_STATE:])
