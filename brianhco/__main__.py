@@ -1,0 +1,3 @@
+from brianhco.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Pure functions on arrays, shared by simulations and recordings. Times are in seconds."""

@@ -1,0 +1,52 @@
+"""Estimate the spike threshold and the burst onset level from a voltage's maxima and minima."""
+
+import math
+
+import numpy as np
+
+_LEAST_SWING = 0.1  # of the whole range: a smaller rise is no spike
+_LOWEST_THRESHOLD = 0.3  # of the whole range, above the lowest point
+
+
+def estimate_threshold(
+    maximum_times: np.ndarray,
+    maxima: np.ndarray,
+    minimum_times: np.ndarray,
+    minima: np.ndarray,
+    least_height: float = 0.0,
+) -> float:
+    """The middle of the levels that the most upstrokes cross. NaN if the voltage never rises by `least_height`."""
+    before = np.searchsorted(minimum_times, maximum_times) - 1
+    if not len(maxima) or not len(minima):
+        return math.nan
+    feet = minima[np.maximum(before, 0)]
+    bottom, top = feet.min(), maxima.max()
+    if not top - bottom > least_height:
+        return math.nan
+    tall = maxima - feet >= _LEAST_SWING * (top - bottom)
+    levels = bottom + (top - bottom) * np.linspace(_LOWEST_THRESHOLD, 1, 70, endpoint=False)
+    crossings = np.searchsorted(np.sort(feet[tall]), levels) - np.searchsorted(np.sort(maxima[tall]), levels)
+    best = np.flatnonzero(crossings == crossings.max())
+    return float(levels[best[len(best) // 2]])
+
+
+def spikes_among(
+    maximum_times: np.ndarray, maxima: np.ndarray, minimum_times: np.ndarray, minima: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Which maxima are spikes: the highest of each excursion above the threshold."""
+    above = np.flatnonzero(maxima > threshold)
+    excursion = np.searchsorted(minimum_times[minima < threshold], maximum_times[above])
+    is_last = np.append(excursion[1:] != excursion[:-1], True)[: len(above)]
+    return above[np.lexsort((maxima[above], excursion))[is_last]]
+
+
+def estimate_onset(spikes: np.ndarray, burst_gap: float, minimum_times: np.ndarray, minima: np.ndarray) -> float:
+    """A level halfway between the troughs inside bursts and those between them; NaN if no level separates the two."""
+    interval = np.searchsorted(spikes, minimum_times)
+    between = (interval > 0) & (interval < len(spikes))
+    lowest = np.full(max(len(spikes) - 1, 0), np.inf)
+    np.minimum.at(lowest, interval[between] - 1, minima[between])
+    pause = np.diff(spikes) > burst_gap
+    if pause.all() or not pause.any() or lowest[pause].max() >= lowest[~pause].min():
+        return math.nan
+    return float(lowest[pause].max() + lowest[~pause].min()) / 2

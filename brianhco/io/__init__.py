@@ -1,0 +1,1 @@
+"""Result files, recordings and other tools' formats."""

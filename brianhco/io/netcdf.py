@@ -1,0 +1,46 @@
+"""Result files: NetCDF-4, with the settings of the run as JSON in the attributes."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from brianhco.errors import InputError
+from brianhco.files import PathLike, replacing
+from brianhco.resources import require_disk, require_memory
+
+FORMAT_VERSION = 1
+
+
+def write_dataset(data: xr.Dataset, path: PathLike) -> None:
+    with replacing(path) as temporary:
+        require_disk(data.nbytes, "The result", path)
+        try:
+            data.to_netcdf(temporary, engine="h5netcdf")
+        except RuntimeError as error:  # how HDF5 reports a full disk on closing
+            raise OSError(str(error)) from None
+
+
+def read_dataset(path: PathLike, attributes_only: bool = False) -> xr.Dataset:
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}.")
+    try:
+        with xr.open_dataset(Path(path), engine="h5netcdf", decode_timedelta=False, decode_times=False) as data:
+            _check_version(data, path)
+            if attributes_only:
+                return xr.Dataset(attrs=data.attrs)
+            require_memory(data.nbytes, str(path))
+            return data.load()
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is not a BrianHCO result, or it is damaged ({str(error)[:120]}).") from None
+
+
+def _check_version(data: xr.Dataset, path: PathLike) -> None:
+    if "format_version" not in data.attrs or "protocol" not in data.attrs:
+        raise InputError(f"{path} is a NetCDF file, but not a BrianHCO result.")
+    if int(data.attrs["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {data.attrs['format_version']}, and this BrianHCO reads up to "
+            f"{FORMAT_VERSION}; upgrade BrianHCO."
+        )

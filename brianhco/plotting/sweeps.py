@@ -1,0 +1,116 @@
+"""Measures against one parameter, or over a plane of two."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from brianhco.errors import InputError, suggest
+from brianhco.plotting.figures import COLOURS, label, literal
+
+_REGIME_COLOURS = {
+    "silent": "#DDDDDD", "subthreshold": "#56B4E9", "tonic": "#E69F00", "bursting": "#0072B2",
+    "irregular": "#D55E00", "undetermined": "#FFFFFF",
+}  # fmt: skip
+_BACKDROP = {
+    "silent": "#E8E8E8",
+    "subthreshold": "#C4C4C4",
+    "tonic": "#9A9A9A",
+    "irregular": "#555555",
+    "undetermined": "#FFFFFF",
+}
+
+
+def plot_sweep(data: xr.Dataset, measure: str | None = None, cell: int = 1, ax: Axes | None = None) -> Figure:
+    """A `measure`, or by default the main ones. Varied names after the first two are held at their middle."""
+    if "cell" in data.dims:
+        if cell not in data["cell"]:
+            raise InputError(f"There is no cell {cell} in this result.")
+        data = data.sel(cell=cell, drop=True)
+    known = [str(name) for name, variable in data.data_vars.items() if variable.ndim]
+    if measure is not None and measure not in known:
+        raise InputError(f'The result has no measure "{measure}"{suggest(measure, known)}')
+    every = [str(dim) for dim in data[measure or "regime"].dims]
+    dims = ([dim for dim in every if data.sizes[dim] > 1] or every)[:2]
+    data = data.isel({dim: data.sizes[dim] // 2 for dim in every if dim not in dims})
+    held = ", ".join(f"{dim} = {float(data[dim]):.6g}" for dim in every if dim not in dims)
+    defaults = [
+        "regime",
+        *(
+            name
+            for name in ("period", "duty_cycle", "spikes_per_burst")
+            if measure is None and np.isfinite(data[name]).any()
+        ),
+    ]
+    names = [measure] if measure else defaults[-1:] if ax else defaults
+    if ax is not None:
+        figure, axes = ax.get_figure(), [ax]
+    elif len(dims) == 1:
+        figure, grid = pyplot.subplots(len(names), sharex=True, squeeze=False, figsize=(7, 1.8 + 1.5 * len(names)))
+        axes = list(grid[:, 0])
+    else:
+        figure = pyplot.figure(figsize=(6.4 * min(len(names), 2), 4.4 * ((len(names) + 1) // 2)))
+        axes = [figure.add_subplot((len(names) + 1) // 2, min(len(names), 2), index + 1) for index in range(len(names))]
+    for panel, name in zip(axes, names):
+        (draw_line if len(dims) == 1 else draw_plane)(panel, data, name)
+    axes[-1].set_xlabel(label(data[dims[0]]))
+    if ax is None:
+        figure.suptitle(literal(f"{data.attrs['model']}{'; ' * bool(held)}{held}"))  # type: ignore[union-attr]
+    return figure  # type: ignore[return-value]
+
+
+def draw_line(ax: Axes, data: xr.Dataset, name: str) -> None:
+    variable = data[name]
+    values = variable.values.astype(str) if variable.dtype.kind in "OU" else variable.values
+    ax.plot(data[variable.dims[0]], values, "o", markersize=3)
+    ax.set_ylabel(label(variable))
+    ax.margins(y=0.15)
+
+
+def draw_plane(ax: Axes, data: xr.Dataset, name: str) -> None:
+    """A measure in colour. Where it does not apply, the regime shows in grey."""
+    variable = data[name]
+    x, y = (data[dim] for dim in variable.dims)
+    if variable.dtype.kind in "OU":
+        draw_categories(ax, x, y, variable.values, _REGIME_COLOURS if name.startswith("regime") else {})
+        ax.set_title(label(variable), loc="left")
+    else:
+        if "regime" in data:
+            draw_categories(ax, x, y, np.where(np.isnan(variable.values), data["regime"].values, ""), _BACKDROP)
+        mesh = ax.pcolormesh(x, y, variable.values.T.astype(float), shading="nearest", cmap="viridis", rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label=label(variable))
+    ax.set(xlabel=label(x), ylabel=label(y))
+    ax.locator_params(axis="x", nbins=5)
+
+
+def draw_categories(
+    ax: Axes,
+    x: Sequence[float] | xr.DataArray,
+    y: Sequence[float] | xr.DataArray,
+    names: np.ndarray,
+    colours: Mapping[str, str],
+) -> None:
+    """A plane of labels with a key above it; the empty label is left blank."""
+    found, codes = np.unique(names.astype(str), return_inverse=True)
+    palette = [colours.get(name, COLOURS[index % len(COLOURS)]) if name else "none" for index, name in enumerate(found)]
+    ax.pcolormesh(
+        x,
+        y,
+        codes.reshape(names.shape).T,
+        shading="nearest",
+        cmap=ListedColormap(palette),
+        vmin=-0.5,
+        vmax=len(found) - 0.5,
+        rasterized=True,
+    )
+    if keys := [
+        Patch(facecolor=colour, edgecolor="black", linewidth=0.4, label=literal(name))
+        for name, colour in zip(found, palette)
+        if name
+    ]:
+        ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=min(len(keys), 3), borderaxespad=0.1)

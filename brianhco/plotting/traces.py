@@ -1,0 +1,78 @@
+"""Voltage traces: of a simulation, a pulse response and a wave."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from brianhco.errors import InputError, suggest
+from brianhco.model.units import parse_unit
+from brianhco.plotting.figures import COLOURS, label, literal, with_unit
+
+
+def draw_trace(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
+    """One trace. A voltage in volts is shown in mV, and gets its spikes' peaks, which even samples can miss."""
+    known = [str(each) for each in data["variable"].values]
+    if name not in known:
+        raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
+    chosen = data.sel(variable=name)
+    times, values, unit = data["time"].values, chosen["traces"].values, str(chosen["trace_units"].values)
+    if chosen["is_voltage"] and "spike_peaks" in data:
+        cell = int(data["is_voltage"].values[: known.index(name)].sum())
+        spikes, peaks = (np.atleast_2d(data[key].values)[cell] for key in ("spike_times", "spike_peaks"))
+        own, stored = parse_unit(unit), parse_unit(data["spike_peaks"].attrs["units"])
+        inside = (spikes > times[0]) & (spikes < times[-1]) & (own.dimension == stored.dimension)
+        places = np.searchsorted(times, spikes[inside])
+        times = np.insert(times, places, spikes[inside])
+        values = np.insert(values, places, peaks[inside] * stored.factor / own.factor)
+    if unit in ("V", "volt"):
+        values, unit = values * 1e3, "mV"
+    ax.plot(times, values, **{"linewidth": 0.8, **style})
+    ax.set(ylabel=with_unit(name, unit), xlim=(times[0], max(times[-1], times[0] + 1e-12)))
+
+
+def plot_simulation(data: xr.Dataset, variables: Sequence[str] | None = None, ax: Axes | None = None) -> Figure:
+    """A panel for each of `variables`, by default the voltages; or all of them in an `ax` of your own."""
+    names = (
+        [variables] if isinstance(variables, str) else variables or data["variable"].values[data["is_voltage"].values]
+    )
+    if ax is None:
+        figure, grid = pyplot.subplots(len(names), sharex=True, squeeze=False, figsize=(9, 1.6 + 1.3 * len(names)))
+        axes = list(grid[:, 0])
+        axes[0].set_title(literal(data.attrs["model"]))
+    else:
+        figure, axes = ax.get_figure(), [ax] * len(names)  # type: ignore[assignment]
+    for index, (panel, name) in enumerate(zip(axes, names)):
+        draw_trace(panel, data, str(name), color=COLOURS[index % 7])
+    axes[-1].set_xlabel("time (s)")
+    return figure
+
+
+def plot_pulse_response(data: xr.Dataset, measure: str | None = None, ax: Axes | None = None) -> Figure:
+    if "traces" not in data:
+        from brianhco.plotting.sweeps import plot_sweep
+
+        default = "burst_duration" if np.isfinite(data["burst_duration"]).any() else "latency"
+        return plot_sweep(data, measure or default, ax=ax)
+    figure = plot_simulation(data, ax=ax)
+    ax = ax or figure.axes[0]
+    start, end = float(data["pulse_start"]), float(data["pulse_end"])
+    ax.axvspan(start, end, color=COLOURS[1], alpha=0.3, linewidth=0)
+    ax.plot([start], [0.02], "^", color=COLOURS[1], transform=ax.get_xaxis_transform(), clip_on=False, label="pulse")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.95))
+    return figure
+
+
+def plot_wave(data: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
+    """The last cycles of every cell, front first, in new panels or in `axes` of your own."""
+    names = [str(name) for name in data["variable"].values]
+    panels = list(pyplot.subplots(len(names), sharex=True, figsize=(9, 1.2 + len(names)))[1] if axes is None else axes)
+    for index, (ax, name) in enumerate(zip(panels, names)):
+        draw_trace(ax, data, name, color=COLOURS[index % 7])
+    panels[0].set_title(f"period {float(data['period']):.4g} s, mean lag {float(data['mean_phase_lag']):.1%}")
+    panels[-1].set_xlabel(label(data["time"]))
+    return panels[0].get_figure()  # type: ignore[return-value]

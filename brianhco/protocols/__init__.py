@@ -1,0 +1,1 @@
+"""Protocol classes: what to run and what to measure."""

@@ -1,0 +1,152 @@
+"""What every protocol shares: how it is run."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.metadata
+import json
+import os
+import platform
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from typing import Any, ClassVar, Generic, TypedDict, TypeVar, Unpack, cast
+
+import xarray as xr
+
+from brianhco.engine.devices import check_device_name, choose_device
+from brianhco.engine.dispatch import Workers
+from brianhco.engine.fixed_step import FIXED_STEP_METHODS
+from brianhco.engine.solver import METHODS
+from brianhco.errors import InputError, suggest
+from brianhco.files import PathLike
+from brianhco.io.checkpoint import Checkpoint
+from brianhco.io.netcdf import FORMAT_VERSION
+from brianhco.model.cell import Cell, parse_tolerance
+from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.units import parse_count, parse_time
+from brianhco.protocols.progress import Progress, notify
+from brianhco.protocols.result import Result, check_replaceable
+from brianhco.protocols.session import Session
+from brianhco.protocols.settings import encode, storable
+from brianhco.version import __version__
+
+R = TypeVar("R", bound=Result)
+
+
+class RunOptions(TypedDict, total=False):
+    device: str | None
+    workers: int | None
+    client: Any
+    tolerance: float | str | None
+    method: str | None
+    dt: Any
+    out: PathLike | None
+    force: bool
+    verify: bool
+    progress: bool | None
+
+
+class Protocol(ABC, Generic[R]):
+    """A question about a model. Its arguments say what to run and measure, and `run` answers it.
+
+    A subclass is a frozen dataclass that names its `result_type` and implements `compute`.
+    """
+
+    result_type: ClassVar[type[Result]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        storable(cls)
+
+    @abstractmethod
+    def compute(self, session: Session) -> xr.Dataset:
+        """Check the arguments, run ensembles through the session, and return the measures with their units."""
+
+    def run(self, **options: Unpack[RunOptions]) -> R:
+        """Run the protocol and return its result.
+
+        - `device`: "cpp", "cuda" or "numpy". The default is "cpp", or "numpy" with a notice if there is no compiler.
+        - `workers`: how many cores to use; all by default.
+        - `client`: a Dask client, or a scheduler's address, to run on instead.
+        - `tolerance`: of the adaptive step; the model file has the default.
+        - `method`: "dop853" (the default) or "dopri5", or one of Brian2's fixed-step methods with the step `dt`.
+        - `out`: a file for the result. The run then keeps a checkpoint, and the same call resumes from it.
+        - `force`: replace a result or checkpoint that other settings left at `out`.
+        - `verify`: repeat a sample of the runs at a hundredth of the tolerance, and report what moved.
+        - `progress`: show progress; by default only in a terminal or notebook.
+        """
+        for name in options.keys() - RunOptions.__annotations__:
+            raise InputError(f'run has no option "{name}"{suggest(name, RunOptions.__annotations__)}')
+        numerics = self._numerics(options)
+        out, force = options.get("out"), options.get("force", False)
+        settings = {"protocol": encode(self), **numerics}
+        if out is not None:
+            check_replaceable(out, settings, force)
+        with contextlib.ExitStack() as stack:
+            notices: list[str] = []
+            workers = _workers(options, stack, notices.append)
+            session = Session(workers, Progress(options.get("progress")), **numerics, out=out, notes=notices)
+            session.verify = options.get("verify", False)
+            for notice in notices:
+                notify(notice)
+            if out is not None:
+                checkpoint = Checkpoint(out, settings | {"device": workers.device or "cpp"}, force)
+                session.checkpoint = stack.enter_context(checkpoint)
+                if checkpoint.has_work:
+                    session.progress.say(f"Resuming from {checkpoint.folder}.")
+            data = self.compute(session)
+            result = self.result_type(data.assign_attrs(self._provenance(settings, session)))
+            if out is not None:
+                result.save(out, force=True)
+        return cast(R, result)
+
+    def _numerics(self, options: RunOptions) -> dict[str, Any]:
+        method, tolerance, dt = options.get("method"), options.get("tolerance"), options.get("dt")
+        if method is not None and method not in METHODS:
+            raise InputError(f'There is no method "{method}"{suggest(str(method), METHODS)}')
+        if dt is not None and method not in FIXED_STEP_METHODS and getattr(self, "noise", None) is None:
+            raise InputError(f"dt is for a fixed-step method; name one of {', '.join(FIXED_STEP_METHODS)}.")
+        return {
+            "method": method,
+            "tolerance": None if tolerance is None else parse_tolerance(tolerance),
+            "dt": None if dt is None else parse_time(dt, "The step dt"),
+        }
+
+    def _provenance(self, settings: dict[str, Any], session: Session) -> dict[str, Any]:
+        values = [getattr(self, field.name) for field in fields(cast(Any, self))]
+        circuits = [as_circuit(value) for value in values if isinstance(value, Cell | Circuit)]
+        files = [part.file.text for circuit in circuits for part in (*circuit.cells, *circuit.synapses)]  # type: ignore[attr-defined]
+        versions = {name: importlib.metadata.version(name) for name in ("brian2", "numpy", "scipy", "xarray")}
+        return {
+            "format_version": FORMAT_VERSION,
+            "protocol": type(self).__name__,
+            "model": circuits[0].name if circuits else "",
+            "equations": "\n\n".join(dict.fromkeys(files)),
+            "settings": json.dumps(settings),
+            "solver": json.dumps([asdict(solver) for solver in session.solvers]),
+            "device": session.workers.device or "cpp",
+            "versions": json.dumps({"brianhco": __version__, "python": platform.python_version(), **versions}),
+            "model_seconds": session.model_seconds,
+            "notes": json.dumps(session.notes),
+            "failures": json.dumps(session.failures),
+            "verification": json.dumps(session.verified),
+        }
+
+
+def _workers(options: RunOptions, stack: contextlib.ExitStack, on_notice: Callable[[str], None]) -> Workers:
+    device, count = options.get("device"), options.get("workers")
+    check_device_name(device)
+    if count is not None:
+        parse_count(count, "The number of workers")
+    if options.get("client") is not None:
+        from brianhco.engine import cluster
+
+        client = stack.enter_context(cluster.connected(options["client"]))
+        if not (threads := cluster.thread_count(client)):
+            notify("The cluster has no workers yet; waiting for them.")
+        return Workers(device, max(threads, 2), client)
+    device = choose_device(device, on_notice)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # One GPU takes one batch at a time, and NumPy's small operations hold Python's lock.
+    return Workers(device, min(count or cores, 4 * cores) if device == "cpp" else 1)

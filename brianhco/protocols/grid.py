@@ -1,0 +1,96 @@
+"""A grid of parameter values."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from brianhco.errors import InputError
+from brianhco.model.cell import Cell
+from brianhco.model.circuit import Circuit, Target, resolve
+from brianhco.model.synapse import STRENGTH, check_strength
+from brianhco.model.units import Unit, parse_value, parse_values
+from brianhco.resources import require_memory
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str  # as the user wrote it
+    target: Target
+    si: np.ndarray
+
+    @property
+    def bare(self) -> np.ndarray:
+        """The values in the unit of the model file, free of the rounding that converting them leaves."""
+        exact = self.si / self.target.unit.factor
+        if len(exact) > 100_000:
+            return exact
+        return np.array([float(f"{value:.15g}") for value in exact])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of the axes' values, the last axis changing fastest. With no axes it is a single point."""
+
+    axes: tuple[Axis, ...]
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.si) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return {axis.name: (axis.name, axis.bare, {"units": axis.target.unit.name}) for axis in self.axes}
+
+    def values(self) -> dict[str, np.ndarray]:
+        """Each point's values by qualified name, as an ensemble takes them."""
+        columns = [column.ravel() for column in np.meshgrid(*(axis.si for axis in self.axes), indexing="ij")]
+        return {name: column for axis, column in zip(self.axes, columns) for name in axis.target.names}
+
+    def fold(self, values: np.ndarray) -> np.ndarray:
+        """An array with a row for each point, in the grid's shape."""
+        return values.reshape((*self.shape, *values.shape[1:]))
+
+
+def make_grid(model: Cell | Circuit, vary: Mapping[str, Any] | None, reserved: tuple[str, ...] = ()) -> Grid:
+    """`vary` gives each name a list or array of values, or the text "LOW:HIGH:COUNT" for evenly spaced ones.
+
+    A name that is `reserved` by the result for something else gets the prefix "parameter_" on its axis.
+    """
+    if vary is not None and not isinstance(vary, Mapping):
+        raise InputError('vary maps names to values, such as {"V_shift": "-0.025:-0.02:11"}.')
+    axes: list[Axis] = []
+    for name, given in (vary or {}).items():
+        target = resolve(model, name)
+        for axis in axes:
+            if set(axis.target.names) & set(target.names):
+                raise InputError(f"{axis.name} and {name} vary the same parameter.")
+        is_span = isinstance(given, str) and ":" in given
+        si = _span(name, given, target.unit) if is_span else parse_values(given, name, target.unit)
+        if all("-" in qualified and qualified.endswith(f".{STRENGTH}") for qualified in target.names):
+            check_strength(si.min() / target.unit.factor)
+        axes.append(Axis(f"parameter_{name}" if name in reserved else name, target, si))
+    grid = Grid(tuple(axes))
+    require_memory(8.0 * grid.size * (len(axes) + 24), f"A grid of {grid.size:,} points")
+    return grid
+
+
+def _span(name: str, text: str, unit: Unit) -> np.ndarray:
+    *ends, count = text.split(":")
+    if len(ends) != 2 or not (count.strip().isascii() and count.strip().isdigit()) or len(count) > 18:
+        raise InputError(f'The range of {name} must be LOW:HIGH:COUNT with a whole count, not "{text}".')
+    low, high = (parse_value(end, f"An end of the range of {name}", unit).si for end in ends)
+    if int(count) < 1 or (low == high and int(count) > 1):
+        raise InputError(f'The range "{text}" of {name} is empty; give two different ends and a count of 1 or more.')
+    require_memory(8.0 * int(count) * 25, f"A grid of {int(count):,} points")
+    return np.linspace(low, high, int(count))

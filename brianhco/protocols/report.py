@@ -1,0 +1,120 @@
+"""Run the scripts that reproduce published figures and tables, and gather what they find."""
+
+from __future__ import annotations
+
+import ast
+import runpy
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from brianhco.errors import InputError, suggest
+from brianhco.files import check_writable, shipped
+from brianhco.protocols.base import Protocol, RunOptions
+from brianhco.protocols.progress import notify
+from brianhco.protocols.result import Result, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+R = TypeVar("R", bound=Result)
+MAIN_JOB = ("barnett2014_fig2", "half_center_sweep", "barnett2014_fig4")
+
+
+@dataclass(frozen=True)
+class Check:
+    """A published number or statement beside the computed one."""
+
+    name: str
+    paper: Any
+    computed: Any
+    agrees: bool
+    note: str
+
+
+@dataclass
+class Report:
+    """What a script in `protocols/` is given. `full` asks for the paper's resolution instead of a quicker one."""
+
+    name: str
+    title: str
+    folder: Path
+    full: bool
+    options: RunOptions
+    checks: list[Check] = field(default_factory=list)
+    figures: list[Path] = field(default_factory=list)
+    seconds: float = 0.0
+
+    def run(self, protocol: Protocol[R], save_as: str | None = None, **options: Any) -> R:
+        """Run a protocol on the user's device and workers. With `save_as`, its result file goes into the folder."""
+        out = None if save_as is None else self.folder / f"{self.name}_{save_as}.nc"
+        return protocol.run(**{**options, **self.options, "out": out, "force": True})  # type: ignore[typeddict-item]
+
+    def check(
+        self,
+        name: str,
+        paper: Any,
+        computed: Any,
+        *,
+        rel: float = 0.0,
+        within: float = 0.0,
+        agrees: bool | None = None,
+        note: str = "",
+    ) -> None:
+        """Compare with the paper. Numbers agree `within` an amount or a share `rel` of the paper's; the rest if equal.
+
+        Give `agrees` where the paper's claim is not a number. Quantities are taken in SI units.
+        """
+        paper, computed = plain(_unitless(paper)), plain(_unitless(computed))
+        if agrees is None and isinstance(paper, int | float) and isinstance(computed, int | float):
+            agrees = abs(computed - paper) <= max(within, rel * abs(paper))
+        self.checks.append(Check(name, paper, computed, bool(paper == computed if agrees is None else agrees), note))
+
+    def figure(self, figure: Figure, save_as: str | None = None) -> None:
+        """Save a figure as a PNG in the folder, and close it."""
+        from brianhco.plotting.figures import save_figure
+
+        self.figures.append(self.folder / f"{self.name}{'_' + save_as if save_as else ''}.png")
+        save_figure(figure, self.figures[-1], close=True)
+
+
+def _unitless(value: Any) -> Any:
+    return np.asarray(value) if hasattr(value, "dim") else value
+
+
+def scripts() -> dict[str, str]:
+    """Each script's name and the first line of its docstring."""
+    files = sorted(shipped("papers", "protocols").glob("[a-z]*.py"))
+    return {
+        file.stem: (ast.get_docstring(ast.parse(file.read_text("utf-8"))) or "").partition("\n")[0] for file in files
+    }
+
+
+def reproduce(names: Sequence[str], folder: Path, full: bool, options: RunOptions) -> list[Report]:
+    from brianhco.plotting.figures import styled
+
+    known = scripts()
+    chosen = []
+    for name in names:  # a paper's prefix, such as "barnett2014", stands for all its scripts
+        if not (found := [name] if name in known else [each for each in known if each.startswith(f"{name}_")]):
+            raise InputError(
+                f'There is no script "{name}"{suggest(name, known)} `brianhco reproduce --list` names them.'
+            )
+        chosen += found
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+    check_writable(folder / "report.html")
+    reports = [Report(name, known[name], folder, full, options) for name in dict.fromkeys(chosen)]
+    for number, report in enumerate(reports, 1):
+        notify(f"[{number}/{len(reports)}] {report.title}")
+        started = time.monotonic()
+        with styled():
+            runpy.run_path(str(shipped("papers", "protocols") / f"{report.name}.py"))["reproduce"](report)
+        report.seconds = time.monotonic() - started
+    return reports

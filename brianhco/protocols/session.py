@@ -1,0 +1,117 @@
+"""One run of a protocol: its ensembles go through here, and get workers, progress, checkpoints and verification."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from brianhco.engine.dispatch import Workers, run_ensemble
+from brianhco.engine.ensemble import Ensemble, Failure, Outcome
+from brianhco.engine.kernel import kernel_for
+from brianhco.engine.solver import Solver, choose_solver
+from brianhco.files import PathLike
+from brianhco.io.checkpoint import Checkpoint, Journal
+from brianhco.model.system import System
+from brianhco.protocols import verification
+from brianhco.protocols.progress import Progress
+from brianhco.resources import require_disk, require_memory
+
+
+@dataclass
+class Session:
+    workers: Workers
+    progress: Progress
+    method: str | None = None
+    tolerance: float | None = None
+    dt: float | None = None
+    verify: bool = False
+    out: PathLike | None = None
+    checkpoint: Checkpoint | None = None
+    # What the result will report
+    notes: list[str] = field(default_factory=list)
+    failures: list[dict[str, Any]] = field(default_factory=list)
+    verified: list[dict[str, Any]] = field(default_factory=list)
+    solvers: list[Solver] = field(default_factory=list)
+    model_seconds: float = 0.0
+    _ensembles: int = 0
+
+    def solver(self, system: System) -> Solver:
+        """The method, tolerance and step with which this system will be run."""
+        return choose_solver(system, self.method, self.tolerance, self.dt)
+
+    def note(self, text: str) -> None:
+        """Tell the user something about the result."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def reserve(self, size: float, what: str) -> None:
+        """Refuse now a result of this many bytes if it cannot fit."""
+        require_memory(2 * size, what)
+        if self.out is not None:
+            require_disk(2 * size, what, self.out)  # the checkpoint and the result
+
+    def run(
+        self,
+        ensemble: Ensemble,
+        label: str,
+        *,
+        tolerance: float | None = None,
+        verify: bool = True,
+        quiet: bool = False,
+    ) -> Outcome:
+        """Run an ensemble; `label` names it in progress lines. `tolerance` can only tighten the session's own.
+
+        `verify=False` is for ensembles whose measures are not results, such as the state at which a run ends. `quiet`
+        is for those inside a loop that shows its own progress.
+        """
+        solver = self.solver(ensemble.system)
+        if solver not in self.solvers:
+            self.solvers.append(solver)
+        solver = replace(solver, tolerance=min(solver.tolerance, tolerance or 1.0))
+        outcome = self._run(ensemble, solver, None if quiet else label)
+        self.model_seconds += float(outcome.end_time.sum())
+        self._record_failures(outcome.failures, ensemble, label)
+        if self.verify and verify and not ensemble.system.noise:
+            chosen = verification.choose_points(outcome, ensemble.shape)
+            finer = verification.finer(solver)
+            again = self._run(ensemble.part(chosen), finer, None if quiet else f"{label}, verifying", chosen)
+            self.verified.append(verification.compare(label, outcome, again, chosen, finer))
+            self.note(verification.describe(self.verified[-1]))
+        elif self.verify and verify:
+            self.note(f"{label} was not verified: a run with noise cannot be repeated at a finer step.")
+        return outcome
+
+    def _run(self, ensemble: Ensemble, solver: Solver, label: str | None, numbers: np.ndarray | None = None) -> Outcome:
+        self._ensembles += 1
+        with self.progress.task(label) as update:
+            return run_ensemble(
+                ensemble,
+                solver,
+                self.workers,
+                self._journal(ensemble, solver),
+                numbers=numbers,
+                on_progress=update,
+                on_build=lambda: self.progress.say("Compiling the equations; later runs reuse the program."),
+            )
+
+    def _journal(self, ensemble: Ensemble, solver: Solver) -> Journal | None:
+        """Work is taken up only by the same ensemble at the same place in the protocol."""
+        if self.checkpoint is None:
+            return None
+        digest = hashlib.sha256(repr((self._ensembles, ensemble.size, solver, list(ensemble.values))).encode())
+        for values in (ensemble.duration, *ensemble.values.values()):
+            digest.update(np.asarray(values, dtype=float).tobytes())
+        return self.checkpoint.journal(digest.hexdigest()[:16], kernel_for(ensemble.system, solver.method).digest[:8])
+
+    def _record_failures(self, failures: Sequence[Failure], ensemble: Ensemble, label: str) -> None:
+        varied = {name: values for name, values in ensemble.values.items() if np.ndim(values)}
+        for failure in failures[:1000]:
+            point = {name: float(np.asarray(values)[failure.element]) for name, values in varied.items()}
+            self.failures.append({"stage": label, **asdict(failure), "point": point})
+        if failures:
+            first = failures[0]
+            self.note(
+                f"{label}: {len(failures)} of {ensemble.size} runs failed. The first (number {first.element}) {first}."
+            )

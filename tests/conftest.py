@@ -1,0 +1,41 @@
+import json
+import os
+import subprocess
+import sys
+
+import matplotlib
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+matplotlib.use("Agg")
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run the `brianhco` command in an empty folder. `cli.json(...)` expects success and `cli.error(...)` a refusal."""
+
+    class Command:
+        def __call__(self, *arguments, env=None):
+            command = [sys.executable, "-m", "brianhco", *map(str, arguments)]
+            return subprocess.run(command, cwd=tmp_path, env=os.environ | (env or {}), capture_output=True, text=True)
+
+        def json(self, *arguments, env=None):
+            done = self(*arguments, "--json", env=env)
+            assert done.returncode == 0, done.stderr
+            return json.loads(done.stdout)
+
+        def error(self, *arguments, env=None):
+            done = self(*arguments, env=env)
+            assert done.returncode == 2, done.stdout + done.stderr
+            assert "Traceback" not in done.stderr
+            assert not done.stdout
+            return done.stderr
+
+    return Command()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
