@@ -22,7 +22,7 @@ from brianhco.model.units import (
 )
 
 STIMULUS, SYNAPTIC_CURRENT = "I_stim", "I_syn"
-_KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets")
+_KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case")
 _CURRENT_UNITS = ("nA", "uA/cm2", "mV/s", "mV", "1", "Hz")  # tried in turn where the file names none
 
 
@@ -77,18 +77,23 @@ class Cell:
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Cell:
         """The cell with other parameter values: quantities, text such as "-7.5 mV", or numbers in the file's unit."""
-        return replace(self, parameters=updated(self.parameters, {**(values or {}), **more}, self.name, "parameter"))
+        changes = self._spelled({**(values or {}), **more})
+        return replace(self, parameters=updated(self.parameters, changes, self.name, "parameter"))
 
     def with_initial(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Cell:
         """The cell with another initial state."""
-        return replace(self, initial=updated(self.initial, {**(values or {}), **more}, self.name, "state variable"))
+        changes = self._spelled({**(values or {}), **more})
+        return replace(self, initial=updated(self.initial, changes, self.name, "state variable"))
+
+    def _spelled(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {self.file.spelling(name): value for name, value in values.items()}
 
     def with_spikes(
         self, *, variable: str | None = None, threshold: Any = None, burst_gap: Any = None, onset: Any = None
     ) -> Cell:
         """The cell with another voltage variable, spike threshold, burst gap or burst onset level."""
         spikes = self.spikes
-        if variable is not None and variable != spikes.variable:
+        if variable is not None and (variable := self.file.spelling(variable)) != spikes.variable:
             if variable not in self.initial:
                 raise InputError(f'{self.name} has no state variable "{variable}"{suggest(variable, self.initial)}')
             spikes = SpikeSettings(variable, burst_gap=spikes.burst_gap)
@@ -103,6 +108,8 @@ class Cell:
 
     def with_preset(self, name: str) -> Cell:
         """The cell with one of its file's named sets of values."""
+        if self.file.ignore_case and name not in self.presets:
+            name = next((own for own in self.presets if own.lower() == name.lower()), name)
         if name not in self.presets:
             raise InputError(f'{self.name} has no preset "{name}"{suggest(name, self.presets)}')
         preset = self.presets[name]

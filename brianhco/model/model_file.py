@@ -60,6 +60,7 @@ class ModelFile:
     initial: Mapping[str, Value]
     scales: Mapping[str, float]
     text: str
+    ignore_case: bool = False  # users may spell its names in any case, as in the .ode file that it came from
 
     @property
     def states(self) -> list[str]:
@@ -68,6 +69,12 @@ class ModelFile:
     @property
     def used_names(self) -> list[str]:
         return symbols(*(equation.expression for equation in self.equations))
+
+    def spelling(self, name: str) -> str:
+        """A user's name as the file spells it; the name itself unless the file ignores case and has it."""
+        if not self.ignore_case or not isinstance(name, str):
+            return name
+        return next((own for own in (*self.units, *self.parameters) if own.lower() == name.lower()), name)
 
     def check_units(self, inputs: Mapping[str, Dimension]) -> None:
         """Check that every name is defined and every equation consistent, given the inputs' dimensions."""
@@ -167,19 +174,27 @@ def text_field(document: Mapping[str, Any], key: str, default: str = "") -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", found).strip()  # control codes would reach the terminal
 
 
+def flag_field(document: Mapping[str, Any], key: str) -> bool:
+    found = document.get(key, False)
+    if not isinstance(found, bool):
+        raise ModelError(f"{key} must be true or false, without quotes")
+    return found
+
+
 def parse_model_file(document: Mapping[str, Any], text: str, default_name: str) -> ModelFile:
     """Read the keys that cells and synapses share. The caller checks the units, for it knows the inputs."""
     equations = parse_equations(text_field(document, "equations"))
     if not equations:
         raise ModelError('it has no equations; give them as equations = """..."""')
     parameters = {name: parse_value(given, name) for name, given in table(document, "parameters").items()}
+    ignore_case = flag_field(document, "ignore_case")
     seen: set[str] = set()
     for name in [*(equation.name for equation in equations), *parameters]:
         if not re.fullmatch(NAME, name) or name in ("and", "or", "not"):
             raise ModelError(f"{name[:64]!r} cannot be a name; use up to 64 letters, digits and underscores")
-        if name in seen:
+        if (key := name.lower() if ignore_case else name) in seen:
             raise ModelError(f"{name} is defined twice")
-        seen.add(name)
+        seen.add(key)
     units = {equation.name: parse_unit(equation.unit) for equation in equations}
     states = [equation.name for equation in equations if equation.differential]
     given = table(document, "initial", states)
@@ -203,6 +218,7 @@ def parse_model_file(document: Mapping[str, Any], text: str, default_name: str) 
         initial=initial,
         scales=scales,
         text=text,
+        ignore_case=ignore_case,
     )
 
 

@@ -1,0 +1,133 @@
+"""Circuit files: TOML that lists cells and the synapses between them."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from brianhco.errors import ModelError
+from brianhco.files import PathLike, read_text
+from brianhco.model.cell import Cell
+from brianhco.model.circuit import MAX_CELLS, Circuit, load_synapse
+from brianhco.model.model_file import (
+    MAX_FILE_BYTES,
+    ModelFile,
+    blaming,
+    builtin_names,
+    check_keys,
+    flag_field,
+    parse_toml,
+    table,
+    text_field,
+)
+from brianhco.model.synapse import STRENGTH, Synapse, make_synapse
+from brianhco.model.units import parse_count
+
+MAX_SYNAPSES = 1024
+MAX_CIRCUIT_EQUATIONS = 10_000
+ODE_OPTIONS = ("time_unit", "voltage", "current")
+_KEYS = ("kind", "name", "description", "citation", "notes", "cells", "synapses")
+_CELL_KEYS = ("model", "count", "preset", "parameters", "initial", "spikes", *ODE_OPTIONS)
+_SYNAPSE_KEYS = ("model", "pre", "post", STRENGTH, "both_ways", "excitatory", "parameters", "initial")
+
+
+def read_circuit(path: PathLike, load: Callable[..., Cell], preset: str | None = None) -> Circuit:
+    """`load(model, **options)` makes each cell. A `preset` takes the place of those that the file names."""
+    text = read_text(path, MAX_FILE_BYTES)
+    folder = Path(path).parent
+    with blaming(path):
+        document = parse_toml(text)
+        kind = text_field(document, "kind", "circuit" if "cells" in document else "cell")
+        if kind != "circuit":
+            raise ModelError(f"it describes a {kind[:20]}, not a circuit; a circuit file lists [[cells]]")
+        check_keys(document, _KEYS, "the file")
+        cell_entries = _entries(document, "cells", MAX_CELLS)
+        synapse_entries = _entries(document, "synapses", MAX_SYNAPSES)
+        load_once, load_synapse_once = cache(load), cache(load_synapse)
+
+        cells: list[Cell] = []
+        for entry in cell_entries:
+            with blaming(f"cell {len(cells) + 1}"):
+                count = parse_count(entry.get("count", 1), "count")
+                if len(cells) + count > MAX_CELLS:
+                    raise ModelError(f"there are more cells than the limit of {MAX_CELLS}")
+                cells += [_cell(entry, folder, load_once, preset)] * count
+            _check_size(sum(len(cell.file.equations) for cell in cells))
+        circuit = Circuit(cells)
+
+        synapses: list[Synapse] = []
+        size = sum(len(cell.file.equations) for cell in cells)
+        for number, entry in enumerate(synapse_entries, 1):
+            with blaming(f"synapse {number}"):
+                made = _synapses(entry, folder, load_synapse_once, circuit)
+            synapses += made
+            _check_size(size := size + sum(len(synapse.file.equations) for synapse in made))
+        if len(synapses) > MAX_SYNAPSES:
+            raise ModelError(f"there are more synapses than the limit of {MAX_SYNAPSES:,}")
+        return Circuit(cells, synapses)
+
+
+def _check_size(equations: int) -> None:
+    if equations > MAX_CIRCUIT_EQUATIONS:
+        raise ModelError(f"its cells and synapses have more equations than the limit of {MAX_CIRCUIT_EQUATIONS:,}")
+
+
+def _entries(document: Mapping[str, Any], key: str, limit: int) -> list[dict[str, Any]]:
+    """The [[cells]] or the [[synapses]]. A cell with no settings may be given by its model alone."""
+    found = document.get(key, [])
+    if isinstance(found, list) and key == "cells":
+        found = [{"model": entry} if isinstance(entry, str) else entry for entry in found]
+    if not isinstance(found, list) or not all(isinstance(entry, dict) for entry in found):
+        raise ModelError(f"{key} must be a list of tables, each written [[{key}]]")
+    if len(found) > limit:
+        raise ModelError(f"there are more {key} than the limit of {limit:,}")
+    return found
+
+
+def _located(model: str, kind: str, folder: Path) -> str:
+    """A built-in name as it is, and a path from the circuit file's folder."""
+    if not model:
+        raise ModelError(f'it needs a model, such as model = "{builtin_names(kind)[0]}"')
+    path = folder / model.replace("\\", "/")
+    is_name = model in builtin_names(kind) or (model.replace("-", "_").isidentifier() and not _exists(path))
+    return model if is_name else str(path)
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _cell(entry: Mapping[str, Any], folder: Path, load: Callable[..., Cell], preset: str | None) -> Cell:
+    check_keys(entry, _CELL_KEYS, "it")
+    options = {key: text_field(entry, key) for key in ODE_OPTIONS if key in entry}
+    cell = load(_located(text_field(entry, "model"), "cell", folder), **options)
+    if chosen := preset or text_field(entry, "preset"):
+        cell = cell.with_preset(chosen)
+    cell = cell.with_parameters(table(entry, "parameters")).with_initial(table(entry, "initial"))
+    return cell.with_spikes(**table(entry, "spikes", ("threshold", "burst_gap", "onset")))
+
+
+def _synapses(
+    entry: Mapping[str, Any], folder: Path, load: Callable[[str], ModelFile], circuit: Circuit
+) -> list[Synapse]:
+    check_keys(entry, _SYNAPSE_KEYS, "it")
+    values = {**({STRENGTH: entry[STRENGTH]} if STRENGTH in entry else {})}
+    if values.keys() & table(entry, "parameters"):
+        raise ModelError(f"it gives {STRENGTH} twice")
+    values |= table(entry, "parameters")
+    if missing := [key for key in ("pre", "post", STRENGTH) if key not in {**entry, **values}]:
+        raise ModelError(f"it needs {' and '.join(missing)}")
+    pre, post = (parse_count(entry[key], key) for key in ("pre", "post"))
+    for end in (pre, post):
+        circuit.cell(end)
+    file = load(_located(text_field(entry, "model", "ftm"), "synapse", folder))
+    ends = dict.fromkeys([(pre, post), (post, pre)] if flag_field(entry, "both_ways") else [(pre, post)])
+    return [
+        make_synapse(file, tuple(circuit.cells), source, target, flag_field(entry, "excitatory"))
+        .with_parameters(values)
+        .with_initial(table(entry, "initial"))
+        for source, target in ends
+    ]
