@@ -1,36 +1,109 @@
 """Load a model by its built-in name or from a file, and write one for XPPAUT."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 from brianhco.errors import InputError
-from brianhco.files import PathLike
+from brianhco.files import PathLike, read_text, replacing
 from brianhco.io.circuit_file import read_circuit
 from brianhco.model.cell import Cell, parse_cell
-from brianhco.model.circuit import Circuit
-from brianhco.model.model_file import blaming, file_kind, read_model
+from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.model_file import MAX_FILE_BYTES, blaming, file_kind, parse_toml, read_model, toml_text
+from brianhco.model.units import ONE, SECOND, Value
 
 
 def load_cell(model: PathLike, /, preset: str | None = None, **parameters: Any) -> Cell:
     """A built-in cell or one from a model file, with a named preset and parameter values if given.
 
     A value is a Brian2 quantity, text such as "-7.5 mV", or a bare number in the unit that the file uses for it.
+    An .ode file is read as by `load_ode` with no options.
     """
+    if is_ode(model):
+        return load_ode(model, preset).with_parameters(parameters)
     text = read_model(model, "cell")
     with blaming(model):
         cell = parse_cell(text, Path(model).stem)
     return (cell if preset is None else cell.with_preset(preset)).with_parameters(parameters)
 
 
+def load_ode(
+    path: PathLike,
+    /,
+    preset: str | None = None,
+    *,
+    time_unit: Any = None,
+    voltage: str | None = None,
+    current: str | None = None,
+) -> Cell:
+    """The equations of an XPPAUT file as a cell. Its names ignore case, and its named sets are the presets.
+
+    - `time_unit`: what one unit of the file's time is, such as "ms". A second if left out.
+    - `voltage`: the variable in which spikes are found. If left out, `v` or the like, or else the first.
+    - `current`: how pulses and synapses act. Either the parameter that is the applied current, such as "Iapp", or the
+      factor with which a current enters the voltage's equation, such as "1/C".
+    """
+    from brianhco.io.ode.reader import parse_time_unit, translate
+
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"An .ode file is given by its path, not by {type(path).__name__}.")
+    if not isinstance(voltage, str | None) or not isinstance(current, str | None):
+        raise InputError('voltage and current are given as text, such as voltage="v" and current="Iapp".')
+    unit = parse_time_unit(time_unit)
+    text = read_text(path, MAX_FILE_BYTES)
+    with blaming(path):
+        cell = parse_cell(translate(text, Path(path).stem, unit, voltage, current))
+    return cell if preset is None else cell.with_preset(preset)
+
+
+def save_ode(model: Cell | Circuit, path: PathLike, /, *, time_unit: Any = None) -> None:
+    """Write a cell or a circuit, with its present values, as a file that XPPAUT runs.
+
+    Values keep the units in which the model file writes them. Time is in seconds, or in `time_unit`, such as "ms".
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"An .ode file is given by its path, not by {type(path).__name__}.")
+    write_text(path, ode_text(model, time_unit))
+
+
+def ode_text(model: Cell | Circuit, time_unit: Any = None) -> str:
+    from brianhco.io.ode.reader import parse_time_unit
+    from brianhco.io.ode.writer import write_circuit
+
+    return write_circuit(as_circuit(model), parse_time_unit(time_unit))
+
+
+def cell_text(cell: Cell) -> str:
+    """A model file with the cell's present values: its own file, comments and all, if none has changed."""
+    original = parse_cell(cell.file.text, cell.name)
+    document = parse_toml(cell.file.text)
+    for key in ("parameters", "initial"):
+        for name, value in getattr(cell, key).items():
+            if value != getattr(original, key)[name]:
+                document[key][name] = _written(value)
+    if (spikes := cell.spikes) != original.spikes:
+        units = {"threshold": cell.voltage_unit, "burst_gap": SECOND, "onset": cell.voltage_unit}
+        levels = {key: Value(level, unit) for key, unit in units.items() if (level := getattr(spikes, key)) is not None}
+        document["spikes"] = {"variable": spikes.variable} | {key: _written(value) for key, value in levels.items()}
+    if cell.synapse_defaults != original.synapse_defaults:
+        document["synapses"] = dict(cell.synapse_defaults)
+    return cell.file.text if document == parse_toml(cell.file.text) else toml_text(document)
+
+
+def _written(value: Value) -> float | str:
+    return value.bare if value.unit == ONE else str(value)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+
+
 def load_circuit(path: PathLike, /) -> Circuit:
     """The cells and synapses that a circuit file lists. Paths in it start from the file's own folder."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A circuit file is given by its path, not by {type(path).__name__}.")
     return read_circuit(path, _cell)
-
-
-def _cell(model: PathLike, **options: Any) -> Cell:
-    if options:
-        raise InputError("Not yet.")
-    return load_cell(model)
 
 
 def load_model(
@@ -42,7 +115,23 @@ def load_model(
     voltage: str | None = None,
     current: str | None = None,
 ) -> Cell | Circuit:
-    """Whatever a name or a file describes: a cell or a circuit."""
+    """Whatever a name or a file describes: a cell or a circuit. For a circuit the options apply to every cell."""
+    given = {"time_unit": time_unit, "voltage": voltage, "current": current}
+    options = {key: value for key, value in given.items() if value is not None}
     if file_kind(model) == "circuit":
-        return read_circuit(model, _cell, preset)
-    return load_cell(model, preset)
+        return read_circuit(model, lambda each, **own: _cell(each, **(own | options)), preset)
+    cell = _cell(model, **options)
+    return cell if preset is None else cell.with_preset(preset)
+
+
+def is_ode(model: Any) -> bool:
+    return isinstance(model, str | os.PathLike) and Path(model).suffix.lower() == ".ode"
+
+
+def _cell(model: PathLike, voltage: str | None = None, **options: Any) -> Cell:
+    if is_ode(model):
+        return load_ode(model, voltage=voltage, **options)
+    if options:
+        flag = "--" + next(iter(options)).replace("_", "-")
+        raise InputError(f"{flag} is for .ode files; {model} states its own units and where currents enter.")
+    return load_cell(model).with_spikes(variable=voltage)

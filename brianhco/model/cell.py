@@ -122,7 +122,10 @@ class Cell:
         """Refuse to stimulate or couple a cell whose equations have no place for the current."""
         if name not in self.file.used_names:
             verb = "stimulated" if name == STIMULUS else "coupled"
-            raise InputError(f"{self.name} cannot be {verb}: its equations do not use {name}.")
+            hint = " Say how a current enters an .ode file with --current, such as --current Iapp or --current 1/C."
+            raise InputError(
+                f"{self.name} cannot be {verb}: its equations do not use {name}.{hint if self.file.ignore_case else ''}"
+            )
 
 
 def parse_cell(text: str, default_name: str = "cell") -> Cell:
@@ -141,6 +144,8 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
     units = table(document, "units", ("current", "conductance", "voltage"))
     current, conductance = _input_units(file, units, file.initial[variable].unit)
     presets = table(document, "presets")
+    if len(presets) > model_file.MAX_PRESETS:
+        raise ModelError(f"there are more presets than the limit of {model_file.MAX_PRESETS}")
     cell = Cell(
         file=file,
         parameters=file.parameters,

@@ -123,22 +123,24 @@ def parse_expression(text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS) 
                 raise ModelError(f'"{_short(text.strip())}" is not plain arithmetic')
         return _typed(op, [convert(arg, depth + 1) for arg in args])
 
-    return _as_number(convert(tree, 0))
+    return as_number(convert(tree, 0))
 
 
 def _typed(op: str, args: list[Expr]) -> Expr:
     """A node whose arguments are conditions where it needs conditions, and numbers elsewhere."""
     if op == "int" and args[0].op in LOGICAL:
-        return _as_number(args[0])
+        return as_number(args[0])
     conditions = len(args) if op in ("and", "or", "not") else 1 if op == "where" else 0
-    return Expr(op, (*map(_as_condition, args[:conditions]), *map(_as_number, args[conditions:])))
+    return Expr(op, (*map(as_condition, args[:conditions]), *map(as_number, args[conditions:])))
 
 
-def _as_number(node: Expr) -> Expr:
+def as_number(node: Expr) -> Expr:
+    """A condition as 0 or 1; a number as it is."""
     return Expr("int", (node,)) if node.op in LOGICAL else node
 
 
-def _as_condition(node: Expr) -> Expr:
+def as_condition(node: Expr) -> Expr:
+    """Whether a number is other than zero; a condition as it is."""
     return node if node.op in LOGICAL else Expr("!=", (node, ZERO))
 
 

@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from brianhco.model.units import EQUATION_UNITS, NO_DIMENSION, SECOND, Dimension
 
 MAX_FILE_BYTES = 256_000
 MAX_TOML_NESTING = 32
+MAX_PARAMETERS = 2000
+MAX_PRESETS = 100
 TIME = "t"
 CONSTANTS = {"pi": math.pi, "e": math.e}
 COMMON_KEYS = (
@@ -74,7 +77,11 @@ class ModelFile:
         """A user's name as the file spells it; the name itself unless the file ignores case and has it."""
         if not self.ignore_case or not isinstance(name, str):
             return name
-        return next((own for own in (*self.units, *self.parameters) if own.lower() == name.lower()), name)
+        return self._spellings.get(name.lower(), name)
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {name.lower(): name for name in (*self.units, *self.parameters)}
 
     def check_units(self, inputs: Mapping[str, Dimension]) -> None:
         """Check that every name is defined and every equation consistent, given the inputs' dimensions."""
@@ -150,6 +157,12 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise ModelError(f"it is not valid TOML: {error}") from None
 
 
+def toml_text(document: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(document, multiline_strings=True)
+
+
 def table(document: Mapping[str, Any], key: str, allowed: Iterable[str] | None = None) -> dict[str, Any]:
     """An optional table of a TOML document, with its keys checked."""
     found = document.get(key, {})
@@ -186,6 +199,8 @@ def parse_model_file(document: Mapping[str, Any], text: str, default_name: str) 
     equations = parse_equations(text_field(document, "equations"))
     if not equations:
         raise ModelError('it has no equations; give them as equations = """..."""')
+    if len(table(document, "parameters")) > MAX_PARAMETERS:
+        raise ModelError(f"there are more parameters than the limit of {MAX_PARAMETERS:,}")
     parameters = {name: parse_value(given, name) for name, given in table(document, "parameters").items()}
     ignore_case = flag_field(document, "ignore_case")
     seen: set[str] = set()
@@ -249,12 +264,17 @@ def _errata(entries: Any) -> tuple[Erratum, ...]:
 
 def _in_order(equations: list[Equation]) -> tuple[Equation, ...]:
     defined = {equation.name: equation for equation in equations if not equation.differential}
-    needs = {name: [used for used in symbols(eq.expression) if used in defined] for name, eq in defined.items()}
+    order = in_order_of_use({name: equation.expression for name, equation in defined.items()})
+    return (*(defined[name] for name in order), *(equation for equation in equations if equation.differential))
+
+
+def in_order_of_use(definitions: Mapping[str, Expr]) -> list[str]:
+    """The names, each after those that its expression uses."""
+    needs = {name: [used for used in symbols(node) if used in definitions] for name, node in definitions.items()}
     try:
-        order = list(graphlib.TopologicalSorter(needs).static_order())
+        return list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         raise ModelError(f"these subexpressions define each other: {' -> '.join(error.args[1][:10])}") from None
-    return (*(defined[name] for name in order), *(equation for equation in equations if equation.differential))
 
 
 def updated(values: Mapping[str, Value], changes: Mapping[str, Any], owner: str, noun: str) -> dict[str, Value]:
