@@ -1,0 +1,48 @@
+from typing import Annotated
+
+from typer import Option
+
+from brianhco.cli.options import ModelFlags, Noise, Pulses, RunFlags, Seed, Vary, pulses, ranges, with_flags
+from brianhco.cli.pairs import PairDuration, PairFlags, PairTransient
+from brianhco.errors import InputError, suggest
+
+
+@with_flags
+def command(
+    model: ModelFlags,
+    pair: PairFlags,
+    flags: RunFlags,
+    duration: PairDuration = None,
+    transient: PairTransient = None,
+    vary: Vary = None,
+    carry: Annotated[
+        str | None,
+        Option(metavar="up|down|both", help="Start each point where the last one of the first --vary ended."),
+    ] = None,
+    pulse: Pulses = None,
+    noise: Noise = None,
+    seed: Seed = 0,
+    view: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="To plot: traces, cycles, lag, lissajous; with --vary frequency, ratio, spikes, lag, intervals.",
+        ),
+    ] = None,
+) -> None:
+    """Measure how two coupled cells lock, at one coupling strength or over a range."""
+    from brianhco.protocols.coupling import Coupling
+
+    varied = ranges(vary)
+    if view is not None:
+        from brianhco.plotting.coupling import RUN_VIEWS, SWEEP_VIEWS
+
+        views = SWEEP_VIEWS[: None if len(varied) == 1 else -1] if varied else RUN_VIEWS
+        if view not in views:
+            raise InputError(f'This run has no view "{view}"{suggest(view, views)}')
+    circuit = pair.load(model, any(name.rpartition(".")[2] == "g" for name in varied))
+    protocol = Coupling(
+        circuit, duration, vary=varied or None, carry=carry, transient=transient, pulses=pulses(pulse), noise=noise,
+        seed=seed, apart=False,
+    )  # fmt: skip
+    flags.run(protocol, view=view)
