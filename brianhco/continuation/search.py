@@ -1,0 +1,111 @@
+"""Find equilibria with no starting guess, by Newton's method from a few thousand places at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from brianhco.continuation.field import Field
+from brianhco.errors import InputError
+
+_STARTS = 400  # of each kind
+
+
+def find_equilibria(field: Field, window: float | None) -> np.ndarray:
+    """Rows of places in the range of the field's one parameter, those at its ends first.
+
+    `window` bounds the voltages that mean something. Equilibria outside it, where a concentration is typically
+    negative, are returned only if there are no others.
+    """
+    random = np.random.default_rng(0)
+    size, states = field.size, list(range(field.size))
+    voltages = [field.states.index(name) for name in field.system.voltages]
+    others = [index for index in states if index not in voltages]
+    initial = np.array([field.system.initial[name] for name in field.states])
+
+    # A branch meets an end of the range unless it is closed or unbounded, so half of the starts are at the ends.
+    shares = np.concatenate([np.zeros(_STARTS), np.ones(_STARTS), random.random(2 * _STARTS)])
+    starts = np.column_stack([np.tile(initial, (len(shares), 1)), (1 - shares) * field.low + shares * field.high])
+    for index in voltages:
+        levels = _levels(initial[index], field.scales[index], window)
+        starts[:, index] = np.concatenate([random.permutation(levels) for _ in range(4)])
+    together = random.random(len(starts)) < 0.25  # the cells of a circuit often rest at one voltage
+    starts[np.ix_(together, voltages)] = starts[together, voltages[0], None]
+    clamped = newton(field, starts, others, others)[0] if others else starts
+
+    scattered = starts[::2].copy()
+    factors = 10 ** random.uniform(-1, 3, (len(scattered), 1)) * random.normal(size=(len(scattered), len(others)))
+    scattered[:, others] = field.scales[others] * factors
+    _require_isolated(field, np.concatenate([clamped[::16], scattered[::16]]))
+
+    # With the voltage held and the parameter free, a closed branch is found however narrow it is in the parameter.
+    freed = [index for index in range(size + 1) if index != field.voltage]
+    attempts = [
+        newton(field, np.concatenate([clamped[: 3 * _STARTS], scattered]), states, states),
+        newton(field, clamped[2 * _STARTS :], states, freed),
+    ]
+    found = np.concatenate([places[converged] for places, converged in attempts])
+    found = found[(found[:, -1] >= field.low) & (found[:, -1] <= field.high)]
+    found = found[np.all(np.abs(found[:, :size]) < 1e8 * field.scales, axis=1)]
+    if window is not None and (inside := np.all(np.abs(found[:, voltages]) <= window, axis=1)).any():
+        found = found[inside]
+    return found[np.sort(np.unique(field.chart(found).round(8), axis=0, return_index=True)[1])]
+
+
+def newton(
+    field: Field, starts: np.ndarray, equations: Sequence[int], unknowns: Sequence[int], iterations: int = 60
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bring some slopes to zero by moving as many coordinates. Returns the places and whether each has converged."""
+    places, converged = starts.copy(), np.zeros(len(starts), bool)
+    active, last = np.arange(len(starts)), np.zeros((len(starts), len(unknowns)))
+    # A voltage moves in short steps, which keeps a start near the equilibrium that it was meant for.
+    reach = np.array([0.3 if index in (field.voltage, field.size) else 4.0 for index in unknowns])
+    with np.errstate(all="ignore"):
+        for _ in range(iterations):
+            slopes, derivatives = field(places[active])
+            sizes = field.sizes(places[active])[:, unknowns]
+            matrices = derivatives[:, equations][:, :, unknowns] * sizes[:, None]
+            norms = np.abs(matrices).max(axis=2, keepdims=True)
+            matrices, sides = matrices / norms, -slopes[:, equations, None] / norms
+            usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(sides).all(axis=(1, 2))
+            usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
+            steps = np.zeros_like(sizes)
+            steps[usable] = np.linalg.solve(matrices[usable], sides[usable])[..., 0]
+            moves = np.clip(steps, -reach, reach) * sizes
+            # Where the equations are undefined, as for the logarithm of a negative concentration, go back: to just
+            # short of zero for whatever changed sign, and else half way.
+            lost = active[~usable]
+            now = places[np.ix_(lost, unknowns)]
+            before = now - last[lost]
+            flipped = (before > 0) & (now <= 0)
+            back = np.where(flipped.any(axis=1, keepdims=True), np.where(flipped, before / 20, now), (before + now) / 2)
+            moves[~usable] = back - now
+            last[active] = np.where(usable[:, None], moves, last[active] + moves)
+            places[np.ix_(active, unknowns)] += moves
+            converged[active] = usable & (np.abs(steps).max(axis=1) < 1e-10)
+            active = active[~converged[active] & (np.abs(moves).max(axis=1) > 0)]
+            if not active.size:
+                break
+    return places, converged
+
+
+def _levels(initial: float, scale: float, window: float | None) -> np.ndarray:
+    if window is not None:
+        return np.linspace(-window, window, _STARTS)
+    near = initial + scale * np.linspace(-3, 3, _STARTS // 2)
+    far = scale * np.geomspace(0.1, 1e5, _STARTS // 4)
+    return np.concatenate([near, far, -far])
+
+
+def _require_isolated(field: Field, places: np.ndarray) -> None:
+    with np.errstate(all="ignore"):
+        matrices = field(places)[1][..., : field.size] * field.sizes(places)[:, None, : field.size]
+        matrices = matrices[np.isfinite(matrices).all(axis=(1, 2))]
+        for axis in (2, 1):
+            matrices = matrices / np.maximum(np.abs(matrices).max(axis=axis, keepdims=True), 1e-300)
+    if not len(matrices):
+        raise InputError("The equations are undefined or infinite wherever they were tried in this range.")
+    if np.all(np.linalg.svd(matrices, compute_uv=False)[:, -1] < 1e-13):
+        raise InputError(
+            "The Jacobian is singular everywhere, so no equilibrium is isolated. Some quantity is conserved, or some "
+            "variable acts on nothing, not even itself; take that variable out of the differential equations."
+        )

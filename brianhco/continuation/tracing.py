@@ -1,0 +1,324 @@
+"""Pseudo-arclength continuation of any curve of solutions (Keller 1977)."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from brianhco.continuation.field import Field
+
+_ITERATIONS, _LEAST_STEP = 9, 1e-11
+
+# Why a branch ends
+RANGE, CLOSED, STEPS, FAILED = "range", "closed", "step_limit", "no_convergence"
+
+
+class Unconverged(Exception):
+    """A step that has to be taken again, shorter. The message says why."""
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A problem linearised at a guess: Newton's step, and the solutions' tangent for each added equation."""
+
+    step: np.ndarray
+    directions: np.ndarray
+    spectrum: Callable[[], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    problem: Problem
+    u: np.ndarray  # the unknowns, with the free parameters last
+    directions: np.ndarray  # the first is the unit tangent
+    spectrum: np.ndarray  # eigenvalues or Floquet multipliers; NaN where they cannot be resolved
+    slack: float = 0.0  # how far the branch may lie from the chord that ends here, among signatures
+
+    @property
+    def tangent(self) -> np.ndarray:
+        return self.directions[0]
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.u[-len(self.problem.field.spans) :]
+
+    @property
+    def heading(self) -> float:
+        """The rate at which the last parameter crosses its range."""
+        return float(self.tangent[-1] / self.problem.field.widths[-1])
+
+    def reversed(self) -> Point:
+        return replace(self, directions=-self.directions)
+
+
+@dataclass(frozen=True)
+class Special:
+    kind: str
+    point: Point
+    frequency: float = math.nan  # angular, at a Hopf point
+    lyapunov: float = math.nan  # the first Lyapunov coefficient there
+
+
+@dataclass
+class Branch:
+    points: list[Point]
+    specials: list[Special] = dataclasses.field(default_factory=list)
+    ends: tuple[str, str] = (RANGE, RANGE)  # why it stops at its first point and at its last
+    details: tuple[str, str] = ("", "")
+
+    def holds(self, signatures: np.ndarray) -> np.ndarray:
+        """Whether each of some solutions, given by their signatures, lies on this branch."""
+        own = [point.problem.signature(point.u) for point in self.points]
+        found = np.linalg.norm(signatures - own[0], axis=1) < self.points[0].problem.sameness
+        for first, last, a, b in zip(own, own[1:], self.points, self.points[1:]):
+            found |= _distance(signatures, first, last) < max(a.slack, b.slack) + a.problem.sameness
+        return found
+
+
+class Problem(ABC):
+    """Equations with one unknown too many for each free parameter."""
+
+    field: Field
+    tolerance = 1e-9  # of Newton's last step, which leaves an error of about its square
+    longest_step = 0.02
+    finest_approach = 1e-4  # the step is not cut below this just because stability is about to change
+    sharpest_turn = 0.15  # radians in a step
+    sameness = 1e-7  # signatures this close belong to one solution
+    cost = 1.0  # of a step, against the limit
+
+    @abstractmethod
+    def sizes(self, u: np.ndarray) -> np.ndarray:
+        """What counts as a change of one in each unknown."""
+
+    @abstractmethod
+    def linearise(self, u: np.ndarray, rows: np.ndarray, gaps: np.ndarray) -> Linear:
+        """Newton's method with the added equations `rows @ step = gaps`."""
+
+    @abstractmethod
+    def signature(self, u: np.ndarray) -> np.ndarray:
+        """A few numbers that tell solutions apart, however they are discretised."""
+
+    def renewed(self, point: Point) -> Point:
+        """The point in the form from which the next step is best taken."""
+        return point
+
+    def check(self, u: np.ndarray) -> None:
+        """Raise `Unconverged` for a solution that this discretisation does not resolve."""
+        return
+
+    def margins(self, point: Point) -> np.ndarray:
+        """Sorted numbers, one of which passes zero wherever stability changes. Positive is unstable."""
+        return np.empty(0)
+
+    def step_limit(self, point: Point) -> float:
+        return self.longest_step
+
+    def specials(self, step: Step) -> Iterator[Special]:
+        return iter(())
+
+    def ending(self, point: Point) -> str | None:
+        """Why the branch cannot go on from this point, if so."""
+        return None
+
+
+def correct(problem: Problem, guess: np.ndarray, row: np.ndarray) -> tuple[Point, int]:
+    """The solution on the plane through `guess` that is normal to `row`, and the iterations that it took."""
+    u, sizes, previous = guess, problem.sizes(guess), math.inf
+    for iteration in range(1, _ITERATIONS + 1):
+        try:
+            with np.errstate(all="ignore"):
+                linear = problem.linearise(u, row[None], np.array([row @ (guess - u)]))
+                length = float(np.linalg.norm(linear.step / sizes))
+                if not (math.isfinite(length) and np.isfinite(linear.directions).all()):
+                    raise Unconverged("the equations are undefined or infinite there")
+                u = u + linear.step
+                if length < problem.tolerance + 1e-14 * np.max(np.abs(u) / sizes):
+                    directions = linear.directions / np.linalg.norm(linear.directions / sizes, axis=1, keepdims=True)
+                    return Point(problem, _snapped(problem.field, u), directions, linear.spectrum()), iteration
+        except np.linalg.LinAlgError:
+            raise Unconverged("the Jacobian is singular or undefined there") from None
+        if length > 2 or (iteration > 2 and length > previous):
+            break
+        previous = length
+    raise Unconverged("Newton's method does not converge, even with the shortest step")
+
+
+def _snapped(field: Field, u: np.ndarray) -> np.ndarray:
+    """With a parameter that rounding has left beside an end of its range put exactly on it."""
+    values = u[-len(field.spans) :]
+    for edge in (field.low, field.high):
+        values = np.where(np.abs(values - edge) <= 1e-13 * field.widths + 2 * np.spacing(np.abs(edge)), edge, values)
+    return np.concatenate([u[: -len(values)], values])
+
+
+def along(problem: Problem, u: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """The row that measures distance in a direction."""
+    sizes = problem.sizes(u)
+    return direction / sizes**2 / np.linalg.norm(direction / sizes)
+
+
+def axis(length: int, index: int = -1) -> np.ndarray:
+    """The row that holds one unknown fixed."""
+    return np.eye(1, length, index % length)[0]
+
+
+@dataclass(frozen=True)
+class Step:
+    """Two neighbouring points of one discretisation."""
+
+    start: Point
+    end: Point
+
+    def changes(self, test: Callable[[Point], float]) -> bool:
+        return bool((test(self.start) > 0) != (test(self.end) > 0))
+
+    def locate(self, test: Callable[[Point], float]) -> Point:
+        """Where a function that changes sign in this step is zero, or as near to there as Newton's method gets."""
+        problem, chord = self.start.problem, self.end.u - self.start.u
+        row, tried = along(problem, self.start.u, self.start.tangent), {0.0: self.start, 1.0: self.end}
+
+        def value(share: float) -> float:
+            if share not in tried:
+                below, above = max(at for at in tried if at < share), min(at for at in tried if at > share)
+                guess = tried[below].u + (share - below) / (above - below) * (tried[above].u - tried[below].u)
+                tried[share] = correct(problem, guess, row)[0]
+            if not math.isfinite(found := test(tried[share])):
+                raise Unconverged
+            return found
+
+        with contextlib.suppress(Unconverged):
+            precision = min(1e-4, 1e-3 * problem.tolerance / abs(row @ chord))
+            return tried[brentq(value, 0.0, 1.0, xtol=precision, maxiter=40, disp=False)]
+        return min(tried.values(), key=lambda point: np.nan_to_num(abs(test(point)), nan=math.inf))
+
+
+def trace(start: Point, steps: float, tick: Callable[[float], None] = lambda cost: None) -> Branch:
+    """Follow a branch along the tangent until it leaves the range, closes, ends of itself or has used its steps."""
+    branch, length, field = Branch([start]), start.problem.longest_step / 8, start.problem.field
+    home = start.problem.signature(start.u)
+
+    def finish(reason: str, detail: str = "") -> Branch:
+        return replace(branch, ends=(RANGE, reason), details=("", detail))
+
+    while steps > 0:
+        if _leaving(branch.points[-1]):
+            return finish(RANGE)
+        if reason := branch.points[-1].problem.ending(branch.points[-1]):
+            return finish(reason)
+        point = branch.points[-1].problem.renewed(branch.points[-1])
+        problem = point.problem
+        length = min(length, problem.step_limit(point))
+        while True:
+            steps -= problem.cost
+            tick(problem.cost)
+            try:
+                new, strain = _advance(point, length)
+                break
+            except Unconverged as error:
+                length /= 3
+                if length < max(_LEAST_STEP, problem.tolerance / 100):
+                    return finish(FAILED, str(error))
+        found = [
+            special
+            for special in problem.specials(Step(point, new))
+            if np.all((special.point.parameters >= field.low) & (special.point.parameters <= field.high))
+        ]
+        row = along(problem, point.u, point.tangent)
+        branch.specials += found
+        inside = sorted((special.point for special in found), key=lambda each: row @ each.u)
+        branch.points += [replace(each, slack=new.slack) for each in inside] + [new]
+        if len(branch.points) > 8 and _passes(home, branch, point, new):
+            return finish(CLOSED)
+        length = min(length * min(2.0, 1 / max(strain, 1e-9)), _approach(point, new, float(row @ (new.u - point.u))))
+    return finish(RANGE if _leaving(branch.points[-1]) else STEPS)
+
+
+def trace_both_ways(start: Point, steps: float, tick: Callable[[float], None] = lambda cost: None) -> Branch:
+    forward = trace(start, steps, tick)
+    if forward.ends[1] == CLOSED:
+        return replace(forward, ends=(CLOSED, CLOSED))
+    back = trace(start.reversed(), steps, tick)
+    return Branch(
+        [point.reversed() for point in back.points[:0:-1]] + forward.points,
+        back.specials[::-1] + forward.specials,
+        (back.ends[1], forward.ends[1]),
+        (back.details[1], forward.details[1]),
+    )
+
+
+def _advance(point: Point, length: float) -> tuple[Point, float]:
+    """One step, cut short at the edge of the range, and how hard it was: above 1 the next should be shorter."""
+    problem, sizes = point.problem, point.problem.sizes(point.u)
+    guess = point.u + length * point.tangent
+    row = along(problem, point.u, point.tangent)
+    guess, edge = _clipped(point, guess)
+    new, iterations = correct(problem, guess, row if edge is None else edge)
+    if edge is None:
+        landing, edge = _clipped(point, new.u)
+        new = new if edge is None else correct(problem, landing, edge)[0]
+    if row @ new.tangent < 0:
+        new = new.reversed()
+    turn = math.acos(min(1.0, row @ new.tangent / np.linalg.norm(new.tangent / sizes)))
+    # A new mesh moves the solution a little, however short the step.
+    if turn > 2 * problem.sharpest_turn or np.linalg.norm((new.u - guess) / sizes) > length / 2 + problem.sameness:
+        raise Unconverged("the branch has a corner there")
+    problem.check(new.u)
+    first, aimed, last = (problem.signature(u) for u in (point.u, guess, new.u))
+    slack = float(np.linalg.norm(last - aimed) + turn * np.linalg.norm(last - first)) / 2
+    return replace(new, slack=slack), max(
+        turn / problem.sharpest_turn, (0.5, 0.7, 1.0, 1.5)[min(max(iterations - 3, 0), 3)]
+    )
+
+
+def _clipped(point: Point, u: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The way from a point to `u` as far as it stays in range, and the row that holds it at the edge that it meets."""
+    field, count = point.problem.field, len(point.parameters)
+    inside = np.clip(u[-count:], field.low, field.high)
+    if not (outside := inside != u[-count:]).any():
+        return u, None
+    with np.errstate(all="ignore"):
+        shares = np.where(outside, (inside - point.parameters) / (u[-count:] - point.parameters), np.inf)
+    index = int(np.argmin(shares))
+    landing = point.u + np.clip(shares[index], 0, 1) * (u - point.u)
+    landing[index - count] = inside[index]
+    return landing, axis(len(u), index - count)
+
+
+def _leaving(point: Point) -> bool:
+    field, rates = point.problem.field, point.tangent[-len(point.parameters) :]
+    low, high = point.parameters <= field.low, point.parameters >= field.high
+    return bool(np.any((low & (rates < 0)) | (high & (rates > 0))))
+
+
+def _approach(point: Point, new: Point, length: float) -> float:
+    """A step that only just passes the next change of stability, so that two close ones do not cancel unseen."""
+    before, after = point.problem.margins(point), point.problem.margins(new)
+    closing = (before * after > 0) & (np.abs(after) < np.abs(before))
+    if not closing.any():
+        return math.inf
+    ahead = abs(length) * np.min(after[closing] / (before[closing] - after[closing]))
+    return max(1.5 * float(ahead), point.problem.finest_approach)
+
+
+def _passes(home: np.ndarray, branch: Branch, point: Point, new: Point) -> bool:
+    """Whether a step goes through the branch's first point, in the direction in which the branch left it."""
+    first, last, second = (each.problem.signature(each.u) for each in (point, new, branch.points[1]))
+    chord, outward = last - first, second - home
+    return bool(
+        0 < (home - first) @ chord <= chord @ chord
+        and chord @ outward > 0.7 * np.linalg.norm(chord) * np.linalg.norm(outward)
+        and _distance(home[None], first, last)[0] < new.slack + new.problem.sameness
+    )
+
+
+def _distance(places: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    chord = last - first
+    shares = np.clip((places - first) @ chord / max(chord @ chord, 1e-300), 0, 1)
+    return np.linalg.norm(places - first - shares[:, None] * chord, axis=1)

@@ -1,0 +1,153 @@
+"""Bifurcations followed through a plane of two parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from brianhco.continuation.curves import follow_curves
+from brianhco.continuation.diagram import distinct_specials
+from brianhco.continuation.field import Field
+from brianhco.continuation.tracing import Special
+from brianhco.errors import InputError, suggest
+from brianhco.model.cell import Cell
+from brianhco.model.circuit import Circuit, as_circuit, system_of
+from brianhco.model.units import parse_count
+from brianhco.protocols import branches as shared
+from brianhco.protocols.base import Protocol
+from brianhco.protocols.result import Result, Rows, show
+from brianhco.protocols.session import Session
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("fold", "hopf", "orbit_fold")
+
+
+class BifurcationCurveResult(Result):
+    """The curves lie end to end along the dimension "point". `first` and `second` are the two parameters.
+
+    `plot(ax=...)` draws them over a sweep of the same two parameters, in the same order.
+    """
+
+    def _summary(self) -> dict[str, Any]:
+        data = self.data
+        names = [data[axis].attrs["parameter"] for axis in ("first", "second")]
+
+        def values(at: Any) -> dict[str, Any]:
+            return dict(zip(names, (data["first"].values[at], data["second"].values[at])))
+
+        curves = [
+            {"kind": kind, "values": values(data["on_branch"].values == number), "ends": ends}
+            for number, kind, ends in zip(*(data[name].values for name in ("branch", "branch_kind", "branch_ends")))
+        ]
+        crossings = [
+            {"kinds": data["branch_kind"].values[numbers - 1], "branches": numbers, "values": dict(zip(names, place))}
+            for numbers, *place in zip(*(data[f"crossing_{name}"].values for name in ("branches", "first", "second")))
+        ]
+        return {"parameters": names, "curves": curves, "crossings": crossings}
+
+    def _rows(self) -> Rows:
+        summary, units = self._summary(), [self.data[axis].attrs["units"] for axis in ("first", "second")]
+
+        def place(values: Any) -> str:
+            return f"({', '.join(show(value, unit, 9) for value, unit in zip(values, units))})"
+
+        rows = [("plane", f"({', '.join(summary['parameters'])})")]
+        for number, curve in enumerate(summary["curves"], 1):
+            first, last = (
+                f"{place(values[at] for values in curve['values'].values())}, {reason.replace('_', ' ')}"
+                for at, reason in zip((0, -1), curve["ends"])
+            )
+            rows.append((f"branch {number}", f"{curve['kind'].replace('_', ' ')}, from {first}, to {last}"))
+        for crossing in summary["crossings"]:
+            rows.append(
+                (
+                    "crossing",
+                    "branches {} and {} at ".format(*crossing["branches"]) + place(crossing["values"].values()),
+                )
+            )
+        return rows
+
+    def _figure(self, **options: Any) -> Figure:
+        from brianhco.plotting.bifurcations import plot_curves
+
+        return plot_curves(self.data, **options)
+
+
+@dataclass(frozen=True)
+class BifurcationCurve(Protocol[BifurcationCurveResult]):
+    """Follow folds and Hopf points, and with `orbits` the folds of orbits, through the ranges of two parameters.
+
+    `vary` maps two names to the text "LOW:HIGH" or to a pair of values. `kinds` keeps only some of "fold", "hopf" and
+    "orbit_fold". Curves of equilibria are sought on the plane's edges and on two lines across it. Those of orbits are
+    sought on one: along the first parameter, with the second at the model's value (or else in mid-range).
+    """
+
+    model: Cell | Circuit
+    vary: Mapping[str, Any]
+    _: KW_ONLY
+    orbits: bool = False
+    kinds: Sequence[str] = KINDS
+    steps: int = shared.STEPS
+
+    result_type = BifurcationCurveResult
+
+    def compute(self, session: Session) -> xr.Dataset:
+        circuit = as_circuit(self.model)
+        ranges = shared.parse_ranges(circuit, self.vary, (2,))
+        steps, kinds = parse_count(self.steps, "The number of steps"), self._kinds()
+        system = system_of(circuit)
+        field = Field(system, [each.span for each in ranges])
+
+        starts: list[tuple[Special, int, float]] = []
+        for held in (1, 0):
+            span, moving = ranges[held].span, ranges[1 - held]
+            own = system.parameters[span.names[0]]
+            through = own if span.low <= own <= span.high else (span.low + span.high) / 2
+            for value in dict.fromkeys((through, span.low, span.high)):
+                with_orbits = "orbit_fold" in kinds and held == 1 and value == through
+                line = Field(
+                    replace(system, parameters={**system.parameters, **dict.fromkeys(span.names, value)}), [moving.span]
+                )
+                quiet = replace(session, notes=session.notes if with_orbits else [])
+                try:
+                    branches = shared.find_branches(quiet, circuit, line, moving, steps if with_orbits else None)
+                except InputError:
+                    if value == through:
+                        raise
+                    continue  # the equations may be singular on an edge, such as that of a time constant of zero
+                session.model_seconds = quiet.model_seconds
+                starts += [(each, held, value) for _, each in distinct_specials(branches) if each.kind in kinds]
+
+        with session.progress.task("Following the curves") as update:
+            curves, crossings, failures = follow_curves(field, starts, steps, update)
+        for kind, values, reason in failures:
+            place = ", ".join(each.at(value) for each, value in zip(ranges, values))
+            session.note(f"No curve could be started from the {kind.replace('_', ' ')} at {place}: {reason}.")
+        if not starts:
+            session.note("No bifurcation of these kinds was found to start from.")
+        names, branches = [kind for kind, _ in curves], [branch for _, branch in curves]
+        shared.note_endings(session, ranges, branches, names)
+
+        points = np.reshape([point.parameters for branch in branches for point in branch.points], (-1, 2))
+        variables = shared.branch_variables(circuit, field, branches, names)
+        for column, (axis, each) in enumerate(zip(("first", "second"), ranges)):
+            variables[axis] = each.variable("point", points[:, column])
+            variables[f"{axis}_limits"] = each.variable("end", [each.span.low, each.span.high])
+            variables[f"crossing_{axis}"] = each.variable("crossing", [place[column] for _, place in crossings])
+        pairs = np.array([pair for pair, _ in crossings], dtype=int).reshape(-1, 2)
+        return xr.Dataset(variables | {"crossing_branches": (("crossing", "end"), pairs + 1)})
+
+    def _kinds(self) -> list[str]:
+        given = [self.kinds] if isinstance(self.kinds, str) else list(self.kinds)
+        for kind in given:
+            if kind not in KINDS:
+                raise InputError(f'A curve cannot be of the kind "{kind}"{suggest(str(kind), KINDS)}')
+        if not (kinds := [kind for kind in given if self.orbits or kind != "orbit_fold"]):
+            raise InputError('Name a kind of curve to follow; "orbit_fold" needs orbits=True.')
+        return kinds

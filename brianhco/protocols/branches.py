@@ -1,0 +1,204 @@
+"""What the protocols that follow branches share: ranges, finding the branches, and their place in a Dataset."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from brianhco.continuation import curves, equilibria, orbits, tracing
+from brianhco.continuation.diagram import MOST_BRANCHES, distinct_specials, equilibrium_branches, orbit_branches
+from brianhco.continuation.field import Field, Span
+from brianhco.continuation.orbits import ROUGHNESS, Orbits
+from brianhco.continuation.tracing import Branch, Point, Problem
+from brianhco.errors import InputError
+from brianhco.model.circuit import Circuit, resolve, system_of, unit_of
+from brianhco.model.units import NO_DIMENSION, VOLT, Unit, parse_value
+from brianhco.protocols.cycles import MOST_PEAKS, simulated_cycles
+from brianhco.protocols.result import show
+from brianhco.protocols.session import Session
+from brianhco.protocols.traces import short_name
+
+STEPS = 400
+_SIMULATIONS = 9
+ENDINGS = {
+    tracing.RANGE: "leaves the range",
+    tracing.CLOSED: "closes on itself",
+    tracing.STEPS: "has used its steps (--steps allows more)",
+    tracing.FAILED: "fails to converge",
+    equilibria.UNBOUNDED: "grows without bound",
+    orbits.HOPF_END: "shrinks to a Hopf point",
+    orbits.HALVED: "joins the orbit of half its period",
+    orbits.DIVERGES: "ends because its period diverges",
+    orbits.TOO_LONG: "needs more mesh intervals than are allowed",
+    curves.TAKENS: "ends in a Bogdanov-Takens point",
+}
+_ORDINARY = (tracing.RANGE, tracing.CLOSED, orbits.HOPF_END, orbits.HALVED, curves.TAKENS)
+
+
+@dataclass(frozen=True)
+class Range:
+    """A parameter's range, with the name and the unit in which the user knows it."""
+
+    name: str
+    unit: Unit
+    span: Span
+
+    def at(self, si: float, digits: int = 9) -> str:
+        return f"{self.name} = {show(si / self.unit.factor, self.unit.name, digits)}"
+
+    def variable(self, dims: Any, si: Any) -> tuple[Any, ...]:
+        return dims, np.asarray(si, dtype=float) / self.unit.factor, {"units": self.unit.name, "parameter": self.name}
+
+
+def parse_ranges(circuit: Circuit, vary: Any, counts: Sequence[int] = (1,)) -> list[Range]:
+    """`vary` gives each name the text "LOW:HIGH" or a pair of values."""
+    if not isinstance(vary, Mapping) or len(vary) not in counts:
+        wanted = " or ".join(("one", "two")[count - 1] for count in counts)
+        plural = "s" * (max(counts) > 1)
+        raise InputError(f'Give {wanted} parameter{plural} to vary, as --vary NAME=LO:HI or {{"NAME": "LO:HI"}}.')
+    found: list[Range] = []
+    for name, given in vary.items():
+        target = resolve(circuit, str(name))
+        if target.names[0] in system_of(circuit).slopes:
+            raise InputError(f"{name} is a state variable, not a parameter; slow-fast (SlowFast) can freeze one.")
+        if found and set(found[0].span.names) & set(target.names):
+            raise InputError(f"{found[0].name} and {name} vary the same parameter.")
+        ends = given.split(":") if isinstance(given, str) else given
+        if not (isinstance(ends, list | tuple) or np.ndim(ends) == 1) or len(ends) != 2:
+            raise InputError(f'The range of {name} must be LOW:HIGH, with no count, not "{str(given)[:60]}".')
+        low, high = sorted(parse_value(end, f"An end of the range of {name}", target.unit).si for end in ends)
+        if not 1e-11 * max(abs(low), abs(high)) < high - low < math.inf:
+            raise InputError(f"The range of {name} is empty or too narrow to follow; give two different ends.")
+        found.append(Range(str(name), target.unit, Span(target.names, low, high)))
+    return found
+
+
+def roughness_for(session: Session) -> float:
+    """The mesh's error goes as the fifth power of this. A `tolerance` below 1e-7 refines it."""
+    return ROUGHNESS * min(1.0, (session.tolerance or 1.0) / 1e-7) ** 0.2
+
+
+def voltage_window(circuit: Circuit) -> float | None:
+    """How far from zero a membrane potential can lie, if the model's voltage is one."""
+    cell = circuit.cells[0]
+    initial = cell.initial[cell.spikes.variable]
+    if initial.unit.dimension == VOLT.dimension and abs(initial.si) < 0.15:
+        return 0.15
+    return 150.0 if initial.unit.dimension == NO_DIMENSION and -150 < initial.si < -20 else None
+
+
+def find_branches(
+    session: Session,
+    circuit: Circuit,
+    field: Field,
+    varied: Range,
+    steps: int | None,
+    *,
+    most_peaks: int = MOST_PEAKS,
+    simulate: bool = True,
+) -> list[Branch]:
+    """The branches of equilibria and, given `steps` for them, of the orbits from Hopf points and simulations."""
+    with session.progress.task("Following equilibria") as update:
+        branches, complete = equilibrium_branches(field, voltage_window(circuit), update)
+    if not complete:
+        session.note(f"There are more than {MOST_BRANCHES} branches of equilibria; the rest are left out.")
+    if not branches:
+        session.note(f"No equilibrium was found in this range of {varied.name}.")
+    if steps is None or field.size == 1:
+        return branches
+
+    cycles = []
+    if simulate:
+        values = varied.span.low + field.widths[0] * np.linspace(0.001, 0.999, _SIMULATIONS)
+        if varied.span.low <= (own := field.system.parameters[varied.span.names[0]]) <= varied.span.high:
+            values = np.concatenate([[own], values])
+        cycles, aperiodic = simulated_cycles(session, circuit, field, values)
+        if aperiodic and most_peaks == MOST_PEAKS:
+            listed = show(np.unique(aperiodic) / varied.unit.factor, varied.unit.name)
+            session.note(
+                f"No orbit was started from the simulation at {varied.name} = {listed}: it does not repeat within "
+                f"{MOST_PEAKS} voltage maxima."
+            )
+    hopfs = [special for _, special in distinct_specials(branches) if special.kind == "hopf"]
+    cycles = [cycle for cycle in cycles if cycle.peaks <= most_peaks]
+    with session.progress.task("Following orbits") as update:
+        found, failures = orbit_branches(field, hopfs, cycles, steps, roughness_for(session), update, most_peaks)
+    for source, value, reason in failures:
+        session.note(f"No branch of orbits could be started from the {source} at {varied.at(value)}: {reason}.")
+    return branches + found
+
+
+def surface_of(point: Point) -> Problem:
+    return point.problem.surface if isinstance(point.problem, curves.Curve) else point.problem
+
+
+def period_of(point: Point) -> float:
+    problem = surface_of(point)
+    return problem.period(point.u) if isinstance(problem, Orbits) else math.nan
+
+
+def extent_of(point: Point) -> np.ndarray:
+    """Rows for the lowest, mean and highest value of each state."""
+    problem = surface_of(point)
+    if not isinstance(problem, Orbits):
+        return np.tile(point.u[: problem.field.size], (3, 1))
+    profile, mesh = problem.profile(point.u), problem.mesh
+    low, high = (np.diagonal(mesh.at(profile, mesh.lowest(sign * profile))) for sign in (1, -1))
+    return np.array([low, mesh.mean(profile), high])
+
+
+def stability_of(branch: Branch) -> np.ndarray:
+    """A special point counts as stable if a neighbour is; unresolved multipliers take the nearest resolved verdict."""
+    worst = np.array([np.max(point.problem.margins(point)) for point in branch.points])
+    special = np.array([any(each.point.u is point.u for each in branch.specials) for point in branch.points])
+    known = np.flatnonzero(np.isfinite(worst) & ~special)
+    if not known.size:
+        return np.zeros(len(worst), bool)
+    between = np.interp(np.arange(len(worst)), known, worst[known] < 0)
+    return np.where(special, between > 0, between > 0.5)
+
+
+def note_endings(session: Session, ranges: Sequence[Range], branches: Sequence[Branch], kinds: Sequence[str]) -> None:
+    """Say where and why each branch stopped, unless that was to be expected."""
+    for number, (branch, kind) in enumerate(zip(branches, kinds), 1):
+        for reason, detail, point in zip(branch.ends, branch.details, (branch.points[0], branch.points[-1])):
+            if reason in ENDINGS and reason not in _ORDINARY:
+                place = ", ".join(each.at(value) for each, value in zip(ranges, point.parameters))
+                period = f" (period {period:.6g} s)" if math.isfinite(period := period_of(point)) else ""
+                why = f": {detail}" if detail else ""
+                session.note(f"Branch {number} ({kind}) {ENDINGS[reason]} at {place}{period}{why}.")
+
+
+def kind_of(branch: Branch) -> str:
+    return "orbits" if isinstance(branch.points[0].problem, Orbits) else "equilibria"
+
+
+def words(items: Any) -> np.ndarray:
+    """Labels as a NetCDF file can hold them, even when there are none."""
+    return np.array(items, dtype=object if len(items) else str)
+
+
+def branch_variables(
+    circuit: Circuit, field: Field, branches: Sequence[Branch], kinds: Sequence[str]
+) -> dict[str, Any]:
+    """All branches end to end along the dimension "point". States are in the units of the model file."""
+    points = [point for branch in branches for point in branch.points]
+    units = [unit_of(circuit, name) for name in field.states]
+    extents = np.reshape([extent_of(point) for point in points], (-1, 3, field.size))
+    extents = extents / [unit.factor for unit in units]
+    numbers = np.arange(1, len(branches) + 1)
+    return {
+        "variable": ("variable", words([short_name(circuit, name) for name in field.states])),
+        "variable_units": ("variable", words([unit.name for unit in units])),
+        "is_voltage": ("variable", np.array([name in field.system.voltages for name in field.states])),
+        "branch": ("branch", numbers),
+        "branch_kind": ("branch", words(kinds)),
+        "branch_ends": (("branch", "end"), words([branch.ends for branch in branches]).reshape(-1, 2)),
+        "on_branch": ("point", np.repeat(numbers, [len(branch.points) for branch in branches])),
+        "period": ("point", np.array([period_of(point) for point in points]), {"units": "s"}),
+        **{name: (("point", "variable"), extents[:, row]) for row, name in enumerate(("lowest", "mean", "highest"))},
+    }

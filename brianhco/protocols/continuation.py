@@ -1,0 +1,177 @@
+"""Equilibria and periodic orbits across the range of one parameter, with their bifurcations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from brianhco.continuation.diagram import distinct_specials
+from brianhco.continuation.equilibria import BRANCH_POINT
+from brianhco.continuation.field import Field
+from brianhco.continuation.tracing import Branch, Special
+from brianhco.errors import InputError, suggest
+from brianhco.model.cell import Cell
+from brianhco.model.circuit import Circuit, as_circuit, system_of
+from brianhco.model.units import parse_count
+from brianhco.protocols import branches as shared
+from brianhco.protocols.base import Protocol
+from brianhco.protocols.result import Result, Rows, plain, show
+from brianhco.protocols.session import Session
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("fold", "hopf", "orbit_fold", "period_doubling", "torus")
+
+
+class ContinuationResult(Result):
+    """The branches lie end to end along the dimension "point"; `on_branch` tells them apart.
+
+    `plot(variable="m_K2")` chooses what to draw, and `plot(variable="period")` draws the orbits' periods.
+    """
+
+    @property
+    def special_points(self) -> list[dict[str, Any]]:
+        """The bifurcations in order of the parameter. Values and states are bare numbers in the model file's units."""
+        return [point for point in self._specials() if point["kind"] in KINDS]
+
+    def values_of(self, kind: str) -> np.ndarray:
+        """The parameter's values, as bare numbers, at the special points of one kind."""
+        if kind not in KINDS:
+            raise InputError(f'There is no kind of special point "{kind}"{suggest(kind, KINDS)}')
+        return np.array([point["value"] for point in self.special_points if point["kind"] == kind], dtype=float)
+
+    def _specials(self) -> list[dict[str, Any]]:
+        data, found = self.data, []
+        for index, kind in enumerate(data["special_kind"].values):
+            at = data.isel(point=int(data["special_index"][index]), special=index)
+            point = {"kind": str(kind), "value": float(at["value"]), "branch": int(at["on_branch"])}
+            point["period"] = plain(at["special_period"].values)
+            if kind == "hopf":
+                coefficient = float(at["special_lyapunov"])
+                name = "subcritical" if coefficient > 0 else "supercritical" if coefficient < 0 else None
+                point |= {"criticality": name, "lyapunov_coefficient": plain(coefficient)}
+            found.append(point | {"state": dict(zip(map(str, data["variable"].values), at["mean"].values.tolist()))})
+        return found
+
+    def _branches(self) -> list[dict[str, Any]]:
+        data, found = self.data, []
+        for number, kind, reasons in zip(*(data[name].values for name in ("branch", "branch_kind", "branch_ends"))):
+            own = np.flatnonzero(data["on_branch"].values == number)
+            ends = [
+                {"reason": reason, "value": data["value"].values[at], "period": data["period"].values[at]}
+                for reason, at in zip(reasons, own[[0, -1]])
+            ]
+            found.append({"kind": kind, "points": len(own), "ends": ends})
+        return found
+
+    def _summary(self) -> dict[str, Any]:
+        return {
+            "parameter": self.data["value"].attrs["parameter"],
+            "special_points": self.special_points,
+            "branch_points": [point for point in self._specials() if point["kind"] == BRANCH_POINT],
+            "branches": self._branches(),
+        }
+
+    def _rows(self) -> Rows:
+        name, unit = (self.data["value"].attrs[key] for key in ("parameter", "units"))
+        rows = []
+        for point in self._specials():
+            parts = [f"{name} = {show(point['value'], unit, 12)}", point.get("criticality")]
+            parts += [point["period"] and f"period {show(point['period'], 's')}", f"branch {point['branch']}"]
+            rows.append((point["kind"].replace("_", " ").replace("hopf", "Hopf"), ", ".join(filter(None, parts))))
+        rows = rows or [("special points", "none")]
+        for number, branch in enumerate(self._branches(), 1):
+            first, last = (f"{show(end['value'], unit)} ({end['reason'].replace('_', ' ')})" for end in branch["ends"])
+            rows.append((f"branch {number}", f"{branch['kind']}, from {first} to {last}"))
+        return rows
+
+    def _figure(self, **options: Any) -> Figure:
+        from brianhco.plotting.bifurcations import plot_diagram
+
+        return plot_diagram(self.data, **options)
+
+
+@dataclass(frozen=True)
+class Continuation(Protocol[ContinuationResult]):
+    """Find the equilibria in a parameter's range, with their stability, folds and Hopf points.
+
+    `vary` maps one name to the text "LOW:HIGH" or to a pair of values. With `orbits`, periodic orbits are followed too,
+    from each Hopf point and from simulations across the range, for up to `steps` steps in each direction.
+    """
+
+    model: Cell | Circuit
+    vary: Mapping[str, Any]
+    _: KW_ONLY
+    orbits: bool = False
+    steps: int = shared.STEPS
+
+    result_type = ContinuationResult
+
+    def compute(self, session: Session) -> xr.Dataset:
+        circuit = as_circuit(self.model)
+        (varied,) = shared.parse_ranges(circuit, self.vary)
+        steps = parse_count(self.steps, "The number of steps") if self.orbits else None
+        field = Field(system_of(circuit), [varied.span])
+        branches = shared.find_branches(session, circuit, field, varied, steps)
+        kinds = [shared.kind_of(branch) for branch in branches]
+        shared.note_endings(session, [varied], branches, kinds)
+        specials = distinct_specials(branches)
+        if session.verify and steps:
+            finer = replace(session, tolerance=min(session.tolerance or 1.0, 1e-7) / 100, notes=[])
+            again = shared.find_branches(finer, circuit, field, varied, steps)
+            session.note(_comparison(specials, distinct_specials(again), varied))
+
+        points = [point for branch in branches for point in branch.points]
+        index = {id(point.u): at for at, point in enumerate(points)}
+        periods = [
+            2 * math.pi / each.frequency if each.kind == "hopf" else shared.period_of(each.point)
+            for _, each in specials
+        ]
+        stable = [verdict for branch in branches for verdict in shared.stability_of(branch)]
+        variables = {
+            "value": varied.variable("point", [point.u[-1] for point in points]),
+            "limits": varied.variable("end", [varied.span.low, varied.span.high]),
+            "stable": ("point", np.array(stable, dtype=bool)),
+            **_spectra(branches, field.size),
+            "special_kind": ("special", shared.words([special.kind for _, special in specials])),
+            "special_index": ("special", np.array([index[id(special.point.u)] for _, special in specials], dtype=int)),
+            "special_period": ("special", np.array(periods), {"units": "s"}),
+            "special_lyapunov": ("special", np.array([special.lyapunov for _, special in specials])),
+        }
+        return xr.Dataset(variables | shared.branch_variables(circuit, field, branches, kinds))
+
+
+def _spectra(branches: Sequence[Branch], size: int) -> dict[str, Any]:
+    """Eigenvalues by falling real part, and Floquet multipliers by falling size, without the trivial one."""
+    points = [point for branch in branches for point in branch.points]
+    table = np.full((2, len(points), size), complex(math.nan, math.nan))
+    for at, point in enumerate(points):
+        if len(point.spectrum) == size:
+            table[0, at] = point.spectrum[np.argsort(-point.spectrum.real)]
+        else:
+            table[1, at, :-1] = point.spectrum
+    return {
+        f"{name}_{part}": (("point", "mode"), getattr(values, part), {"units": unit})
+        for name, unit, values in zip(("eigenvalue", "multiplier"), ("1/s", "1"), table)
+        for part in ("real", "imag")
+    }
+
+
+def _comparison(
+    first: Sequence[tuple[int, Special]], again: Sequence[tuple[int, Special]], varied: shared.Range
+) -> str:
+    start = "The orbits were followed again on a finer mesh"
+    moves = [
+        min((abs(other.point.u[-1] - each.point.u[-1]) for _, other in again if other.kind == each.kind), default=math.inf)
+        for _, each in first
+    ]  # fmt: skip
+    if len(first) != len(again) or math.inf in moves:
+        return f"{start}, which gave other special points: {len(again)} instead of {len(first)}."
+    moved = show(max(moves, default=0.0) / varied.unit.factor, varied.unit.name, 2)
+    return f"{start}; the special points moved by at most {moved}."

@@ -1,0 +1,72 @@
+"""Single cycles of whatever a model settles into, from which continuation starts on its periodic orbits."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from brianhco.continuation.field import Field
+from brianhco.continuation.starts import Cycle
+from brianhco.engine.ensemble import Ensemble, Sampling
+from brianhco.engine.run import Run
+from brianhco.model.circuit import Circuit
+from brianhco.protocols.activity import activity_of
+from brianhco.protocols.session import Session
+
+MOST_PEAKS = 60
+_SAMPLES = 30_000
+
+
+def simulated_cycles(
+    session: Session, circuit: Circuit, field: Field, values: np.ndarray
+) -> tuple[list[Cycle], list[float]]:
+    """The cycles at some values of the field's parameter, and the values at which the voltage oscillates without one."""
+    system, names = field.system, field.spans[0].names
+    activity = activity_of(circuit, system, session)
+    settling = activity.ensemble(
+        system, len(values), values=dict.fromkeys(names, values), watch=activity.watch(extrema=True),
+        event_states=True, measure=partial(_last_cycle, field.scales, field.voltage),
+    )  # fmt: skip
+    found = session.run(settling, "Simulating for orbits to start from", verify=False)
+    if not found.measures:
+        return [], []
+    periodic, aperiodic = np.isfinite(found["period"]), values[found["peaks"] < 0].tolist()
+    if not periodic.any():
+        return [], aperiodic
+    periods = found["period"][periodic]
+    starts = {**dict.fromkeys(names, values[periodic]), **dict(zip(system.states, found["state"][periodic].T))}
+    sampling = Sampling(periods / _SAMPLES)
+    ensemble = Ensemble(system, len(periods), periods * (1 + 0.5 / _SAMPLES), _samples, starts, sampling=sampling)
+    states = session.run(ensemble, "Tracing the cycles", verify=False).checked()["states"]
+    cycles = [
+        Cycle(float(value), np.linspace(0, period, _SAMPLES + 1), rows, int(peaks))
+        for value, period, rows, peaks in zip(values[periodic], periods, states, found["peaks"][periodic])
+    ]
+    return cycles, aperiodic
+
+
+def _last_cycle(scales: np.ndarray, voltage: int, run: Run) -> dict[str, Any]:
+    """The fewest voltage maxima after which the whole state comes back. `peaks` is -1 if it never does."""
+    maxima, minima = run.maxima(), run.minima()
+    late = maxima.times > run.time / 3
+    times, states = maxima.times[late], maxima.states[late]
+    none = {"period": math.nan, "state": run.state, "peaks": 0}
+    if len(times) < 2 or not len(minima):
+        return none
+    turns = np.concatenate([states[-MOST_PEAKS:], minima.states[minima.times > run.time / 3][-MOST_PEAKS:]])
+    ranges = np.maximum(np.ptp(turns, axis=0), 1e-2 * np.hypot(scales, run.state))
+    if np.ptp(turns[:, voltage]) < 1e-3 * scales[voltage]:
+        return none
+    gaps = np.abs((states[-2::-1][:MOST_PEAKS] - states[-1]) / ranges).max(axis=1)
+    if gaps.min() > 3e-3:
+        swing = abs(maxima.values[-1] - minima.values[-1]) / np.ptp(turns[:, voltage])
+        fading = np.all(np.diff(states[-MOST_PEAKS:, voltage]) < 0) and swing < 0.9
+        return none | {"peaks": 0 if fading else -1}
+    # A cycle that is approached by turns from either side comes back closer after two rounds than after one.
+    peaks = 1 + int(np.argmax(gaps <= max(3e-4, min(3e-3, 10 * gaps.min()))))
+    return {"period": times[-1] - times[-1 - peaks], "state": states[-1 - peaks], "peaks": peaks}
+
+
+def _samples(run: Run) -> dict[str, Any]:
+    return {"states": run.samples[: _SAMPLES + 1]}
