@@ -141,10 +141,8 @@ class RunFlags(OutputFlags, EngineFlags):
         if self.export_cuda is not None:
             from brianhco.protocols.export import export_cuda
 
-            projects = export_cuda(protocol, self.export_cuda, options)
-            print_json({"projects": [str(each) for each in projects]}) if self.as_json else print(
-                *(f"Wrote {each}" for each in projects), sep="\n"
-            )
+            export_cuda(protocol, self.export_cuda, options)
+            print(json.dumps({"project": str(self.export_cuda)}) if self.as_json else f"Wrote {self.export_cuda}")
             return
         self.show(protocol.run(**options), **plot_options)
 

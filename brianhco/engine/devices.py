@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 from brianhco.engine.compiler import find_compiler
+from brianhco.engine.cuda import CUDA_CAPACITY, cuda_program, find_gpu
 from brianhco.engine.kernel import Kernel
 from brianhco.engine.numpy_program import NumpyProgram
 from brianhco.engine.program import CPP_CAPACITY, Program, cpp_program
 from brianhco.errors import DeviceError, InputError, suggest
 
-CAPACITIES = {"cpp": CPP_CAPACITY, "cuda": 32_768, "numpy": 1024}  # the most elements in one batch
+CAPACITIES = {"cpp": CPP_CAPACITY, "cuda": CUDA_CAPACITY, "numpy": 1024}  # the most elements in one batch
 
 
 def check_device_name(device: str | None) -> None:
@@ -20,8 +21,6 @@ def choose_device(device: str | None, notify: Callable[[str], None]) -> str:
     """The device asked for if it can run here. If none was asked for: `cpp`, or `numpy` with a notice."""
     check_device_name(device)
     if device == "cuda":
-        from brianhco.engine.cuda import find_gpu
-
         find_gpu()
     elif device != "numpy":
         try:
@@ -36,7 +35,5 @@ def choose_device(device: str | None, notify: Callable[[str], None]) -> str:
 
 def program_for(kernel: Kernel, device: str, on_build: Callable[[], None] = lambda: None) -> Program:
     if device == "cuda":
-        from brianhco.engine.cuda import cuda_program
-
         return cuda_program(kernel, on_build)
     return NumpyProgram(kernel) if device == "numpy" else cpp_program(kernel, on_build)

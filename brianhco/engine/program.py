@@ -55,19 +55,8 @@ class CompiledProgram:
             ) from None
 
     def _launch(self, fields: Mapping[str, np.ndarray], seconds: float, scratch: str) -> None:
-        count = len(fields["going"])
-        arguments = [f"{GROUP}.waiting={count}", f"{GROUP}.seconds={seconds!r}"]
-        padded = np.zeros(self.manifest["capacity"])
-        for name, values in fields.items():
-            if np.isfinite(values[0]) and (values == values[0]).all():
-                if values[0]:
-                    arguments.append(f"{GROUP}.{name}={float(values[0])!r}")
-            else:
-                padded[:count] = values
-                # A relative name in lower case: brian2cuda lowers the case of its arguments.
-                with open(f"{scratch}/in_{name}", "wb") as file:
-                    file.write(padded.data)
-                arguments.append(f"{GROUP}.{name}=in_{name}")
+        seconds *= self.manifest.get("segment_factor", 1)
+        arguments = run_arguments(fields, seconds, self.manifest["capacity"], scratch)
         command = [str(self.folder / "main"), "--results_dir", "./", *arguments]
         done = subprocess.run(command, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, text=True)
         # Brian2's programs report a file that they could not read or write, and carry on.
@@ -98,6 +87,24 @@ class CompiledProgram:
                     [read(index, events, np.int32), *(read(file, events) for file in columns)]
                 )
         return fields, records
+
+
+def run_arguments(fields: Mapping[str, np.ndarray], seconds: float, capacity: int, folder: str) -> list[str]:
+    """Brian2's `group.variable=value` arguments. A field that differs between elements goes into a file in `folder`."""
+    count = len(fields["going"])
+    arguments = [f"{GROUP}.waiting={count}", f"{GROUP}.seconds={seconds!r}"]
+    padded = np.zeros(capacity)
+    for name, values in fields.items():
+        if np.isfinite(values[0]) and (values == values[0]).all():
+            if values[0]:
+                arguments.append(f"{GROUP}.{name}={float(values[0])!r}")
+        else:
+            padded[:count] = values
+            # A relative name in lower case: brian2cuda lowers the case of its arguments.
+            with open(f"{folder}/in_{name}", "wb") as file:
+                file.write(padded.data)
+            arguments.append(f"{GROUP}.{name}=in_{name}")
+    return arguments
 
 
 def cpp_program(kernel: Kernel, on_build: Callable[[], None] = lambda: None) -> CompiledProgram:

@@ -126,6 +126,7 @@ class Circuit:
             raise InputError(f"The {self.name} has no synapse from cell {pre} to cell {post}.")
         parts: list[Any] = [*self.cells, *self.synapses]
         known = {index: [key for kind in kinds for key in getattr(parts[index], kind)] for index in cells + synapses}
+        own = next((spelled for index in cells if (spelled := parts[index].file.spelling(own)) != own), own)
         for group in (cells, synapses):
             if owners := [index for index in group if own in known[index]]:
                 return own, owners

@@ -24,6 +24,7 @@ from brianhco.io.checkpoint import Checkpoint
 from brianhco.io.netcdf import FORMAT_VERSION
 from brianhco.model.cell import Cell, parse_tolerance
 from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.model_file import ModelFile
 from brianhco.model.units import parse_count, parse_time
 from brianhco.protocols.progress import Progress, notify
 from brianhco.protocols.result import Result, check_replaceable
@@ -54,6 +55,7 @@ class Protocol(ABC, Generic[R]):
     """
 
     result_type: ClassVar[type[Result]]
+    uses_engine: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -78,18 +80,21 @@ class Protocol(ABC, Generic[R]):
         """
         for name in options.keys() - RunOptions.__annotations__:
             raise InputError(f'run has no option "{name}"{suggest(name, RunOptions.__annotations__)}')
-        numerics = self._numerics(options)
+        numerics = numerics_of(self, options)
         out, force = options.get("out"), options.get("force", False)
         settings = {"protocol": encode(self), **numerics}
         if out is not None:
             check_replaceable(out, settings, force)
         with contextlib.ExitStack() as stack:
             notices: list[str] = []
-            workers = _workers(options, stack, notices.append)
+            workers = _workers(options, stack, notices.append) if self.uses_engine else Workers("numpy", 1)
             session = Session(workers, Progress(options.get("progress")), **numerics, out=out, notes=notices)
             session.verify = options.get("verify", False)
             for notice in notices:
                 notify(notice)
+            for line in (line for file in self._files() for line in file.notes.splitlines()):
+                if line.startswith("Note: "):  # what a model file wants said with every result
+                    session.note(line.removeprefix("Note: "))
             if out is not None:
                 checkpoint = Checkpoint(out, settings | {"device": workers.device or "cpp"}, force)
                 session.checkpoint = stack.enter_context(checkpoint)
@@ -101,28 +106,23 @@ class Protocol(ABC, Generic[R]):
                 result.save(out, force=True)
         return cast(R, result)
 
-    def _numerics(self, options: RunOptions) -> dict[str, Any]:
-        method, tolerance, dt = options.get("method"), options.get("tolerance"), options.get("dt")
-        if method is not None and method not in METHODS:
-            raise InputError(f'There is no method "{method}"{suggest(str(method), METHODS)}')
-        if dt is not None and method not in FIXED_STEP_METHODS and getattr(self, "noise", None) is None:
-            raise InputError(f"dt is for a fixed-step method; name one of {', '.join(FIXED_STEP_METHODS)}.")
-        return {
-            "method": method,
-            "tolerance": None if tolerance is None else parse_tolerance(tolerance),
-            "dt": None if dt is None else parse_time(dt, "The step dt"),
-        }
+    def _circuits(self) -> list[Circuit]:
+        values = [getattr(self, field.name) for field in fields(cast(Any, self))]
+        return [as_circuit(value) for value in values if isinstance(value, Cell | Circuit)]
+
+    def _files(self) -> list[ModelFile]:
+        circuits = self._circuits()
+        cells = [cell.file for circuit in circuits for cell in circuit.cells]
+        return cells + [synapse.file for circuit in circuits for synapse in circuit.synapses]
 
     def _provenance(self, settings: dict[str, Any], session: Session) -> dict[str, Any]:
-        values = [getattr(self, field.name) for field in fields(cast(Any, self))]
-        circuits = [as_circuit(value) for value in values if isinstance(value, Cell | Circuit)]
-        files = [part.file.text for circuit in circuits for part in (*circuit.cells, *circuit.synapses)]  # type: ignore[attr-defined]
+        circuits = self._circuits()
         versions = {name: importlib.metadata.version(name) for name in ("brian2", "numpy", "scipy", "xarray")}
         return {
             "format_version": FORMAT_VERSION,
             "protocol": type(self).__name__,
             "model": circuits[0].name if circuits else "",
-            "equations": "\n\n".join(dict.fromkeys(files)),
+            "equations": "\n\n".join(dict.fromkeys(file.text for file in self._files())),
             "settings": json.dumps(settings),
             "solver": json.dumps([asdict(solver) for solver in session.solvers]),
             "device": session.workers.device or "cpp",
@@ -132,6 +132,24 @@ class Protocol(ABC, Generic[R]):
             "failures": json.dumps(session.failures),
             "verification": json.dumps(session.verified),
         }
+
+
+def numerics_of(protocol: Protocol[Any], options: RunOptions) -> dict[str, Any]:
+    """The options that shape the numbers, checked."""
+    method, tolerance, dt = options.get("method"), options.get("tolerance"), options.get("dt")
+    if method is not None and method not in METHODS:
+        raise InputError(f'There is no method "{method}"{suggest(str(method), METHODS)}')
+    if dt is not None and method not in FIXED_STEP_METHODS and getattr(protocol, "noise", None) is None:
+        raise InputError(f"dt is for a fixed-step method; name one of {', '.join(FIXED_STEP_METHODS)}.")
+    return {
+        "method": method,
+        "tolerance": None if tolerance is None else parse_tolerance(tolerance),
+        "dt": None if dt is None else parse_time(dt, "The step dt"),
+    }
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _workers(options: RunOptions, stack: contextlib.ExitStack, on_notice: Callable[[str], None]) -> Workers:
@@ -147,6 +165,6 @@ def _workers(options: RunOptions, stack: contextlib.ExitStack, on_notice: Callab
             notify("The cluster has no workers yet; waiting for them.")
         return Workers(device, max(threads, 2), client)
     device = choose_device(device, on_notice)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = available_cores()
     # One GPU takes one batch at a time, and NumPy's small operations hold Python's lock.
     return Workers(device, min(count or cores, 4 * cores) if device == "cpp" else 1)

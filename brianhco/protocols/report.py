@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import ast
+import re
 import runpy
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,9 +15,13 @@ import numpy as np
 
 from brianhco.errors import InputError, suggest
 from brianhco.files import check_writable, shipped
+from brianhco.io.models import load_cell
+from brianhco.io.report_page import Section, write_report
+from brianhco.model.circuit import load_synapse
+from brianhco.model.model_file import builtin_names
 from brianhco.protocols.base import Protocol, RunOptions
 from brianhco.protocols.progress import notify
-from brianhco.protocols.result import Result, plain
+from brianhco.protocols.result import Result, plain, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,11 +92,29 @@ def _unitless(value: Any) -> Any:
 
 
 def scripts() -> dict[str, str]:
-    """Each script's name and the first line of its docstring."""
-    files = sorted(shipped("papers", "protocols").glob("[a-z]*.py"))
-    return {
-        file.stem: (ast.get_docstring(ast.parse(file.read_text("utf-8"))) or "").partition("\n")[0] for file in files
-    }
+    """Each script's name and the first line of its docstring, by paper and figure."""
+    files = shipped("papers", "protocols").glob("[a-z]*.py")
+    names = sorted((file.stem for file in files), key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(4), name))
+    return {name: _docstring(name).partition("\n")[0] for name in names}
+
+
+def _script(name: str) -> Path:
+    return shipped("papers", "protocols") / f"{name}.py"
+
+
+def _docstring(name: str) -> str:
+    return ast.get_docstring(ast.parse(_script(name).read_text("utf-8"))) or ""
+
+
+def errata() -> list[tuple[str, ...]]:
+    """Model, printed, used and evidence, for every built-in model."""
+    files = [load_cell(name).file for name in builtin_names("cell")] + [*map(load_synapse, builtin_names("synapse"))]
+    return [(file.name, *astuple(erratum)) for file in files for erratum in file.errata]
+
+
+def _section(report: Report) -> Section:
+    rows = [(c.name, show(c.paper, digits=8), show(c.computed, digits=8), c.agrees, c.note) for c in report.checks]
+    return Section(report.name, report.title, _docstring(report.name).partition("\n")[2].strip(), rows, report.figures)
 
 
 def reproduce(names: Sequence[str], folder: Path, full: bool, options: RunOptions) -> list[Report]:
@@ -115,6 +138,7 @@ def reproduce(names: Sequence[str], folder: Path, full: bool, options: RunOption
         notify(f"[{number}/{len(reports)}] {report.title}")
         started = time.monotonic()
         with styled():
-            runpy.run_path(str(shipped("papers", "protocols") / f"{report.name}.py"))["reproduce"](report)
+            runpy.run_path(str(_script(report.name)))["reproduce"](report)
         report.seconds = time.monotonic() - started
+    write_report([_section(report) for report in reports], errata(), full, folder / "report.html")
     return reports

@@ -72,8 +72,7 @@ class Result:
 
     def rerun(self, **options: Any) -> Any:
         """Run the stored protocol again, with the stored solver settings unless `options` of `run` replace them."""
-        stored = {key: self._attribute("settings")[key] for key in ("method", "tolerance", "dt")}
-        return self.protocol.run(**(stored | options))
+        return self.protocol.run(**(self._solver_options() | options))
 
     def summary(self) -> dict[str, Any]:
         """The main measures as `--json` prints them: times in seconds, and `None` for what does not apply."""
@@ -91,6 +90,33 @@ class Result:
         if path is not None:
             save_figure(figure, path)
         return figure
+
+    def explore(self, **options: Any) -> Figure:
+        """Draw a sweep or a lag map so that a click on a point runs it again and shows its voltage traces.
+
+        It needs an interactive Matplotlib backend: a window, or `%matplotlib widget` in a notebook.
+        """
+        from brianhco.plotting.explorer import attach_explorer
+
+        if not hasattr(type(self), "_simulation_at"):
+            raise InputError(
+                f"A {self.data.attrs['protocol']} result has no points to click on; sweeps and lag maps do."
+            )
+
+        def draw_point(x: float, y: float, ax: Any) -> None:
+            point = self._simulation_at(x, y).run(**self._solver_options())
+            point.plot(ax=ax)
+            ax.set_title(f"near ({x:.6g}, {y:.6g}): {show(point.data['regime'].values)}")
+
+        figure = self.plot(**options)
+        attach_explorer(figure, draw_point)
+        return figure
+
+    def to_neo(self) -> Any:
+        """The spikes and traces as a Neo block. It needs the `recordings` extra."""
+        from brianhco.io.recordings.neo_objects import to_neo
+
+        return to_neo(self.data)
 
     def save(self, path: PathLike, force: bool = False) -> None:
         """Write a NetCDF file. One from a different run is replaced only with `force`."""
@@ -115,6 +141,9 @@ class Result:
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         picture = f'<img alt="The result" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
         return f"<p><b>{html.escape(self._title())}</b></p><table>{rows}</table>{notes}{picture}"
+
+    def _solver_options(self) -> dict[str, Any]:
+        return {key: self._attribute("settings")[key] for key in ("method", "tolerance", "dt")}
 
     def _title(self) -> str:
         return f"{self.data.attrs['protocol']}: {self.data.attrs['model']}".removesuffix(": ")

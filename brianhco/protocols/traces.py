@@ -35,6 +35,9 @@ def short_name(circuit: Circuit, qualified: str) -> str:
 def qualified_name(circuit: Circuit, system: System, name: str) -> str:
     """The state variable or subexpression that a user's name stands for."""
     known = {short_name(circuit, each): each for each in [*system.states, *system.outputs]}
+    prefix, dot, own = name.rpartition(".")
+    spellings = (prefix + dot + cell.file.spelling(own) for cell in circuit.cells)
+    name = next((spelled for spelled in spellings if spelled in known), name)
     if name not in known and name not in known.values():
         raise InputError(f'{circuit.name} has no variable "{name}"{suggest(name, known)}')
     return known.get(name, name)
