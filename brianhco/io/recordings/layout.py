@@ -1,0 +1,163 @@
+"""Work out how a text file is laid out from its first lines: delimiter, decimal mark, titles and headings."""
+
+import csv
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from brianhco.errors import InputError
+from brianhco.io.recordings.table import check_width, known_unit, named
+
+WHITESPACE = " "
+COMMENTS = ("#", "%", "//")
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "+inf", "?"}
+_PLAIN = {mark: re.compile(rf"[-+]?(?:[0-9]+\{mark}?[0-9]*|\{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?") for mark in ".,"}
+_GROUPED = {  # "1.234" where the decimal mark is a comma could be either, so it is not here
+    ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[, '][0-9]{3})+(?:\.[0-9]*)?"),
+    ",": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:(?:[. '][0-9]{3})+,[0-9]*|(?:[ '][0-9]{3})+)"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    decimal: str
+    first_row: int  # the number of lines before the data
+    headings: list[str]  # one for each column, empty where there is none
+    is_text: list[bool]
+
+
+def fields_of(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == WHITESPACE else [field.strip() for field in line.split(delimiter)]
+    line = line.replace("\t", " ").strip() if delimiter == WHITESPACE else line
+    try:
+        return [field.strip() for field in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    except csv.Error:
+        return [line]
+
+
+def number(field: str, decimal: str) -> float | None:
+    """The value of a field: NaN if it marks a missing one, and `None` if it is not a number."""
+    if field.lower() in _MISSING:
+        return math.nan
+    if len(field) > 60:
+        return None
+    if _PLAIN[decimal].fullmatch(field):
+        return float(field.replace(",", "."))
+    if _GROUPED[decimal].fullmatch(field):
+        return float(re.sub(rf"[^-+0-9\{decimal}]", "", field).replace(",", "."))
+    return None
+
+
+def is_blank(line: str) -> bool:
+    """An empty row, as a spreadsheet or an editor writes it, or a comment."""
+    start = line.strip(" \t,;|")
+    return not start or (start.startswith(COMMENTS) and not start.upper().startswith("#N/A"))
+
+
+def _kinds(fields: list[str]) -> str:
+    """A letter for each field: n for a number, m for a missing one and t for text."""
+    return "".join("m" if field.lower() in _MISSING else "n" if _is_number(field) else "t" for field in fields)
+
+
+def _is_number(field: str) -> bool:
+    return len(field) <= 60 and any(number(field, mark) is not None for mark in ".,")
+
+
+def find_layout(lines: list[str], source: object, decimal: str | None = None) -> Layout:
+    filled = [index for index, line in enumerate(lines) if not is_blank(line)]
+    sample = [lines[index] for index in filled[-200:]]
+    delimiter = _delimiter(sample, decimal)
+    rows = {index: fields_of(lines[index], delimiter) for index in filled}
+    kinds = {index: _kinds(fields) for index, fields in rows.items()}
+    patterns = Counter(kinds[index].replace("m", "n") for index in filled[-200:] if "n" in kinds[index])
+    if not patterns:
+        raise InputError(f"{source} has no rows of numbers in its first {len(lines):,} lines.")
+    usual = max(patterns, key=lambda pattern: (patterns[pattern], pattern.count("n")))
+
+    def is_data(kind: str) -> bool:
+        """Like the usual row, though it may be longer (lists of spike times end at different rows) or have holes."""
+        alike = all(own in ("m", wanted) for own, wanted in zip(kind, usual.ljust(len(kind), "n")))
+        return alike and len(kind) >= len(usual) and (kind.strip("t") != "") and ("n" in kind or "t" not in usual)
+
+    first = next(index for index in filled if is_data(kinds[index]))
+    data = [rows[index] for index in filled if index >= first and is_data(kinds[index])]
+    width = max(map(len, data))
+    check_width(width, source)
+    is_text = [kind == "t" for kind in usual.ljust(width, "n")]
+    used = max(place for row in data for place, field in enumerate(row, 1) if field)
+    headings = _headings(lines[:first], delimiter, width, used)
+    if delimiter == "," and decimal is None and not any(headings) and _may_be_decimals(data):
+        if any(named(line, np.empty(0)).unit for line in _last_filled(lines[:first])[-1:]):  # such as "Vm (mV)"
+            return find_layout(lines, source, ",")
+        raise InputError(
+            f'{source}: "{lines[first][:40]}" may be two whole numbers or one with a decimal comma; '
+            "add --decimal . or --decimal ,"
+        )
+    numbers = [field for row in data for field, text in zip(row, is_text) if not text]
+    return Layout(delimiter, decimal or _decimal(numbers), first, headings, is_text)
+
+
+def _delimiter(sample: list[str], decimal: str | None) -> str:
+    """The one that leaves the fewest fields that are not numbers. A tie goes to any mark before the comma."""
+
+    def fit(delimiter: str) -> tuple[float, bool]:
+        kinds = [_kinds(fields_of(line, delimiter)) for line in sample[-50:]]
+        share = sum(kind.count("n") / max(len(kind.replace("m", "")), 1) for kind in kinds) / max(len(kinds), 1)
+        return round(share, 1), 2 * sum(len(kind) > 1 for kind in kinds) > len(kinds)
+
+    fits = {delimiter: fit(delimiter) for delimiter in _DELIMITERS}
+    commas = [fields_of(line, ",") for line in sample[-50:]]
+    if decimal == "," or any(len(row) == 2 and re.fullmatch("0[0-9]+", row[1]) for row in commas):
+        fits[","] = fits[","] if any('"' in line for line in sample[-50:]) else (0, False)  # "1,05" is one number
+    best = max(fits, key=lambda delimiter: fits[delimiter])
+    return best
+
+
+def _may_be_decimals(data: list[list[str]]) -> bool:
+    """Whether rows split at commas could as well be single numbers."""
+    if not all(len(row) <= 2 and re.fullmatch("[-+]?[0-9]+", row[0]) and row[-1].isdigit() for row in data):
+        return False
+    return any(len(row) == 2 for row in data)
+
+
+def _decimal(numbers: list[str]) -> str:
+    """The mark with which most of the fields are numbers."""
+    return max(".,", key=lambda mark: sum(number(field, mark) is not None for field in numbers[-2000:]))
+
+
+def _last_filled(lines: list[str]) -> list[str]:
+    return [line.lstrip("#%/ ") if line.startswith(COMMENTS) else line for line in lines if line.strip(" \t,;|#")][-20:]
+
+
+def _split_headings(line: str, delimiter: str, least: int, width: int) -> list[str] | None:
+    """The fields of a line above the data, if there is one for each column."""
+    options = [fields_of(line, delimiter)]
+    if delimiter == WHITESPACE:  # "Time (ms)  Vm (mV)" has spaces inside its headings
+        options += [re.split(r"\t|  +", line.strip()), re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line[:9999])]
+    for fields in options:
+        if len(fields) >= least and not any(fields[width:]):
+            return [*fields, *[""] * width][:width]
+    return None
+
+
+def _headings(above: list[str], delimiter: str, width: int, least: int) -> list[str]:
+    """The nearest line that names the columns, joined to a line of units under it if there is one."""
+    units = [""] * width
+    for line in reversed(_last_filled(above)):
+        fields = _split_headings(line, delimiter, least, width)
+        if fields is None or (least > 1 and sum(map(bool, fields)) < 2 and fields[0]):  # a title, padded or not
+            continue
+        if all(set(field) <= set("-=_:") for field in fields):  # a rule
+            continue
+        bare = [field.strip("()[]") for field in fields]
+        if not any(units) and all(known_unit(field) for field in bare if field):
+            units = bare
+        else:
+            return [f"{name} ({unit})" if unit else name for name, unit in zip(fields, units)]
+    return ["V" if unit.upper() == "V" else f"({unit})" if unit else "" for unit in units]
