@@ -26,8 +26,18 @@ _BACKDROP = {
 }
 
 
-def plot_sweep(data: xr.Dataset, measure: str | None = None, cell: int = 1, ax: Axes | None = None) -> Figure:
-    """A `measure`, or by default the main ones. Varied names after the first two are held at their middle."""
+def plot_sweep(
+    data: xr.Dataset, measure: str | None = None, cell: int = 1, ax: Axes | None = None, direction: str | None = None
+) -> Figure:
+    """A `measure`, or by default the main ones. Varied names after the first two are held at their middle.
+
+    A sweep carried both ways shows both along one parameter, and over a plane the `direction` asked for, or else "up".
+    """
+    data = data.drop_dims("variable", errors="ignore")
+    if direction is not None:
+        if direction not in data.coords.get("direction", xr.DataArray([])).values.tolist():
+            raise InputError('direction is "up" or "down", for a sweep that was carried both ways.')
+        data = data.sel(direction=direction)
     if "cell" in data.dims:
         if cell not in data["cell"]:
             raise InputError(f"There is no cell {cell} in this result.")
@@ -35,16 +45,20 @@ def plot_sweep(data: xr.Dataset, measure: str | None = None, cell: int = 1, ax: 
     known = [str(name) for name, variable in data.data_vars.items() if variable.ndim]
     if measure is not None and measure not in known:
         raise InputError(f'The result has no measure "{measure}"{suggest(measure, known)}')
-    every = [str(dim) for dim in data[measure or "regime"].dims]
+    every = [str(dim) for dim in data[measure or "regime"].dims if dim != "direction"]
     dims = ([dim for dim in every if data.sizes[dim] > 1] or every)[:2]
     data = data.isel({dim: data.sizes[dim] // 2 for dim in every if dim not in dims})
     held = ", ".join(f"{dim} = {float(data[dim]):.6g}" for dim in every if dim not in dims)
+    if "direction" in data.dims and len(dims) > 1:
+        data = data.isel(direction=0)
+    if "direction" in data.coords and "direction" not in data.dims:
+        held = ", ".join(filter(None, [held, f"carried {data['direction'].item()}"]))
     defaults = [
         "regime",
         *(
             name
-            for name in ("period", "duty_cycle", "spikes_per_burst")
-            if measure is None and np.isfinite(data[name]).any()
+            for name in ("period", "duty_cycle", "spikes_per_burst", "lyapunov")
+            if measure is None and name in data and np.isfinite(data[name]).any()
         ),
     ]
     names = [measure] if measure else defaults[-1:] if ax else defaults
@@ -67,7 +81,15 @@ def plot_sweep(data: xr.Dataset, measure: str | None = None, cell: int = 1, ax: 
 def draw_line(ax: Axes, data: xr.Dataset, name: str) -> None:
     variable = data[name]
     values = variable.values.astype(str) if variable.dtype.kind in "OU" else variable.values
-    ax.plot(data[variable.dims[0]], values, "o", markersize=3)
+    x = data[variable.dims[-1]]
+    if "direction" in variable.dims:
+        for way, row, marker in zip(data["direction"].values, values, "><"):
+            ax.plot(x, row, marker, markersize=5, fillstyle="none", label=f"carried {way}")
+        ax.legend()
+    else:
+        ax.plot(x, values, "o", markersize=3)
+    if name == "lyapunov":
+        ax.axhline(0, color="grey", linewidth=0.5)
     ax.set_ylabel(label(variable))
     ax.margins(y=0.15)
 
@@ -97,7 +119,8 @@ def draw_categories(
 ) -> None:
     """A plane of labels with a key above it; the empty label is left blank."""
     found, codes = np.unique(names.astype(str), return_inverse=True)
-    palette = [colours.get(name, COLOURS[index % len(COLOURS)]) if name else "none" for index, name in enumerate(found)]
+    spare = COLOURS if len(found) <= len(COLOURS) else list(pyplot.get_cmap("viridis")(np.linspace(0, 1, len(found))))
+    palette = [colours.get(name, spare[index]) if name else "none" for index, name in enumerate(found)]
     ax.pcolormesh(
         x,
         y,

@@ -19,6 +19,7 @@ from brianhco.model.units import parse_time
 from brianhco.protocols import traces
 from brianhco.protocols.activity import RHYTHM_VARIABLES, Activity, activity_of
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.dynamics import measure_with_dynamics, rhythm_variables
 from brianhco.protocols.result import Result, Rows, measure_rows, show
 from brianhco.protocols.session import Session
 from brianhco.protocols.stimulus import Pulse, noisy_system, stimulus_changes
@@ -32,7 +33,9 @@ _LEVELS = ("threshold", "burst_gap", "onset_level")
 class SimulationResult(Result):
     """`regime`, `spikes_per_burst`, `burst_duration`, `interburst_interval`, `period`, `duty_cycle` and `spike_times`.
 
-    For a circuit each has an entry for every cell. `plot(variables=[...])` draws other traces than the voltages.
+    `dynamics` refines the regime: "period-2 spiking", "mixed-mode", "quasi-periodic", "chaotic" and so on. For a
+    circuit each measure has an entry for every cell. `plot(variables=[...])` draws other traces than the voltages, and
+    `plot(portrait=[...], since=...)` two or three of them against each other.
     """
 
     def trace(self, name: str) -> Any:
@@ -45,12 +48,15 @@ class SimulationResult(Result):
 
     def _rows(self) -> Rows:
         counts = self.data["spike_times"].count("spike").values
-        names = [name for name in (*RHYTHM_VARIABLES, "dynamics", "duration") if name in self.data]
+        names = [name for name in ("regime", "dynamics", *RHYTHM_VARIABLES[1:], "duration") if name in self.data]
         return [*measure_rows(self.data, names), ("spikes", show(counts))]
 
-    def _figure(self, **options: Any) -> Figure:
+    def _figure(self, portrait: Sequence[str] | None = None, **options: Any) -> Figure:
+        from brianhco.plotting.portraits import plot_portrait
         from brianhco.plotting.traces import plot_simulation
 
+        if portrait is not None:
+            return plot_portrait(self.data, portrait, **options)
         return plot_simulation(self.data, **options)
 
 
@@ -112,14 +118,14 @@ class Simulation(Protocol[SimulationResult]):
 
         times, states = outcome["_times"][0], outcome["_samples"][0]
         columns = system.evaluate(names, states, times, **_stimuli(system, changes, times))
-        data = activity.variables(outcome) | traces.trace_variables(circuit, system, names, times, columns)
+        data = rhythm_variables(activity, outcome) | traces.trace_variables(circuit, system, names, times, columns)
         data |= traces.spike_variables(circuit, outcome.measures) | {"duration": ((), duration, {"units": "s"})}
         _note_estimates(circuit, xr.Dataset(data), session)
         return xr.Dataset(data)
 
 
 def _measure(activity: Activity, run: Run) -> dict[str, Any]:
-    return activity.measure(run) | traces.measure_trace(activity, run)
+    return measure_with_dynamics(activity, run) | traces.measure_trace(activity, run)
 
 
 def _stimuli(system: System, changes: Sequence[Change], times: np.ndarray) -> dict[str, np.ndarray]:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,20 +14,27 @@ import xarray as xr
 
 from brianhco.analysis.rhythm import MEASURES
 from brianhco.engine.ensemble import STATUSES, Outcome
+from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit
-from brianhco.protocols.activity import RHYTHM_VARIABLES, activity_of
+from brianhco.model.circuit import Circuit, as_circuit, system_of
+from brianhco.protocols.activity import RHYTHM_VARIABLES, Activity, activity_of
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.carry import DIRECTION, carried_layout, run_carried
+from brianhco.protocols.dynamics import measure_with_dynamics, rhythm_variables
 from brianhco.protocols.grid import Grid, make_grid
+from brianhco.protocols.lyapunov import Exponents
+from brianhco.protocols.points import START, STATE_NAMES, grid_dims, model_at, nearest_point, start_variables
 from brianhco.protocols.result import Result, Rows, labels, show
 from brianhco.protocols.session import Session
+from brianhco.protocols.simulation import Simulation
 from brianhco.protocols.stimulus import Pulse, noisy_system, stimulus_changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RESERVED = (*RHYTHM_VARIABLES, "dynamics", "status", "end_time", "cell")
+_EXPONENT = ("lyapunov", "lyapunov_error")
+RESERVED = (*RHYTHM_VARIABLES, *_EXPONENT, *STATE_NAMES, DIRECTION, "dynamics", "status", "end_time", "cell")
 
 
 class SweepResult(Result):
@@ -35,14 +45,18 @@ class SweepResult(Result):
 
     def _summary(self) -> dict[str, Any]:
         status = self.data["status"].values
-        names, counts = np.unique(self.data["regime"].values.astype(str), return_counts=True)
-        return {"points": status.size, "failed": np.count_nonzero(status != "ok"), "regimes": dict(zip(names, counts))}
+        tallies = {"regimes": tally(self.data["regime"])}
+        if "dynamics" in self.data:
+            tallies["dynamics"] = tally(self.data["dynamics"])
+        return {"points": status.size, "failed": np.count_nonzero(status != "ok"), **tallies}
 
     def _rows(self) -> Rows:
         summary = self._summary()
         rows = [("points", f"{summary['points']:,}"), ("failed", f"{summary['failed']:,}")]
         rows += [(name, f"{count:,}") for name, count in summary["regimes"].items()]
-        for name in (*self.data["status"].dims, *MEASURES):
+        if kinds := summary.get("dynamics"):
+            rows.append(("dynamics", show([f"{name} ({count:,})" for name, count in kinds.items()])))
+        for name in (*grid_dims(self.data), *MEASURES, *["lyapunov"] * ("lyapunov" in self.data)):
             values = self.data[name].values
             if np.isfinite(values).any():
                 span = f"{show(np.nanmin(values))} to {show(np.nanmax(values), self.data[name].attrs['units'])}"
@@ -54,6 +68,18 @@ class SweepResult(Result):
 
         return plot_sweep(self.data, **options)
 
+    def _simulation_at(self, x: float, y: float) -> Simulation:
+        sweep, point = self.protocol, nearest_point(self.data, x, y)
+        point = point.isel({DIRECTION: 0}, missing_dims="ignore")
+        model = model_at(sweep.model, sweep.vary, grid_dims(self.data), point)
+        shared = {name: getattr(sweep, name) for name in ("transient", "pulses", "noise", "seed")}
+        return Simulation(model, sweep.duration, **shared)
+
+
+def tally(names: xr.DataArray) -> dict[str, int]:
+    """How many points have each label."""
+    return dict(sorted(Counter(names.values.ravel().tolist()).items()))
+
 
 @dataclass(frozen=True)
 class Sweep(Protocol[SweepResult]):
@@ -62,6 +88,10 @@ class Sweep(Protocol[SweepResult]):
     `vary` maps the names of parameters, or of state variables for their initial values, to a list or array of values
     or to the text "LOW:HIGH:COUNT". The other arguments are those of `Simulation`; with no `duration`, each point
     runs until its own rhythm has settled.
+
+    - `carry`: "up", "down" or "both" starts each point where the one before it on the first axis ended, which shows
+      hysteresis. "both" adds the dimension `direction`.
+    - `lyapunov`: also measure the largest Lyapunov exponent. This needs a `duration`.
     """
 
     model: Cell | Circuit
@@ -72,6 +102,8 @@ class Sweep(Protocol[SweepResult]):
     pulses: Sequence[Pulse] = ()
     noise: Any = None
     seed: int = 0
+    carry: str | None = None
+    lyapunov: bool = False
 
     result_type = SweepResult
 
@@ -80,23 +112,51 @@ class Sweep(Protocol[SweepResult]):
         grid = make_grid(circuit, self.vary, RESERVED)
         if not grid.axes:
             raise InputError("A sweep needs at least one name to vary.")
-        session.reserve(100 * grid.size * len(circuit.cells), f"A sweep of {grid.size:,} points")
+        dims, shape, coords = carried_grid(circuit, grid, self.carry)
+        if self.lyapunov and self.duration is None:
+            raise InputError("A sweep of the Lyapunov exponent needs a duration.")
+        session.reserve(120 * math.prod(shape) * len(circuit.cells), f"A sweep of {grid.size:,} points")
         system = noisy_system(circuit, self.noise, self.seed)
         changes = stimulus_changes(circuit, self.pulses)
         activity = activity_of(circuit, system, session, self.duration, self.transient).after(changes)
+        exponents = Exponents(activity, 1, 256) if self.lyapunov else None
         ensemble = activity.ensemble(
-            system, grid.size, values=grid.values(), changes=changes, seed=self.seed, shape=grid.shape
-        )
-        outcome = session.run(ensemble, f"Sweeping {grid.size:,} points")
+            system, grid.size, values=grid.values(), changes=changes, seed=self.seed, shape=grid.shape,
+            watch=activity.watch(extrema=not system.noise),
+            measure=partial(_measure, activity, exponents, bool(self.carry)),
+        )  # fmt: skip
+        ensemble = exponents.prepare(ensemble) if exponents else ensemble
+        outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {grid.size:,} points")
         activity.remark(outcome, session)
-        return xr.Dataset(
-            activity.variables(outcome, grid.dims, grid.shape) | status_variables(outcome, grid), grid.coords
-        )
+        data = rhythm_variables(activity, outcome, dims, shape) | status_variables(outcome, grid, self.carry)
+        if exponents:
+            exponents.remark(outcome, session)
+            for name, key in zip(_EXPONENT, ("exponents", "_errors")):
+                data[name] = (dims, outcome[key].reshape(shape), {"units": "1/s"})
+        return xr.Dataset(data | (start_variables(circuit, outcome, dims, shape) if self.carry else {}), coords)
 
 
-def status_variables(outcome: Outcome, grid: Grid) -> dict[str, Any]:
+def _measure(activity: Activity, exponents: Exponents | None, carried: bool, run: Run) -> dict[str, Any]:
+    measures = measure_with_dynamics(activity, run)
+    if carried:
+        measures[START] = run.samples[0, : len(activity.scales)]
+    return measures | exponents.measure(run) if exponents else measures
+
+
+def carried_grid(
+    circuit: Circuit, grid: Grid, carry: str | None
+) -> tuple[tuple[str, ...], tuple[int, ...], dict[str, Any]]:
+    """`carried_layout`, after refusing initial values that the carried state would overwrite."""
+    layout = carried_layout(grid, carry)
+    if carry and grid.axes[0].target.names[0] in system_of(circuit).slopes:
+        raise InputError(f"The state is carried along a parameter, and {grid.axes[0].name} is an initial value.")
+    return layout
+
+
+def status_variables(outcome: Outcome, grid: Grid, carry: str | None = None) -> dict[str, Any]:
     """Whether each point of a grid finished, and how far it got."""
+    dims, shape, _ = carried_layout(grid, carry)
     return {
-        "status": (grid.dims, labels(grid.fold(outcome.status), STATUSES)),
-        "end_time": (grid.dims, grid.fold(outcome.end_time), {"units": "s"}),
+        "status": (dims, labels(outcome.status.reshape(shape), STATUSES)),
+        "end_time": (dims, outcome.end_time.reshape(shape), {"units": "s"}),
     }

@@ -1,3 +1,7 @@
+from typing import Annotated
+
+from typer import Option
+
 from brianhco.cli.options import (
     Duration,
     ModelFlags,
@@ -12,6 +16,10 @@ from brianhco.cli.options import (
     with_flags,
 )
 
+Carry = Annotated[
+    str | None, Option(metavar="up|down|both", help="Start each point where the last on the first axis ended.")
+]
+
 
 @with_flags
 def command(
@@ -23,10 +31,22 @@ def command(
     pulse: Pulses = None,
     noise: Noise = None,
     seed: Seed = 0,
+    carry: Carry = None,
+    lyapunov: Annotated[bool, Option("--lyapunov", help="Also measure the largest Lyapunov exponent.")] = False,
 ) -> None:
     """Measure the rhythm at every point of a grid of parameter values."""
     from brianhco.protocols.sweep import Sweep
 
     flags.run(
-        Sweep(model.load(), ranges(vary), duration, transient=transient, pulses=pulses(pulse), noise=noise, seed=seed)
+        Sweep(
+            model.load(),
+            ranges(vary),
+            duration,
+            transient=transient,
+            pulses=pulses(pulse),
+            noise=noise,
+            seed=seed,
+            carry=carry,
+            lyapunov=lyapunov,
+        )
     )

@@ -1,0 +1,35 @@
+"""Fixed points of a return map that is known only along one orbit."""
+
+import numpy as np
+
+_NEIGHBOURS = 12
+_CLOSE = 0.1  # of the attractor's size: the longest step from which a fixed point is sought
+
+
+def passed_fixed_points(values: np.ndarray, states: np.ndarray) -> list[tuple[float, float]]:
+    """The fixed points that an aperiodic orbit passes on both sides, each with the slope of the map there.
+
+    `states` has a row for each value, in comparable units. A graph can cross the diagonal where the rest of the state
+    moves on, as an invariant circle does, so a crossing counts only if the whole state stands still there.
+    """
+    if len(values) < 4 * _NEIGHBOURS or not (size := np.linalg.norm(np.ptp(states, axis=0))):
+        return []
+    here, moves, steps = states[:-1] / size, np.diff(states, axis=0) / size, np.diff(values)
+    lengths = np.linalg.norm(moves, axis=1)
+    found: list[tuple[float, float]] = []
+    open_ = lengths < _CLOSE
+    for _ in range(50):
+        if not open_.any():
+            break
+        distances = np.linalg.norm(here - here[np.argmin(np.where(open_, lengths, np.inf))], axis=1)
+        near = np.argsort(distances)[:_NEIGHBOURS]
+        open_ &= distances > max(_CLOSE / 2, distances[near[-1]])
+        if not steps[near].min() < 0 < steps[near].max():
+            continue
+        # Everything as a parabola in the step, read off where the step is zero
+        reach = np.abs(steps[near]).max()
+        _, rise, at_zero = np.polyfit(steps[near] / reach, np.column_stack([values[near], moves[near]]), 2)
+        still = np.linalg.norm(at_zero[1:]) < 0.1 * lengths[near].mean()
+        if still and rise[0] and all(abs(at_zero[0] - other) > 0.01 * np.ptp(values) for other, _ in found):
+            found.append((float(at_zero[0]), float(1 + reach / rise[0])))
+    return sorted(found)

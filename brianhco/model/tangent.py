@@ -1,0 +1,87 @@
+"""The variational equations of a system, kept orthonormal as they are integrated.
+
+With the Jacobian A, the tangent vectors Q follow Q' = AQ - QT. For any upper triangular T they span what the plain
+variational equations would, and the diagonal of T is the rate at which those would have grown. T is chosen to keep Q
+orthonormal (Goldhirsch, Sulem & Orszag 1987), plus a term that undoes the solver's drift away from that. Lengths are
+measured with each variable divided by its scale, which changes no exponent and keeps every entry of Q of order one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from brianhco.errors import InputError
+from brianhco.model.derivatives import directional_derivative, discontinuities
+from brianhco.model.expression import Expr, symbol, total
+from brianhco.model.system import System
+
+MOST_TANGENT_STATES = 400  # beyond this, compiling takes many minutes
+_RESTORING = "<restoring rate>"
+
+
+def growth_names(count: int) -> list[str]:
+    """The states that hold the logarithm of each tangent vector's growth."""
+    return [f"<growth {index + 1}>" for index in range(count)]
+
+
+def with_tangents(system: System, count: int, restoring_rate: float) -> System:
+    """The system with `count` tangent vectors. They return to orthonormality at `restoring_rate`, per second."""
+    _check(system, count)
+    states, span = system.states, range(count)
+    sizes = [symbol(f"<scale {name}>") for name in states]
+    names = [[f"<tangent {index + 1} {name}>" for name in states] for index in span]
+    vectors = [[symbol(name) for name in row] for row in names]
+    images = []
+    for vector in vectors:
+        direction = {name: entry * size for name, entry, size in zip(states, vector, sizes)}
+        changes = directional_derivative(list(system.slopes.values()), direction)
+        images.append([change / size for change, size in zip(changes, sizes)])
+
+    rates = _upper([[_dot(vectors[i], images[j]) + _dot(vectors[j], images[i]) for j in span] for i in span])
+    defect = [[_dot(vectors[min(i, j)], vectors[max(i, j)]) - float(i == j) for j in span] for i in span]
+    spread = [[_dot(defect[i], rates[j]) for j in span] for i in span]
+    cure = _upper([[symbol(_RESTORING) * defect[i][j] - spread[i][j] - spread[j][i] for j in span] for i in span])
+    columns = [[rate + term for rate, term in zip(*pair)] for pair in zip(rates, cure)]
+
+    # No symmetry of the model may hold the first vector away from the direction that grows fastest.
+    start = np.linalg.qr(np.random.RandomState(0).standard_normal((len(states), len(states))))[0]
+    slopes, initial = {}, {}
+    for index, column in enumerate(columns):
+        for row, name in enumerate(names[index]):
+            slopes[name] = images[index][row] - _dot([vector[row] for vector in vectors], column)
+            initial[name] = float(start[row, index])
+    for name, column in zip(growth_names(count), columns):
+        slopes[name], initial[name] = column[-1], 0.0
+    constants = {size.value: system.scales[name] for name, size in zip(states, sizes)} | {_RESTORING: restoring_rate}
+    extended = system.with_states(slopes, initial, dict.fromkeys(slopes, 1.0))
+    return replace(extended, parameters={**system.parameters, **constants})
+
+
+def _check(system: System, count: int) -> None:
+    size = len(system.states)
+    if system.noise:
+        raise InputError("Lyapunov exponents are for runs without noise.")
+    if count > size:
+        raise InputError(f"The model has {size} variables and so only {size} Lyapunov exponents, not {count}.")
+    if count > 1 and count * size > MOST_TANGENT_STATES:
+        raise InputError(
+            f"{count} exponents of {size} variables need {count * size} more equations, and the limit is "
+            f"{MOST_TANGENT_STATES}; ask for at most {max(1, MOST_TANGENT_STATES // size)}."
+        )
+    for name, slope in system.slopes.items():
+        if jumps := discontinuities([slope], system.states):
+            raise InputError(
+                f"Lyapunov exponents need continuous equations, but the one for {name} is discontinuous: it applies "
+                f'"{jumps[0].op}" to the state. The variational equations would miss what that jump does to nearby '
+                "runs. Replace it with a steep sigmoid, or a kink with clip or abs."
+            )
+
+
+def _dot(first: Sequence[Expr], second: Sequence[Expr]) -> Expr:
+    return total(a * b for a, b in zip(first, second))
+
+
+def _upper(symmetric: list[list[Expr]]) -> list[list[Expr]]:
+    """The columns, down to the diagonal, of the upper triangular U for which U + U^T is this matrix."""
+    return [[*(symmetric[i][j] for i in range(j)), 0.5 * symmetric[j][j]] for j in range(len(symmetric))]

@@ -1,0 +1,84 @@
+"""Phase portraits in two and three dimensions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from brianhco.errors import InputError, suggest
+from brianhco.model.units import parse_time
+from brianhco.plotting.figures import COLOURS, literal, with_unit
+
+_LINES = ("-", "-", "--", "-.")
+
+
+def portrait_axes(names: Sequence[str], ax: Axes | None) -> Any:
+    """Axes with a dimension for each name: new ones, or the user's own if they fit."""
+    if isinstance(names, str) or len(names) not in (2, 3):
+        raise InputError('A phase portrait takes a list of two or three variables, such as ["V", "m_K2"].')
+    if ax is None:
+        return pyplot.figure(figsize=(6.6, 5.4)).add_subplot(projection="3d" if len(names) == 3 else None)
+    if (ax.name == "3d") != (len(names) == 3):
+        raise InputError('Three variables need axes made with projection="3d", and two need plain ones.')
+    return ax
+
+
+def draw_orbit(ax: Any, traces: xr.DataArray, units: xr.DataArray, names: Sequence[str], **style: Any) -> None:
+    """One orbit, from traces and their units along the dimension "variable". Volts are shown in mV."""
+    known = [str(each) for each in traces["variable"].values]
+    columns = []
+    for axis, name in zip("xyz", names):
+        if name not in known:  # as "1.V" for a lone cell, or in another case for a model that ignores it
+            alike = [each for each in known if each.lower() == name.lower().removeprefix("1.")]
+            if len(alike) != 1:
+                raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
+            name = alike[0]
+        values, unit = traces.sel(variable=name).values, str(units.sel(variable=name).values)
+        values, unit = (values * 1e3, "mV") if unit in ("V", "volt") else (values, unit)
+        ax.set(**{f"{axis}label": with_unit(name, unit)})
+        columns.append(values)
+    ax.plot(*columns, **{"linewidth": 0.6, **style})
+    if len(names) == 3:
+        ax.set_box_aspect(None, zoom=0.88)  # or the label of the third axis is cut off
+        ax.locator_params(nbins=5)
+
+
+def plot_portrait(
+    data: xr.Dataset, names: Sequence[str], since: Any = None, ax: Axes | None = None, **style: Any
+) -> Figure:
+    """A simulation's traces against each other, from the time `since` on. `style` goes to Matplotlib's `plot`."""
+    start = 0.0 if since is None else parse_time(since, "The start of the portrait", allow_zero=True)
+    if start >= float(data["time"][-1]):
+        raise InputError(f"The portrait cannot start at {start:g} s: the run ends at {float(data['time'][-1]):g} s.")
+    panel = portrait_axes(names, ax)
+    draw_orbit(panel, data["traces"].sel(time=slice(start, None)), data["trace_units"], names, **style)
+    if ax is None:
+        panel.set_title(literal(data.attrs["model"]))
+    return panel.get_figure()
+
+
+def plot_attractors(data: xr.Dataset, portrait: Sequence[str] | None = None, ax: Axes | None = None) -> Figure:
+    """The commonest attractors. By default: a circuit's first two voltages, or a cell's against its last variable."""
+    names = [str(name) for name in data["variable"].values]
+    voltages = [name for name, chosen in zip(names, data["is_voltage"].values) if chosen]
+    others = [name for name in names if name not in voltages] or voltages
+    portrait = portrait or (voltages[:2] if len(voltages) > 1 else [others[-1], voltages[0]])
+    panel = portrait_axes(portrait, ax)
+    for index in range(data.sizes["traced"]):
+        found = data.isel(attractor=index, traced=index)
+        kinds = list(dict.fromkeys(found["dynamics"].values.ravel().tolist()))
+        style: dict[str, Any] = (
+            {"marker": "o", "markevery": [0]} if kinds == ["rest"] else {"linestyle": _LINES[index % len(_LINES)]}
+        )
+        text = f"{index + 1}: {', '.join(kinds)} ({float(found['share']):.0%})"
+        width = 0.4 if any("chaotic" in kind or "quasi" in kind for kind in kinds) else 1.1
+        style |= {"color": COLOURS[index], "label": text, "linewidth": width}
+        draw_orbit(panel, found["orbits"], data["state_units"], portrait, **style)
+    if data.sizes["traced"]:
+        panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)
+    if ax is None:
+        panel.set_title(literal(f"{data.attrs['model']}: {data.sizes['attractor']} attractor(s)"))
+    return panel.get_figure()

@@ -1,0 +1,142 @@
+"""Voltage minima, maxima or interspike intervals against a parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from brianhco.engine.run import Run
+from brianhco.errors import InputError
+from brianhco.model.cell import Cell
+from brianhco.model.circuit import Circuit, as_circuit, system_of
+from brianhco.model.units import parse_count
+from brianhco.protocols.base import Protocol
+from brianhco.protocols.carry import DIRECTION, run_carried
+from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics
+from brianhco.protocols.grid import make_grid
+from brianhco.protocols.points import START, STATE_NAMES, grid_dims, model_at, nearest_point, start_variables
+from brianhco.protocols.result import UNDETERMINED, Result, Rows, show
+from brianhco.protocols.series import SEQUENCES, Series, sequence_unit, series_of
+from brianhco.protocols.session import Session
+from brianhco.protocols.simulation import Simulation
+from brianhco.protocols.sweep import carried_grid, status_variables, tally
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RESERVED = (*SEQUENCES, *STATE_NAMES, DIRECTION, "entry", "cycle_length", "rest", "dynamics", "status", "end_time")
+
+
+class OrbitDiagramResult(Result):
+    """The chosen sequence (`minima`, `maxima` or `intervals`) with a row for each parameter value, padded with NaN.
+
+    `cycle_length` is the number of entries after which it repeats, and `rest` the voltage of a cell that has none.
+    """
+
+    @property
+    def _sequence(self) -> xr.DataArray:
+        return next(self.data[name] for name in SEQUENCES if name in self.data)
+
+    def _summary(self) -> dict[str, Any]:
+        status, values = self.data["status"].values, self._sequence.values
+        rows = [[row[np.isfinite(row)] for row in leg] for leg in values.reshape(-1, *values.shape[-2:])]
+        (varied,) = grid_dims(self.data)
+        return {
+            "points": status.size,
+            "failed": np.count_nonzero(status != "ok"),
+            "parameter": varied,
+            "values": self.data[varied].values,
+            **({"directions": self.data[DIRECTION].values} if DIRECTION in self.data.dims else {}),
+            str(self._sequence.name): rows if DIRECTION in self.data.dims else rows[0],
+            **{name: self.data[name].values for name in ("cycle_length", "rest", "dynamics")},
+        }
+
+    def _rows(self) -> Rows:
+        status, values = self.data["status"].values, self._sequence.values
+        rows = [("points", f"{status.size:,}"), ("failed", f"{np.count_nonzero(status != 'ok'):,}")]
+        rows += [(name, f"{count:,}") for name, count in tally(self.data["dynamics"]).items()]
+        if np.isfinite(values).any():
+            span = f"{show(np.nanmin(values))} to {show(np.nanmax(values), self._sequence.attrs['units'])}"
+            rows.append((str(self._sequence.name), span))
+        return rows
+
+    def _figure(self, **options: Any) -> Figure:
+        from brianhco.plotting.return_maps import plot_orbit_diagram
+
+        return plot_orbit_diagram(self.data, str(self._sequence.name), **options)
+
+    def _simulation_at(self, x: float, y: float) -> Simulation:
+        diagram, point = self.protocol, nearest_point(self.data, x, y)
+        if DIRECTION in point.dims:  # the way on which a dot lies nearest
+            dots = point[self._sequence.name].fillna(point["rest"])
+            point = point.isel({DIRECTION: int(np.argmin(abs(dots - y).fillna(np.inf).min("entry").values))})
+        model = model_at(diagram.model, diagram.vary, grid_dims(self.data), point)
+        return Simulation(model, diagram.duration, transient=diagram.transient)
+
+
+@dataclass(frozen=True)
+class OrbitDiagram(Protocol[OrbitDiagramResult]):
+    """The last `keep` entries of a `ReturnMap`'s sequence at each value of one name in `vary`.
+
+    Every run starts from the model's initial state, unless `carry` is "up", "down" or "both": then each starts where
+    the one before it ended, which shows hysteresis. "both" adds the dimension `direction`.
+    """
+
+    model: Cell | Circuit
+    vary: Mapping[str, Any]
+    duration: Any = None
+    _: KW_ONLY
+    transient: Any = None
+    of: str = "minima"
+    carry: str | None = None
+    keep: int = 200
+    cell: int = 1
+
+    result_type = OrbitDiagramResult
+
+    def compute(self, session: Session) -> xr.Dataset:
+        circuit = as_circuit(self.model)
+        grid = make_grid(circuit, self.vary, _RESERVED)
+        if len(grid.axes) != 1:
+            raise InputError(f"An orbit diagram varies one name, not {len(grid.axes)}.")
+        dims, shape, coords = carried_grid(circuit, grid, self.carry)
+        keep = parse_count(self.keep, "The number of entries to keep")
+        session.reserve(8.0 * keep * math.prod(shape), f"An orbit diagram of {grid.size:,} points")
+        series = series_of(circuit, session, self.duration, self.transient, self.cell, self.of, max(400, keep))
+        ensemble = series.ensemble(
+            system_of(circuit), grid.size, values=grid.values(), measure=partial(_measure, series, keep)
+        )
+        outcome = run_carried(session, ensemble, grid, self.carry, f"Collecting {self.of} at {grid.size:,} points")
+        factor, attrs = sequence_unit(circuit, self.cell, self.of)
+        voltage_factor, voltage_attrs = sequence_unit(circuit, self.cell, "minima")
+        dynamics = dynamics_names(outcome["dynamics"])
+        if count := np.count_nonzero((dynamics == UNDETERMINED) & (outcome.status == 0)):
+            session.note(
+                f"{count:,} of {dynamics.size:,} runs are too short to name their dynamics, and their {self.of} may "
+                "belong to a transient. A longer duration may decide it."
+            )
+        data = {
+            self.of: ((*dims, "entry"), outcome["_values"].reshape(*shape, -1) / factor, attrs),
+            "cycle_length": (dims, outcome["cycle_length"].reshape(shape), {"units": "1"}),
+            "rest": (dims, outcome["rest"].reshape(shape) / voltage_factor, voltage_attrs),
+            "dynamics": (dims, dynamics.reshape(shape)),
+            **status_variables(outcome, grid, self.carry),
+        }
+        return xr.Dataset(data | (start_variables(circuit, outcome, dims, shape) if self.carry else {}), coords)
+
+
+def _measure(series: Series, keep: int, run: Run) -> dict[str, Any]:
+    values = series.events(run, series.of).values[-keep:]
+    return {
+        "_values": values if len(values) else [math.nan],
+        "cycle_length": series.cycle_length(run) or math.nan,
+        "rest": run.state[series.voltage] if series.rests(run) else math.nan,
+        "dynamics": measure_with_dynamics(series.activity, run)["dynamics"][series.cell],
+        START: run.samples[0],
+    }
