@@ -1,0 +1,53 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+from brianhco.cli.networks import NetworkFlags
+from brianhco.cli.options import ModelFlags, Noise, RunFlags, Seed, Vary, ranges, with_flags
+from brianhco.errors import InputError, suggest
+
+
+@with_flags
+def command(
+    model: ModelFlags,
+    wiring: NetworkFlags,
+    flags: RunFlags,
+    points: Annotated[int, Option(metavar="N", help="The number of starts in all, spread over the lags.")] = 100,
+    cycles: Annotated[int, Option(metavar="K", help="Follow each start to this cycle.")] = 100,
+    cells: Annotated[int | None, Option(metavar="N", help="Cells, each joined to every other. Default: 2.")] = None,
+    initial_lag: Annotated[
+        list[str] | None, Option(metavar="X[,Y]", help="A start of your own instead of --points. Repeatable.")
+    ] = None,
+    vary: Vary = None,
+    currents: Annotated[bool, Option("--currents", help="Also keep each cycle's mean synaptic currents.")] = False,
+    states: Annotated[bool, Option(help="Find the locked states, or only compute the lag histories.")] = True,
+    noise: Noise = None,
+    seed: Seed = 0,
+    view: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Plot one panel: histories, drift, potential, return_map, traces, torus, ..."),
+    ] = None,
+    degree: Annotated[int | None, Option(metavar="K", help="Plot the return map over this many cycles.")] = None,
+) -> None:
+    """Find the rhythms into which coupled cells lock, and the starts that lead to each."""
+    from brianhco.protocols.phase_lags import PhaseLags
+
+    varied = ranges(vary)
+    circuit = wiring.network(model, varied, cells)
+    figure: dict[str, Any] = {}
+    if view is not None or degree is not None:
+        from brianhco.plotting.lags import views_of
+
+        view = view or "return_map"
+        views = views_of(len(circuit.cells), bool(varied), states, currents, noise is not None)
+        if view not in views:
+            raise InputError(f'This run has no view "{view}"{suggest(view, views)}')
+        if degree is not None and (view != "return_map" or not 1 <= degree <= cycles):
+            raise InputError(f"--degree is for the return map, and must lie between 1 and --cycles ({cycles}).")
+        figure = {"view": view} | ({"degree": degree} if degree else {})
+    starts = [text.split(",") for text in initial_lag] if initial_lag else None
+    protocol = PhaseLags(
+        circuit, points, cycles, initial_lags=starts, vary=varied or None, currents=currents, noise=noise, seed=seed,
+        find_states=states,
+    )  # fmt: skip
+    flags.run(protocol, **figure)

@@ -1,0 +1,79 @@
+"""Figures over the phase of a cycle: phase response curves, and in-phase bursting."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from brianhco.errors import InputError, suggest
+from brianhco.plotting.figures import COLOURS, label, literal, with_unit
+
+
+def _under_the_cycle(data: xr.Dataset, heights: list[float]) -> list[Axes]:
+    """Panels that share the phase axis with a trace of one cycle above them."""
+    _, (top, *axes) = pyplot.subplots(
+        1 + len(heights), sharex=True, height_ratios=[1, *heights], figsize=(8, 2 + 1.3 * sum(heights))
+    )
+    voltage, unit = data["voltage"].values, data["voltage"].attrs["units"]
+    scale, unit = (1e3, "mV") if unit == "V" else (1, unit)
+    top.plot(data["cycle_phase"].values, scale * voltage, color="black", linewidth=0.8)
+    top.set(ylabel=with_unit("voltage", unit), title=literal(data.attrs["model"]))
+    return axes
+
+
+def plot_phase_response(data: xr.Dataset, ax: Axes | None = None) -> Figure:
+    data = data.sortby("phases")
+    phases, bursts = data["phases"].values, bool(np.isfinite(data["spike_changes"]).any())
+    axes = [ax] if ax else _under_the_cycle(data, [2.2, 0.9] if bursts else [2.2])
+    axes[0].axhline(0, color="grey", linewidth=0.6)
+    axes[0].plot(phases, data["shifts"].values, ".-", markersize=3, color=COLOURS[0], label="lasting")
+    axes[0].plot(phases, data["first_shifts"].values, "--", color=COLOURS[1], label="of the next cycle")
+    axes[0].set_ylabel("phase advance (cycles)")
+    axes[0].legend()
+    if len(axes) > 1:
+        axes[1].step(phases, data["spike_changes"].values, where="mid", color=COLOURS[2])
+        axes[1].yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
+        axes[1].set_ylabel("spikes gained")
+    axes[-1].set(xlabel="phase of the pulse (cycles)", xlim=(0, 1))
+    return axes[0].get_figure()  # type: ignore[return-value]
+
+
+def plot_in_phase_basin(data: xr.Dataset, ax: Axes | None = None) -> Figure:
+    ax = ax or _under_the_cycle(data, [2.5])[0]
+    phases, offsets = np.meshgrid(data["phases"].values, data["offsets"].values, indexing="ij")
+    returns = data["returns"].values
+    if (spikes := data["spike_phases"].values).size > 1:
+        ax.axvspan(spikes[0], spikes[-1], color="0.92", label="spiking")
+    ax.fill_between(data["phases"], data["lower"], data["upper"], color=COLOURS[5], step="mid", label="in-phase basin")
+    ax.plot(phases[returns], offsets[returns], ".", color=COLOURS[0], markersize=2.5, label="returns")
+    ax.set(xlabel="phase of cell 1 (cycles)", ylabel="offset of cell 2 (cycles)", xlim=(0, 1))
+    ax.set_ylim(1.05 * offsets.min(), 1.05 * offsets.max())
+    ax.legend(loc="upper right")
+    return ax.get_figure()  # type: ignore[return-value]
+
+
+def plot_in_phase_stability(data: xr.Dataset, measure: str, ax: Axes | None = None) -> Figure:
+    """The measure over the grid, with a dot wherever the pair stays in phase."""
+    if measure not in (known := ("voltage_difference", "final_lag")):
+        raise InputError(f'There is no measure "{measure}" to draw{suggest(measure, known)}')
+    if ax is None:
+        ax = pyplot.subplots(figsize=(7, 5))[1]
+        ax.set_title(literal(data.attrs["model"]), loc="left")
+    data = data.sortby(list(data[measure].dims))
+    values, kept = data[measure], data["in_phase"].values
+    axes = [data[name] for name in values.dims]
+    if len(axes) == 1:
+        ax.plot(axes[0].values, values.values, "-", color="grey")
+        ax.plot(axes[0].values[kept], values.values[kept], "o", color=COLOURS[0], label="in phase")
+        ax.set(xlabel=label(axes[0]), ylabel=label(values))
+    else:
+        mesh = ax.pcolormesh(axes[0].values, axes[1].values, values.values.T, shading="nearest", vmin=0)
+        ax.figure.colorbar(mesh, ax=ax, label=label(values))
+        x, y = np.meshgrid(axes[0].values, axes[1].values, indexing="ij")
+        ax.scatter(x[kept], y[kept], 9, "white", edgecolors="black", linewidths=0.4, label="in phase")
+        ax.set(xlabel=label(axes[0]), ylabel=label(axes[1]))
+    ax.locator_params(axis="x", nbins=5)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), handletextpad=0.1)
+    return ax.get_figure()  # type: ignore[return-value]
