@@ -9,7 +9,7 @@ import numpy as np
 from brianhco.continuation.equilibria import EQUILIBRIUM_STEPS, Equilibria
 from brianhco.continuation.field import Field
 from brianhco.continuation.orbits import HALVED, HOPF_END
-from brianhco.continuation.search import find_equilibria
+from brianhco.continuation.search import Domain, find_equilibria
 from brianhco.continuation.starts import Cycle, half_of, orbit_at_hopf, orbit_from_cycle, orbits_of
 from brianhco.continuation.tracing import Branch, Special, Unconverged, along, correct, trace, trace_both_ways
 
@@ -17,9 +17,9 @@ MOST_BRANCHES = 60
 Tick = Callable[[float], None]
 
 
-def equilibrium_branches(field: Field, window: float | None, on_progress: Tick) -> tuple[list[Branch], bool]:
+def equilibrium_branches(field: Field, domain: Domain, on_progress: Tick) -> tuple[list[Branch], bool]:
     """The branches, and whether every equilibrium that the search found lies on one of them."""
-    problem, seeds = Equilibria(field), find_equilibria(field, window)
+    problem, seeds = Equilibria(field), find_equilibria(field, domain)
     branches: list[Branch] = []
     total = len(seeds)
     while len(seeds) and len(branches) < MOST_BRANCHES:
@@ -46,7 +46,6 @@ def orbit_branches(
     steps: int,
     roughness: float,
     on_progress: Tick,
-    most_peaks: int,
 ) -> tuple[list[Branch], list[tuple[str, float, str]]]:
     """The branches from Hopf points and through simulated cycles, and the starts that failed: what, where and why."""
     branches: list[Branch] = []
@@ -99,19 +98,18 @@ def _is_at(source: Special | Cycle, centre: np.ndarray, period: float) -> bool:
     )
 
 
-def distinct_specials(branches: Sequence[Branch]) -> list[tuple[int, Special]]:
-    """Each special point once, with the position of its branch, in order of the parameter."""
-    kept: list[tuple[int, Special, np.ndarray]] = []
-    for index, branch in enumerate(branches):
-        for special in branch.specials:
-            problem = special.point.problem
-            signature = problem.signature(special.point.u)
-            if not any(
-                other.kind == special.kind
-                and known.shape == signature.shape
-                and np.abs(known - signature).max() < 10 * problem.sameness
-                and abs(other.point.u[-1] - special.point.u[-1]) < 1e-6 * problem.field.widths[-1]
-                for _, other, known in kept
-            ):
-                kept.append((index, special, signature))
-    return sorted(((index, special) for index, special, _ in kept), key=lambda item: item[1].point.u[-1])
+def distinct_specials(branches: Sequence[Branch]) -> list[Special]:
+    """Each special point once, in order of the parameter."""
+    kept: list[tuple[Special, np.ndarray]] = []
+    for special in (special for branch in branches for special in branch.specials):
+        problem = special.point.problem
+        signature = problem.signature(special.point.u)
+        if not any(
+            other.kind == special.kind
+            and known.shape == signature.shape
+            and np.abs(known - signature).max() < 10 * problem.sameness
+            and abs(other.point.u[-1] - special.point.u[-1]) < 1e-6 * problem.field.widths[-1]
+            for other, known in kept
+        ):
+            kept.append((special, signature))
+    return sorted((special for special, _ in kept), key=lambda special: special.point.u[-1])

@@ -28,6 +28,7 @@ class Span:
     names: tuple[str, ...]
     low: float
     high: float
+    mark: float | None = None  # branches get a point exactly at this value
 
 
 class Field:

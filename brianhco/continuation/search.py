@@ -1,6 +1,7 @@
 """Find equilibria with no starting guess, by Newton's method from a few thousand places at once."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from brianhco.errors import InputError
 _STARTS = 400  # of each kind
 
 
-def find_equilibria(field: Field, window: float | None) -> np.ndarray:
-    """Rows of places in the range of the field's one parameter, those at its ends first.
+@dataclass(frozen=True)
+class Domain:
+    """The states that mean something. Equilibria elsewhere are sought only if there are none here."""
 
-    `window` bounds the voltages that mean something. Equilibria outside it, where a concentration is typically
-    negative, are returned only if there are no others.
-    """
+    window: float | None = None  # how far from zero a voltage can lie
+    concentrations: tuple[int, ...] = ()  # the states that cannot be negative
+
+
+def find_equilibria(field: Field, domain: Domain) -> np.ndarray:
+    """Rows of places in the range of the field's one parameter."""
     random = np.random.default_rng(0)
     size, states = field.size, list(range(field.size))
     voltages = [field.states.index(name) for name in field.system.voltages]
@@ -26,7 +31,7 @@ def find_equilibria(field: Field, window: float | None) -> np.ndarray:
     shares = np.concatenate([np.zeros(_STARTS), np.ones(_STARTS), random.random(2 * _STARTS)])
     starts = np.column_stack([np.tile(initial, (len(shares), 1)), (1 - shares) * field.low + shares * field.high])
     for index in voltages:
-        levels = _levels(initial[index], field.scales[index], window)
+        levels = _levels(initial[index], field.scales[index], domain.window)
         starts[:, index] = np.concatenate([random.permutation(levels) for _ in range(4)])
     together = random.random(len(starts)) < 0.25  # the cells of a circuit often rest at one voltage
     starts[np.ix_(together, voltages)] = starts[together, voltages[0], None]
@@ -46,8 +51,9 @@ def find_equilibria(field: Field, window: float | None) -> np.ndarray:
     found = np.concatenate([places[converged] for places, converged in attempts])
     found = found[(found[:, -1] >= field.low) & (found[:, -1] <= field.high)]
     found = found[np.all(np.abs(found[:, :size]) < 1e8 * field.scales, axis=1)]
-    if window is not None and (inside := np.all(np.abs(found[:, voltages]) <= window, axis=1)).any():
-        found = found[inside]
+    inside = np.all(np.abs(found[:, voltages]) <= (domain.window or np.inf), axis=1)
+    inside &= np.all((found[:, :size] / field.scales)[:, list(domain.concentrations)] > -1e-9, axis=1)
+    found = found[inside] if inside.any() else found
     return found[np.sort(np.unique(field.chart(found).round(8), axis=0, return_index=True)[1])]
 
 

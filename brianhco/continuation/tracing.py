@@ -16,6 +16,7 @@ from brianhco.continuation.field import Field
 
 _ITERATIONS, _LEAST_STEP = 9, 1e-11
 
+MARK = "mark"
 # Why a branch ends
 RANGE, CLOSED, STEPS, FAILED = "range", "closed", "step_limit", "no_convergence"
 
@@ -233,7 +234,11 @@ def trace(start: Point, steps: float, tick: Callable[[float], None] = lambda cos
         row = along(problem, point.u, point.tangent)
         branch.specials += found
         inside = sorted((special.point for special in found), key=lambda each: row @ each.u)
-        branch.points += [replace(each, slack=new.slack) for each in inside] + [new]
+        for part in map(Step, [point, *inside], [*inside, new]):
+            if field.spans[-1].mark is not None and part.changes(_past_mark):
+                branch.specials.append(Special(MARK, part.locate(_past_mark)))
+                branch.points.append(replace(branch.specials[-1].point, slack=new.slack))
+            branch.points.append(replace(part.end, slack=new.slack))
         if len(branch.points) > 8 and _passes(home, branch, point, new):
             return finish(CLOSED)
         length = min(length * min(2.0, 1 / max(strain, 1e-9)), _approach(point, new, float(row @ (new.u - point.u))))
@@ -289,6 +294,10 @@ def _clipped(point: Point, u: np.ndarray) -> tuple[np.ndarray, np.ndarray | None
     landing = point.u + np.clip(shares[index], 0, 1) * (u - point.u)
     landing[index - count] = inside[index]
     return landing, axis(len(u), index - count)
+
+
+def _past_mark(point: Point) -> float:
+    return float(point.u[-1] - point.problem.field.spans[-1].mark)
 
 
 def _leaving(point: Point) -> bool:

@@ -99,7 +99,7 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
 
     def compute(self, session: Session) -> xr.Dataset:
         circuit = as_circuit(self.model)
-        ranges = shared.parse_ranges(circuit, self.vary, (2,))
+        ranges = shared.parse_ranges(circuit, self.vary, 2)
         steps, kinds = parse_count(self.steps, "The number of steps"), self._kinds()
         system = system_of(circuit)
         field = Field(system, [each.span for each in ranges])
@@ -122,7 +122,7 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
                         raise
                     continue  # the equations may be singular on an edge, such as that of a time constant of zero
                 session.model_seconds = quiet.model_seconds
-                starts += [(each, held, value) for _, each in distinct_specials(branches) if each.kind in kinds]
+                starts += [(each, held, value) for each in distinct_specials(branches) if each.kind in kinds]
 
         with session.progress.task("Following the curves") as update:
             curves, crossings, failures = follow_curves(field, starts, steps, update)
@@ -135,7 +135,7 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
         shared.note_endings(session, ranges, branches, names)
 
         points = np.reshape([point.parameters for branch in branches for point in branch.points], (-1, 2))
-        variables = shared.branch_variables(circuit, field, branches, names)
+        variables = shared.branch_variables(circuit, field.states, branches, names)
         for column, (axis, each) in enumerate(zip(("first", "second"), ranges)):
             variables[axis] = each.variable("point", points[:, column])
             variables[f"{axis}_limits"] = each.variable("end", [each.span.low, each.span.high])

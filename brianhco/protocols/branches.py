@@ -13,10 +13,11 @@ from brianhco.continuation import curves, equilibria, orbits, tracing
 from brianhco.continuation.diagram import MOST_BRANCHES, distinct_specials, equilibrium_branches, orbit_branches
 from brianhco.continuation.field import Field, Span
 from brianhco.continuation.orbits import ROUGHNESS, Orbits
-from brianhco.continuation.tracing import Branch, Point, Problem
+from brianhco.continuation.search import Domain
+from brianhco.continuation.tracing import Branch, Point, Problem, Special
 from brianhco.errors import InputError
-from brianhco.model.circuit import Circuit, resolve, system_of, unit_of
-from brianhco.model.units import NO_DIMENSION, VOLT, Unit, parse_value
+from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
+from brianhco.model.units import NO_DIMENSION, VOLT, Unit, parse_unit, parse_value
 from brianhco.protocols.cycles import MOST_PEAKS, simulated_cycles
 from brianhco.protocols.result import show
 from brianhco.protocols.session import Session
@@ -24,19 +25,13 @@ from brianhco.protocols.traces import short_name
 
 STEPS = 400
 _SIMULATIONS = 9
-ENDINGS = {
-    tracing.RANGE: "leaves the range",
-    tracing.CLOSED: "closes on itself",
+ENDINGS = {  # that need saying
     tracing.STEPS: "has used its steps (--steps allows more)",
     tracing.FAILED: "fails to converge",
     equilibria.UNBOUNDED: "grows without bound",
-    orbits.HOPF_END: "shrinks to a Hopf point",
-    orbits.HALVED: "joins the orbit of half its period",
     orbits.DIVERGES: "ends because its period diverges",
     orbits.TOO_LONG: "needs more mesh intervals than are allowed",
-    curves.TAKENS: "ends in a Bogdanov-Takens point",
 }
-_ORDINARY = (tracing.RANGE, tracing.CLOSED, orbits.HOPF_END, orbits.HALVED, curves.TAKENS)
 
 
 @dataclass(frozen=True)
@@ -54,17 +49,18 @@ class Range:
         return dims, np.asarray(si, dtype=float) / self.unit.factor, {"units": self.unit.name, "parameter": self.name}
 
 
-def parse_ranges(circuit: Circuit, vary: Any, counts: Sequence[int] = (1,)) -> list[Range]:
-    """`vary` gives each name the text "LOW:HIGH" or a pair of values."""
-    if not isinstance(vary, Mapping) or len(vary) not in counts:
-        wanted = " or ".join(("one", "two")[count - 1] for count in counts)
-        plural = "s" * (max(counts) > 1)
-        raise InputError(f'Give {wanted} parameter{plural} to vary, as --vary NAME=LO:HI or {{"NAME": "LO:HI"}}.')
+def parse_ranges(circuit: Circuit, vary: Any, count: int = 1, state: str | None = None) -> list[Range]:
+    """`vary` gives each name the text "LOW:HIGH" or a pair of values. Of the states, only `state` may be named."""
+    if not isinstance(vary, Mapping) or len(vary) != count:
+        wanted = "one parameter" if count == 1 else "two parameters"
+        raise InputError(f'Give {wanted} to vary, as --vary NAME=LO:HI or {{"NAME": "LO:HI"}}.')
     found: list[Range] = []
     for name, given in vary.items():
         target = resolve(circuit, str(name))
-        if target.names[0] in system_of(circuit).slopes:
-            raise InputError(f"{name} is a state variable, not a parameter; slow-fast (SlowFast) can freeze one.")
+        if target.names[0] in system_of(circuit).slopes and target.names != (state,):
+            raise InputError(
+                f"{name} is a state variable, not a parameter; slow-fast can freeze it as its slow variable."
+            )
         if found and set(found[0].span.names) & set(target.names):
             raise InputError(f"{found[0].name} and {name} vary the same parameter.")
         ends = given.split(":") if isinstance(given, str) else given
@@ -77,18 +73,30 @@ def parse_ranges(circuit: Circuit, vary: Any, counts: Sequence[int] = (1,)) -> l
     return found
 
 
+def lone_cell(model: Any, purpose: str) -> Circuit:
+    circuit = as_circuit(model)
+    if len(circuit.cells) > 1:
+        raise InputError(f"{purpose} takes a single cell, not a circuit.")
+    return circuit
+
+
 def roughness_for(session: Session) -> float:
     """The mesh's error goes as the fifth power of this. A `tolerance` below 1e-7 refines it."""
     return ROUGHNESS * min(1.0, (session.tolerance or 1.0) / 1e-7) ** 0.2
 
 
-def voltage_window(circuit: Circuit) -> float | None:
-    """How far from zero a membrane potential can lie, if the model's voltage is one."""
+def domain_of(circuit: Circuit, field: Field) -> Domain:
+    """A voltage in volts, or one that looks like millivolts, is a membrane potential."""
     cell = circuit.cells[0]
-    initial = cell.initial[cell.spikes.variable]
+    initial, window = cell.initial[cell.spikes.variable], None
     if initial.unit.dimension == VOLT.dimension and abs(initial.si) < 0.15:
-        return 0.15
-    return 150.0 if initial.unit.dimension == NO_DIMENSION and -150 < initial.si < -20 else None
+        window = 0.15
+    elif initial.unit.dimension == NO_DIMENSION and -150 < initial.si < -20:
+        window = 150.0
+    molar = parse_unit("mM").dimension
+    return Domain(
+        window, tuple(at for at, name in enumerate(field.states) if unit_of(circuit, name).dimension == molar)
+    )
 
 
 def find_branches(
@@ -99,11 +107,10 @@ def find_branches(
     steps: int | None,
     *,
     most_peaks: int = MOST_PEAKS,
-    simulate: bool = True,
 ) -> list[Branch]:
     """The branches of equilibria and, given `steps` for them, of the orbits from Hopf points and simulations."""
     with session.progress.task("Following equilibria") as update:
-        branches, complete = equilibrium_branches(field, voltage_window(circuit), update)
+        branches, complete = equilibrium_branches(field, domain_of(circuit, field), update)
     if not complete:
         session.note(f"There are more than {MOST_BRANCHES} branches of equilibria; the rest are left out.")
     if not branches:
@@ -111,22 +118,20 @@ def find_branches(
     if steps is None or field.size == 1:
         return branches
 
-    cycles = []
-    if simulate:
-        values = varied.span.low + field.widths[0] * np.linspace(0.001, 0.999, _SIMULATIONS)
-        if varied.span.low <= (own := field.system.parameters[varied.span.names[0]]) <= varied.span.high:
-            values = np.concatenate([[own], values])
-        cycles, aperiodic = simulated_cycles(session, circuit, field, values)
-        if aperiodic and most_peaks == MOST_PEAKS:
-            listed = show(np.unique(aperiodic) / varied.unit.factor, varied.unit.name)
-            session.note(
-                f"No orbit was started from the simulation at {varied.name} = {listed}: it does not repeat within "
-                f"{MOST_PEAKS} voltage maxima."
-            )
-    hopfs = [special for _, special in distinct_specials(branches) if special.kind == "hopf"]
+    values = varied.span.low + field.widths[0] * np.linspace(0.001, 0.999, _SIMULATIONS)
+    if varied.span.low <= (own := field.system.parameters[varied.span.names[0]]) <= varied.span.high:
+        values = np.concatenate([[own], values])
+    cycles, aperiodic = simulated_cycles(session, circuit, field, values)
+    if aperiodic and most_peaks == MOST_PEAKS:
+        listed = show(np.unique(aperiodic) / varied.unit.factor, varied.unit.name)
+        session.note(
+            f"No orbit was started from the simulation at {varied.name} = {listed}: it does not repeat within "
+            f"{MOST_PEAKS} voltage maxima."
+        )
+    hopfs = [special for special in distinct_specials(branches) if special.kind == "hopf"]
     cycles = [cycle for cycle in cycles if cycle.peaks <= most_peaks]
     with session.progress.task("Following orbits") as update:
-        found, failures = orbit_branches(field, hopfs, cycles, steps, roughness_for(session), update, most_peaks)
+        found, failures = orbit_branches(field, hopfs, cycles, steps, roughness_for(session), update)
     for source, value, reason in failures:
         session.note(f"No branch of orbits could be started from the {source} at {varied.at(value)}: {reason}.")
     return branches + found
@@ -142,19 +147,24 @@ def period_of(point: Point) -> float:
 
 
 def extent_of(point: Point) -> np.ndarray:
-    """Rows for the lowest, mean and highest value of each state."""
+    """Rows for the lowest, mean and highest value of each state and then of each free parameter."""
     problem = surface_of(point)
     if not isinstance(problem, Orbits):
-        return np.tile(point.u[: problem.field.size], (3, 1))
+        return np.tile(point.u, (3, 1))
     profile, mesh = problem.profile(point.u), problem.mesh
     low, high = (np.diagonal(mesh.at(profile, mesh.lowest(sign * profile))) for sign in (1, -1))
-    return np.array([low, mesh.mean(profile), high])
+    return problem.places(point.u, np.array([low, mesh.mean(profile), high]))
 
 
 def stability_of(branch: Branch) -> np.ndarray:
     """A special point counts as stable if a neighbour is; unresolved multipliers take the nearest resolved verdict."""
     worst = np.array([np.max(point.problem.margins(point)) for point in branch.points])
-    special = np.array([any(each.point.u is point.u for each in branch.specials) for point in branch.points])
+    special = np.array(
+        [
+            any(each.point.u is point.u and each.kind != tracing.MARK for each in branch.specials)
+            for point in branch.points
+        ]
+    )
     known = np.flatnonzero(np.isfinite(worst) & ~special)
     if not known.size:
         return np.zeros(len(worst), bool)
@@ -162,11 +172,17 @@ def stability_of(branch: Branch) -> np.ndarray:
     return np.where(special, between > 0, between > 0.5)
 
 
-def note_endings(session: Session, ranges: Sequence[Range], branches: Sequence[Branch], kinds: Sequence[str]) -> None:
+def note_endings(
+    session: Session,
+    ranges: Sequence[Range],
+    branches: Sequence[Branch],
+    kinds: Sequence[str],
+    ordinary: Sequence[str] = (),
+) -> None:
     """Say where and why each branch stopped, unless that was to be expected."""
     for number, (branch, kind) in enumerate(zip(branches, kinds), 1):
         for reason, detail, point in zip(branch.ends, branch.details, (branch.points[0], branch.points[-1])):
-            if reason in ENDINGS and reason not in _ORDINARY:
+            if reason in ENDINGS and reason not in ordinary:
                 place = ", ".join(each.at(value) for each, value in zip(ranges, point.parameters))
                 period = f" (period {period:.6g} s)" if math.isfinite(period := period_of(point)) else ""
                 why = f": {detail}" if detail else ""
@@ -183,22 +199,38 @@ def words(items: Any) -> np.ndarray:
 
 
 def branch_variables(
-    circuit: Circuit, field: Field, branches: Sequence[Branch], kinds: Sequence[str]
+    circuit: Circuit, names: Sequence[str], branches: Sequence[Branch], kinds: Sequence[str]
 ) -> dict[str, Any]:
-    """All branches end to end along the dimension "point". States are in the units of the model file."""
+    """All branches end to end along the dimension "point", with the coordinates `names` in the model file's units."""
     points = [point for branch in branches for point in branch.points]
-    units = [unit_of(circuit, name) for name in field.states]
-    extents = np.reshape([extent_of(point) for point in points], (-1, 3, field.size))
+    units = [unit_of(circuit, name) for name in names]
+    extents = np.reshape([extent_of(point)[:, : len(names)] for point in points], (-1, 3, len(names)))
     extents = extents / [unit.factor for unit in units]
     numbers = np.arange(1, len(branches) + 1)
     return {
-        "variable": ("variable", words([short_name(circuit, name) for name in field.states])),
+        "variable": ("variable", words([short_name(circuit, name) for name in names])),
         "variable_units": ("variable", words([unit.name for unit in units])),
-        "is_voltage": ("variable", np.array([name in field.system.voltages for name in field.states])),
+        "is_voltage": ("variable", np.array([name in system_of(circuit).voltages for name in names])),
         "branch": ("branch", numbers),
         "branch_kind": ("branch", words(kinds)),
         "branch_ends": (("branch", "end"), words([branch.ends for branch in branches]).reshape(-1, 2)),
         "on_branch": ("point", np.repeat(numbers, [len(branch.points) for branch in branches])),
         "period": ("point", np.array([period_of(point) for point in points]), {"units": "s"}),
         **{name: (("point", "variable"), extents[:, row]) for row, name in enumerate(("lowest", "mean", "highest"))},
+    }
+
+
+def diagram_variables(varied: Range, branches: Sequence[Branch], specials: Sequence[Special]) -> dict[str, Any]:
+    """What branches in one parameter have besides: its values, their stability and their special points."""
+    points = [point for branch in branches for point in branch.points]
+    index = {id(point.u): at for at, point in enumerate(points)}
+    periods = [2 * math.pi / each.frequency if each.kind == "hopf" else period_of(each.point) for each in specials]
+    return {
+        "value": varied.variable("point", [point.u[-1] for point in points]),
+        "limits": varied.variable("end", [varied.span.low, varied.span.high]),
+        "stable": ("point", np.array([verdict for branch in branches for verdict in stability_of(branch)], dtype=bool)),
+        "special_kind": ("special", words([special.kind for special in specials])),
+        "special_index": ("special", np.array([index[id(special.point.u)] for special in specials], dtype=int)),
+        "special_period": ("special", np.array(periods), {"units": "s"}),
+        "special_lyapunov": ("special", np.array([special.lyapunov for special in specials])),
     }

@@ -127,24 +127,8 @@ class Continuation(Protocol[ContinuationResult]):
             again = shared.find_branches(finer, circuit, field, varied, steps)
             session.note(_comparison(specials, distinct_specials(again), varied))
 
-        points = [point for branch in branches for point in branch.points]
-        index = {id(point.u): at for at, point in enumerate(points)}
-        periods = [
-            2 * math.pi / each.frequency if each.kind == "hopf" else shared.period_of(each.point)
-            for _, each in specials
-        ]
-        stable = [verdict for branch in branches for verdict in shared.stability_of(branch)]
-        variables = {
-            "value": varied.variable("point", [point.u[-1] for point in points]),
-            "limits": varied.variable("end", [varied.span.low, varied.span.high]),
-            "stable": ("point", np.array(stable, dtype=bool)),
-            **_spectra(branches, field.size),
-            "special_kind": ("special", shared.words([special.kind for _, special in specials])),
-            "special_index": ("special", np.array([index[id(special.point.u)] for _, special in specials], dtype=int)),
-            "special_period": ("special", np.array(periods), {"units": "s"}),
-            "special_lyapunov": ("special", np.array([special.lyapunov for _, special in specials])),
-        }
-        return xr.Dataset(variables | shared.branch_variables(circuit, field, branches, kinds))
+        variables = shared.diagram_variables(varied, branches, specials) | _spectra(branches, field.size)
+        return xr.Dataset(variables | shared.branch_variables(circuit, field.states, branches, kinds))
 
 
 def _spectra(branches: Sequence[Branch], size: int) -> dict[str, Any]:
@@ -163,13 +147,11 @@ def _spectra(branches: Sequence[Branch], size: int) -> dict[str, Any]:
     }
 
 
-def _comparison(
-    first: Sequence[tuple[int, Special]], again: Sequence[tuple[int, Special]], varied: shared.Range
-) -> str:
+def _comparison(first: Sequence[Special], again: Sequence[Special], varied: shared.Range) -> str:
     start = "The orbits were followed again on a finer mesh"
     moves = [
-        min((abs(other.point.u[-1] - each.point.u[-1]) for _, other in again if other.kind == each.kind), default=math.inf)
-        for _, each in first
+        min((abs(other.point.u[-1] - each.point.u[-1]) for other in again if other.kind == each.kind), default=math.inf)
+        for each in first
     ]  # fmt: skip
     if len(first) != len(again) or math.inf in moves:
         return f"{start}, which gave other special points: {len(again)} instead of {len(first)}."

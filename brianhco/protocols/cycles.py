@@ -1,6 +1,7 @@
 """Single cycles of whatever a model settles into, from which continuation starts on its periodic orbits."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,8 @@ from brianhco.continuation.field import Field
 from brianhco.continuation.starts import Cycle
 from brianhco.engine.ensemble import Ensemble, Sampling
 from brianhco.engine.run import Run
-from brianhco.model.circuit import Circuit
+from brianhco.model.circuit import Circuit, system_of
+from brianhco.model.expression import ZERO
 from brianhco.protocols.activity import activity_of
 from brianhco.protocols.session import Session
 
@@ -22,11 +24,16 @@ def simulated_cycles(
     session: Session, circuit: Circuit, field: Field, values: np.ndarray
 ) -> tuple[list[Cycle], list[float]]:
     """The cycles at some values of the field's parameter, and the values at which the voltage oscillates without one."""
-    system, names = field.system, field.spans[0].names
+    names, whole = field.spans[0].names, system_of(circuit)
+    # A state that the field has made a parameter stays a state here, and stands still.
+    slopes = {name: field.system.slopes.get(name, ZERO) for name in whole.states}
+    system = replace(
+        whole, slopes=slopes, parameters={name: field.system.parameters[name] for name in whole.parameters}
+    )
     activity = activity_of(circuit, system, session)
     settling = activity.ensemble(
         system, len(values), values=dict.fromkeys(names, values), watch=activity.watch(extrema=True),
-        event_states=True, measure=partial(_last_cycle, field.scales, field.voltage),
+        event_states=True, measure=partial(_last_cycle, activity.scales, system.states.index(system.voltages[0])),
     )  # fmt: skip
     found = session.run(settling, "Simulating for orbits to start from", verify=False)
     if not found.measures:
@@ -36,7 +43,7 @@ def simulated_cycles(
         return [], aperiodic
     periods = found["period"][periodic]
     starts = {**dict.fromkeys(names, values[periodic]), **dict(zip(system.states, found["state"][periodic].T))}
-    sampling = Sampling(periods / _SAMPLES)
+    sampling = Sampling(periods / _SAMPLES, names=field.states)
     ensemble = Ensemble(system, len(periods), periods * (1 + 0.5 / _SAMPLES), _samples, starts, sampling=sampling)
     states = session.run(ensemble, "Tracing the cycles", verify=False).checked()["states"]
     cycles = [

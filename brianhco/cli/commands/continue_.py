@@ -3,6 +3,7 @@ from typing import Annotated
 from typer import Option
 
 from brianhco.cli.options import ModelFlags, RunFlags, assignments, with_flags
+from brianhco.errors import InputError
 
 
 @with_flags
@@ -21,5 +22,7 @@ def command(
     from brianhco.protocols.continuation import Continuation
 
     ranges = assignments(vary, "--vary")
+    if len(ranges) > 2:
+        raise InputError(f"continue takes one --vary, or two for curves of bifurcations, not {len(ranges)}.")
     protocol = BifurcationCurve if len(ranges) > 1 else Continuation
     flags.run(protocol(model.load(), ranges, orbits=orbits, steps=steps))

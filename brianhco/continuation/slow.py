@@ -1,0 +1,79 @@
+"""The slow variable of a system: which it is, what shifts its nullcline, and where it would stand still."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from brianhco.continuation.field import Field
+from brianhco.continuation.orbits import Orbits
+from brianhco.continuation.search import newton
+from brianhco.continuation.tracing import Point
+from brianhco.errors import InputError
+from brianhco.model.derivatives import jacobian
+from brianhco.model.expression import evaluate, symbols
+from brianhco.model.model_file import TIME
+from brianhco.model.system import System
+
+
+def slowest_state(system: System) -> str:
+    """The variable, other than a voltage, that relaxes most slowly at the initial state."""
+    names = [name for name in system.states if name not in system.voltages]
+    if not names:
+        raise InputError("The model has no variable beside its voltage, so none is slow.")
+    known = {**system.parameters, **system.initial, TIME: 0.0}
+    rates = evaluate([jacobian([system.slopes[name]], [name])[0][0] for name in names], known)
+    return names[int(np.argmin(np.nan_to_num(np.abs(rates), nan=np.inf)))]
+
+
+def shifting_parameters(system: System, slow: str) -> list[str]:
+    """The parameters that move the slow nullcline and leave the fast equations alone. A time constant does not."""
+    elsewhere = set(symbols(*(slope for name, slope in system.slopes.items() if name != slow)))
+    own = set(symbols(system.slopes[slow])) - elsewhere
+    names = [name for name in system.parameters if name in own]
+    if not names:
+        return []
+    tried = system.initial[slow] + system.scales[slow] * np.array([0.137, 0.619])
+    known = {**system.parameters, **system.initial, TIME: 0.0, slow: tried}
+    slope, *changes = (
+        np.broadcast_to(each, 2)
+        for each in evaluate([system.slopes[slow], *jacobian([system.slopes[slow]], names)[0]], known)
+    )
+    # A mere factor changes the slope in the same proportion everywhere.
+    return [name for name, change in zip(names, changes) if not np.isclose(*(change * slope[::-1]), 1e-9, 0.0)]
+
+
+def frozen(system: System, slow: str) -> System:
+    """The fast subsystem, with the slow variable as a parameter."""
+    slopes = {name: slope for name, slope in system.slopes.items() if name != slow}
+    return replace(system, slopes=slopes, parameters={**system.parameters, slow: system.initial[slow]})
+
+
+def clamped_states(field: Field, voltages: np.ndarray) -> np.ndarray:
+    """The steady state with the voltage held at each value, or NaN. The field has no free parameter."""
+    starts = np.tile([field.system.initial[name] for name in field.states], (len(voltages), 1))
+    starts[:, field.voltage] = voltages
+    others = [index for index in range(field.size) if index != field.voltage]
+    states, converged = newton(field, starts, others, others)
+    return np.where(converged[:, None], states, np.nan)
+
+
+def averaged_rest(field: Field, slow: int, point: Point, order: list[int]) -> float:
+    """The value of the slow variable at which its slope averages to zero over a solution; NaN if there is none.
+
+    `field` is the whole system's, and `order` picks its states from the coordinates of the solution's own.
+    """
+    places, weights = point.u[None], np.ones(1)
+    if isinstance(point.problem, Orbits):
+        states, weights = point.problem.mesh.quadrature(point.problem.profile(point.u))
+        places = point.problem.places(point.u, states)
+    places = places[:, order]
+    value = weights @ places[:, slow]
+    for _ in range(30):
+        places[:, slow] = value
+        slopes, derivatives = field(places)
+        with np.errstate(all="ignore"):
+            step = -(weights @ slopes[:, slow]) / (weights @ derivatives[:, slow, slow])
+        value += step
+        if abs(step) < 1e-10 * np.hypot(field.scales[slow], value) < np.inf:
+            return float(value)
+    return np.nan
