@@ -7,6 +7,7 @@ import importlib.metadata
 import importlib.util
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -127,7 +128,8 @@ def compile_cuda(toolkit: Toolkit, folder: Path) -> dict[str, Any]:
         (folder / "libcurand.so").symlink_to(library)
         prepend("CPATH", library.parent.parent / "include")
         prepend("LIBRARY_PATH", folder.resolve())
-        prepend("LD_RUN_PATH", library.parent)
+        with open(folder / "makefile", "a") as makefile:
+            makefile.write(f"\nLFLAGS += -Xlinker -rpath,{shlex.quote(str(library.parent))}\n")
     run_tools([["make", f"-j{min(os.cpu_count() or 1, 8)}"]], folder, "Compiling the model with nvcc", environment)
     return {}
 

@@ -95,6 +95,11 @@ def _make_kernel(system: System, method: str) -> Kernel:
     stages = {f"stage{number}": stage for number, stage in enumerate(attempt.stages, 1)}
     stages["stage1"] |= {"h": h} | ({"strayed": ZERO} if found else {})
 
+    if found:  # under the first guess of the switches the slopes may be undefined, and zero times those is not zero
+        last = stages[f"stage{len(stages)}"]
+        size = H if len(stages) > 1 else h
+        last |= {f"y{i}": where(size > 0, last[f"y{i}"], symbol(f"x{i}")) for i in range(count)}
+
     stepping, renewing = going & ready, going & ~ready
     keep = stepping & attempt.accurate
     verdict = switches.judge_switches(found) if found else None
@@ -117,7 +122,8 @@ def _make_kernel(system: System, method: str) -> Kernel:
     if verdict:
         locating = stepping & attempt.accurate
         commit["cap"] = where(locating, verdict.cap, symbol("cap")) if method in ADAPTIVE_METHODS else symbol("cap")
-    commit |= _bookkeeping(commit, renewing & ~all_finite(variables("k", count)))
+    undefined = renewing & ~all_finite(variables("k", count))
+    commit |= _bookkeeping(commit, undefined & ~verdict.flipped if verdict else undefined)
 
     # Time is passed to the model only if it asks.
     reads_time = "trial_time" in make_block(equations).reads

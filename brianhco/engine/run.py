@@ -35,7 +35,7 @@ class Run:
     element: int  # the position in the ensemble
     time: float  # how far the run has gone
     state: np.ndarray  # at that time, in the order of the system's states
-    _voltages: list[int]
+    voltages: list[int]  # where each cell's voltage is in the state
     _least_turn: list[float]
     _events: list[np.ndarray]
     _samples: list[np.ndarray]
@@ -48,7 +48,7 @@ class Run:
             excursion = np.concatenate([[0], np.cumsum(~same)])
             rows = rows[np.lexsort((rows[:, VALUE], excursion))[np.append(~same, True)]]
         # A voltage that has come to rest above the threshold has a highest point too.
-        if len(rows) and abs(rows[-1, VALUE] - self.state[self._voltages[cell]]) < self._least_turn[cell]:
+        if len(rows) and abs(rows[-1, VALUE] - self.state[self.voltages[cell]]) < self._least_turn[cell]:
             rows = rows[:-1]
         return _events(rows)
 

@@ -137,7 +137,16 @@ class Activity:
         earlier, latest = self.drift(run)
         if latest < max(1e-7, 100 * self.tolerance):
             return Rhythm("silent", settled=True)
-        converging = latest < min(0.65 * earlier, 0.01) or (np.count_nonzero(late) >= 3 and last_spike < run.time / 2)
+        converging = latest < min(0.65 * earlier, 0.01)
+        if np.count_nonzero(late) >= 3 and len(
+            minima
+        ):  # a fading oscillation, which may yet level off as a small cycle
+            first_swing, swing = (
+                maxima.values[late][[0, -1]]
+                - minima.values[np.minimum(np.searchsorted(minima.times, [since, run.time]), len(minima) - 1)]
+            )
+            voltage_scale = self.scales[run.voltages[cell]]
+            return Rhythm("silent" if abs(swing) < max(0.3 * abs(first_swing), 0.02 * voltage_scale) else None)
         # With no spike so far, only the time that has passed speaks for silence.
         unpromising = last_spike < after and (
             run.time - after > 3 * (self.cells[cell].burst_gap or 0) and latest < 0.05
