@@ -64,7 +64,7 @@ def read_pair(
     ]
     # Spikes without a pause may be the inside of one long burst.
     unclear = [
-        not quiet and (count < 2 or (regime is None and not (np.diff(train.start) > gap).any()))
+        not quiet and (count < 2 or (regime in (None, "bursting") and np.count_nonzero(np.diff(train.start) > gap) < 2))
         for quiet, count, regime, train, gap in zip(silent, cycles, regimes, (first, second), burst_gaps)
     ]
     if any(unclear):
@@ -103,11 +103,16 @@ def _trains(spikes: Sequence[np.ndarray], burst_gaps: Sequence[float], after: fl
 
 
 def _bursts(spikes: np.ndarray, burst_gap: float, after: float) -> Train:
-    """Among bursts a lone spike is a cycle too: inhibition can cut a burst down to it."""
+    """A lone spike in the place of a burst is a cycle too, for inhibition can cut a burst down to it."""
     firsts = np.flatnonzero(np.diff(spikes, prepend=-np.inf) >= burst_gap)
     counts = np.diff(firsts, append=len(spikes))
     recent = counts[spikes[firsts] >= after]
     bursting = len(recent) > 1 and 2 * recent[recent > 1].sum() > recent.sum()
+    if bursting and (counts[1:-1] == 1).any():
+        starts = spikes[firsts]
+        cycle = np.median(np.diff(starts[starts >= after]))
+        stray = 1 + np.flatnonzero((counts[1:-1] == 1) & (starts[2:] - starts[:-2] < 1.4 * cycle))
+        firsts, counts = np.delete(firsts, stray), np.delete(counts, stray)
     return Train(spikes[firsts], spikes[firsts + counts - 1] - spikes[firsts], counts, bool(bursting))
 
 

@@ -9,6 +9,7 @@ LONGEST_PATTERN = 16  # cycles of the slower train
 _SIMPLE = 3  # a ratio with up to so many of the slower train's cycles is also recognised when it is irregular
 _FEWEST_CYCLES = 8  # for any verdict but an exact repeat
 _NEARLY = 2e-3  # cycles: a repeat this close that shrinks geometrically is taken to converge
+_NO_SLIP = 0.8  # a phase difference that ranges further may have slipped once
 _STILL = 1e-6  # cycles: a phase that moves by less in each repeat is not drifting
 
 
@@ -60,9 +61,10 @@ def _against_slower(fast: np.ndarray, slow: np.ndarray, precision: float, alike:
         # In these units a slip is a step of 1. A column holds the same place in each repeat of the ratio.
         difference = slower * phase - faster * np.arange(cycles + 1)
         places = difference[(cycles + 1) % slower :].reshape(-1, slower)
-        if len(places) > 1 and np.ptp(places, axis=0).max() >= 1:
+        span = np.ptp(places, axis=0).max() if len(places) else 0
+        if span >= 1:
             continue
-        if len(places) > _FEWEST_CYCLES and _wanders(places.mean(axis=1), periods, precision):
+        if span < _NO_SLIP and len(places) > _FEWEST_CYCLES and _wanders(places.mean(axis=1), periods, precision):
             return Locking(True, (faster, slower), irregular=True)
         if alike and faster == slower and cycles >= 3:
             return Locking(True, (1, 1))

@@ -1,7 +1,6 @@
 """Two coupled cells: one run's traces, cycles and Lissajous figure, and sweeps and thresholds of the coupling."""
 
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -81,7 +80,7 @@ def _draw_cycles(ax: Axes, data: xr.Dataset) -> None:
 
 
 def _draw_lags(ax: Axes, data: xr.Dataset) -> None:
-    ax.plot(data["cycle_start"][0], data["lags"] % 1, ".", markersize=4, color="black")
+    ax.plot(data["cycle_start"][0], data["lags"].where(data["lags"] <= 1), ".", markersize=4, color="black")
     ax.set(xlabel="time (s)", ylabel="lag of cell 2 (cycles)", ylim=(-0.03, 1.03))
     _shade_transient(ax, data)
 
@@ -202,6 +201,8 @@ def _draw_along(ax: Axes, data: xr.Dataset, dim: str, view: str, leg: str) -> No
     ax.set_ylabel(names.get(view) or label(variable))
     if view == "intervals" and (variable > 0).any():
         ax.set_yscale("log")
+    elif view == "spikes":
+        ax.locator_params(axis="y", integer=True)
     elif view == "lag":
         ax.set_ylim(-0.03, 1.03)
     elif view == "ratio" and not down:
@@ -213,10 +214,9 @@ def _draw_along(ax: Axes, data: xr.Dataset, dim: str, view: str, leg: str) -> No
 
 
 def _commonest(locking: np.ndarray, most: int) -> list[str]:
-    """The ratios that cover the most points, in order of size."""
+    """The ratios that cover the most points."""
     names, counts = np.unique([name for name in locking.ravel() if ":" in name], return_counts=True)
-    chosen = names[np.argsort(-counts, kind="stable")[:most]].tolist()
-    return sorted(chosen, key=lambda name: Fraction(name.replace(":", "/")))
+    return names[np.argsort(-counts, kind="stable")[:most]].tolist()
 
 
 def _draw_over(ax: Axes, data: xr.Dataset, dims: list[str], view: str) -> None:

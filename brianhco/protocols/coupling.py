@@ -13,10 +13,8 @@ import xarray as xr
 
 from brianhco.analysis.pairs import MODES
 from brianhco.analysis.phases import phase_lags
-from brianhco.engine.ensemble import STATUSES
 from brianhco.errors import InputError
-from brianhco.model.circuit import Circuit, system_of, unit_of
-from brianhco.model.units import Value
+from brianhco.model.circuit import Circuit
 from brianhco.protocols.activity import RHYTHM_VARIABLES
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.carry import DIRECTION, carried_layout, run_carried
@@ -31,11 +29,12 @@ from brianhco.protocols.pair import (
     pair_of,
     pair_reader,
 )
+from brianhco.protocols.points import grid_dims, model_at, start_variables
 from brianhco.protocols.result import UNDETERMINED, Result, Rows, labels, measure_rows, plain, show
 from brianhco.protocols.session import Session
 from brianhco.protocols.simulation import Simulation, SimulationResult
 from brianhco.protocols.stimulus import Pulse
-from brianhco.protocols.sweep import RESERVED
+from brianhco.protocols.sweep import RESERVED, carried_grid, status_variables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,9 +43,7 @@ NONE = "none"  # stands in the Dataset for a label that does not apply
 _JOINT = ("mode", "locking", "locked_state", "repeat", "phase_lag", "slips", "frequency_ratio", "measured_from")
 _PER_CELL = ("frequency", "fewest_spikes", "most_spikes")
 _CYCLES = {"cycle_start": "s", "cycle_period": "s", "cycle_duration": "s", "cycle_spikes": "1"}
-_RESERVED = (
-    *RESERVED, *_JOINT, *_PER_CELL, *_CYCLES, DIRECTION, "intervals", "interval", "cycle", "final_state", "variable",
-)  # fmt: skip
+_RESERVED = (*RESERVED, *_JOINT, *_PER_CELL, *_CYCLES, "intervals", "interval", "cycle")
 
 
 class CouplingResult(Result):
@@ -116,7 +113,7 @@ class CouplingResult(Result):
         data = self.data
         rows = [("points", f"{data['status'].size:,}"), ("failed", f"{int((data['status'] != 'ok').sum()):,}")]
         names = data["mode"].copy(data=np.vectorize(_describe)(data["locking"], data["locked_state"], data["mode"]))
-        axes = [str(dim) for dim in names.dims if dim != DIRECTION]
+        axes = grid_dims(data)
         legs = (
             {f"{leg}: ": names.sel({DIRECTION: leg}) for leg in ("up", "down")}
             if names.ndim > len(axes)
@@ -140,14 +137,7 @@ class CouplingResult(Result):
         if "status" not in self.data:
             raise InputError("This result is a single run, not a sweep.")
         protocol, point = self.protocol, self.data.isel(nearest_point(self.data, x, y))
-        circuit = pair_of(protocol.circuit, protocol.apart)
-        states = system_of(circuit).states
-        for name, axis in zip(protocol.vary, make_grid(circuit, protocol.vary, _RESERVED).axes):
-            change = circuit.with_initial if axis.target.names[0] in states else circuit.with_parameters
-            circuit = change({name: Value(float(point[axis.name]) * axis.target.unit.factor, axis.target.unit)})
-        if protocol.carry and point["status"] == "ok":  # from the initial state it might reach another rhythm
-            ends = zip(states, point["final_state"].values)
-            circuit = circuit.with_initial({name: Value(float(end), unit_of(circuit, name)) for name, end in ends})
+        circuit = model_at(pair_of(protocol.circuit, protocol.apart), protocol.vary, grid_dims(self.data), point)
         duration = float(point["end_time"]) if point["status"] == "ok" else protocol.duration
         same = {name: getattr(protocol, name) for name in ("transient", "pulses", "noise", "seed")}
         return Simulation(circuit, duration, **same)
@@ -182,7 +172,7 @@ class Coupling(Protocol[CouplingResult]):
     def compute(self, session: Session) -> xr.Dataset:
         circuit = pair_of(self.circuit, self.apart)
         grid = make_grid(circuit, self.vary, _RESERVED)
-        carried_layout(grid, self.carry)
+        carried_grid(circuit, grid, self.carry)
         values = grid.values()
         reader = pair_reader(
             circuit, session, values, self.duration, self.transient, self.pulses, self.noise, self.seed
@@ -192,7 +182,7 @@ class Coupling(Protocol[CouplingResult]):
             session.note("The cells are alike and start alike, so they stay in step even if that is unstable.")
         if not circuit.synapses:
             session.note("There is no synapse between the cells.")
-        return self._sweep(session, reader, grid) if grid.axes else self._single(session, reader, circuit)
+        return self._sweep(session, reader, circuit, grid) if grid.axes else self._single(session, reader, circuit)
 
     def _single(self, session: Session, reader: PairReader, circuit: Circuit) -> xr.Dataset:
         activity = reader.activity
@@ -202,18 +192,22 @@ class Coupling(Protocol[CouplingResult]):
         run = Simulation(
             circuit, duration, transient=activity.transient, pulses=self.pulses, noise=self.noise, seed=self.seed
         )
+        earlier = len(session.notes)
         data = run.compute(session)
         spikes = [times[np.isfinite(times)] for times in data["spike_times"].values]
         gaps = np.nan_to_num(data["burst_gap"].values, nan=math.inf)
         pair = reader.read(spikes, list(gaps), plain(data["regime"].values), duration)
         measures = {name: np.array([value], dtype=float) for name, value in pair_measures(pair).items()}
+        if pair.locking.settled:  # a steep synapse leaves more jitter in a cell's cycles than a lone cell's test allows
+            data["settled"][:] = True
+            session.notes[earlier:] = [note for note in session.notes[earlier:] if "not settled" not in note]
         _remark(measures, np.ones(1, bool), session)
         cycles = np.array([padded(column) for column in cycle_table(pair.trains)])
         lags = padded([phase_lags(*(train.start for train in pair.trains))], cycles.shape[-1])[0]
         series = _series((), cycles, padded([np.diff(times) for times in spikes]))
         return data.assign(_variables(measures, (), ()) | series | {"lags": ("cycle", lags)})
 
-    def _sweep(self, session: Session, reader: PairReader, grid: Grid) -> xr.Dataset:
+    def _sweep(self, session: Session, reader: PairReader, circuit: Circuit, grid: Grid) -> xr.Dataset:
         dims, shape, coords = carried_layout(grid, self.carry)
         size, states = math.prod(shape), reader.system.states
         each = 8 * (2 * (4 * KEPT_CYCLES + KEPT_INTERVALS) + len(states) + 60)
@@ -231,12 +225,9 @@ class Coupling(Protocol[CouplingResult]):
 
         data = reader.activity.variables(outcome, dims, shape) | _variables(outcome.measures, dims, shape)
         data |= _series(dims, np.moveaxis(folded(outcome["_cycles"]), -3, 0), folded(outcome["_intervals"]))
-        data |= {
-            "status": (dims, labels(folded(outcome.status), STATUSES)),
-            "end_time": (dims, folded(outcome.end_time), {"units": "s"}),
-            "variable": ("variable", np.array(states, dtype=object)),
-            "final_state": ((*dims, "variable"), folded(outcome["_state"]), {"comment": "in SI units"}),
-        }
+        data |= status_variables(outcome, grid, self.carry)
+        if self.carry:
+            data |= start_variables(circuit, outcome, dims, shape)
         return xr.Dataset(data, coords)
 
 

@@ -19,6 +19,7 @@ from brianhco.model.circuit import Circuit, as_circuit
 from brianhco.model.system import System
 from brianhco.model.units import Value
 from brianhco.protocols.activity import Activity, activity_of
+from brianhco.protocols.points import START
 from brianhco.protocols.session import Session
 from brianhco.protocols.stimulus import Pulse, noisy_system, stimulus_changes
 
@@ -109,7 +110,9 @@ class PairReader:
         cycles = cycle_table([train.since(pair.after) for train in pair.trains])
         intervals = padded([np.diff(own[own >= pair.after][-KEPT_INTERVALS - 1 :]) for own in spikes], KEPT_INTERVALS)
         kept = np.array([padded([each[-KEPT_CYCLES:] for each in column], KEPT_CYCLES) for column in cycles])
-        found = {"_cycles": kept, "_intervals": intervals, "_state": run.state}
+        found = {"_cycles": kept, "_intervals": intervals, START: run.samples[0]}
+        if pair.locking.settled:
+            found["_settled"] = np.ones(2)
         return self.activity.measure(run) | pair_measures(pair) | found
 
 
