@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from brianhco.analysis.locking import folded, group_leaders
+
 _RESOLVED = 1e-4  # a zero is interpolated between lags this close
 _NARROWEST = 1e-8  # starts this close whose lags still differ lie on either side of a jump
 _JUMP = 0.03  # neighbouring starts whose lags differ by more do not trace one curve
@@ -20,6 +22,12 @@ class Zero:
     slope: float  # of the drift per cycle against the lag
     doubt: float  # how far it moves between the first and the second half of the cycles that were measured
     reach: tuple[float, float]  # the lags around it over which the drift keeps its sign
+
+    def draws(self, earlier: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """Which runs are within reach and closing in, given their lags in two successive cycles."""
+        low, high = self.reach
+        before, offsets = folded(earlier - self.lag), folded(lags - self.lag)
+        return (((lags - low) % 1 <= high - low) | (offsets < _RESOLVED)) & (offsets < before + _RESOLVED / 10)
 
 
 @dataclass(frozen=True)
@@ -113,6 +121,17 @@ class DriftCurve:
             start = starts[low] + share * (starts[high] - starts[low])
             found.append(Zero(start, window[0], slope, doubt, (self._reach(low, -1), self._reach(high, 1))))
         return found
+
+    def bunches(self) -> np.ndarray:
+        """One start for each place at which neighbouring runs have come together and nearly stopped.
+
+        Under strong coupling runs can reach a state from one side only, so that the drift never changes sign there.
+        """
+        starts, windows = self._table
+        together = np.abs(np.diff(windows[:, -1])) < 0.3 * np.diff(starts)
+        rows = np.flatnonzero(together & (np.abs(windows[:-1, -1] - windows[:-1, -2]) < 10 * _RESOLVED))
+        rows = rows[self._own(rows)]
+        return starts[rows[np.unique(group_leaders(windows[rows, -1:], 50 * _RESOLVED))]]
 
     def slow_spots(self) -> list[float]:
         """The lags at which the drift nearly vanishes and keeps its sign."""

@@ -128,10 +128,10 @@ def _mark_zeros(ax: Axes, data: xr.Dataset, height: Callable[[np.ndarray], np.nd
 
 
 def _draw_curve(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
-    """A curve over the lag, broken where strong coupling leaves no samples."""
-    lags, values = data["drift_lags"].values, data[name].values
-    breaks = np.flatnonzero(np.diff(lags) > 0.03) + 1
-    ax.plot(np.insert(lags, breaks, np.nan), np.insert(values, breaks, np.nan), **{"color": "black", **style})
+    """A curve over the lag; or dots, if strong coupling has left gaps between the samples."""
+    lags = data["drift_lags"].values
+    dots = {"linestyle": "", "marker": ".", "markersize": 2} if np.diff(lags).max(initial=0) > 0.03 else {}
+    ax.plot(lags, data[name].values, **{"color": "black", **dots, **style})
     ax.set(xlabel="lag (cycles)", xlim=(-0.01, _top(data) + 0.01))
 
 

@@ -30,7 +30,7 @@ def survey_drift(phasing: Phasing, points: int) -> dict[int, DriftCurve]:
 def _needs(curve: DriftCurve, transient: int) -> bool:
     """A longer transient helps unless the runs would bunch up in it; then following them finds the states."""
     zeros = curve.zeros()
-    return any(zero.doubt > DOUBT for zero in zeros) and all(abs(zero.slope) * transient < 2 for zero in zeros)
+    return any(zero.doubt > DOUBT / 10 for zero in zeros) and all(abs(zero.slope) * transient < 2 for zero in zeros)
 
 
 def _first_starts(phasing: Phasing, point: int, points: int) -> np.ndarray:

@@ -71,7 +71,7 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
 
     pair: Circuit
     phases: int = 40
-    offsets: int = 10
+    offsets: int = 20
     _: KW_ONLY
     largest_offset: Any = 0.05
     cycles: int = 30

@@ -102,7 +102,8 @@ class LagResult(Result):
             for index, value in enumerate(data[dims[0]].values):
                 own = self.at(index).data
                 text = ", ".join(_brief(own.isel(rhythm=rhythm)) for rhythm in range(own.sizes["rhythm"]))
-                rows.append((f"{dims[0]} {show(value, data[dims[0]].attrs['units'])}", text or "no stable lag"))
+                nothing = "no stable lag" if np.isfinite(own["lone_period"]) else "left out"
+                rows.append((f"{dims[0]} {show(value, data[dims[0]].attrs['units'])}", text or nothing))
             return rows
         rows += [_rhythm_row(data.isel(rhythm=rhythm)) for rhythm in range(data.sizes["rhythm"])]
         if not data.sizes["rhythm"]:

@@ -43,6 +43,7 @@ class Census:
     points: np.ndarray
     destinations: np.ndarray
     rhythms: dict[int, list[Locked]] = field(default_factory=dict)
+    zeros: dict[int, list[tuple[Zero, int]]] = field(default_factory=dict)  # of the drift, each with its rhythm
 
     def comparable(self, lags: np.ndarray) -> np.ndarray:
         return folded(lags) if self.phasing.mirrored else lags % 1
@@ -58,6 +59,16 @@ class Census:
             index = len(known) - 1
         return index
 
+    def drawn(self, points: np.ndarray, runs: Histories) -> np.ndarray:
+        """The rhythm to which the drift is carrying each run, or else what `troubles` says of it."""
+        found = troubles(runs)
+        earlier, latest = self.comparable(runs.lags[:, -2:, 0]).T
+        for point, zeros in self.zeros.items():
+            rows = np.flatnonzero((points == point) & (found == UNSETTLED))
+            for zero, index in zeros:
+                found[rows[zero.draws(earlier[rows], latest[rows])]] = index
+        return found
+
     def sort(self) -> None:
         for point, rhythms in self.rhythms.items():
             order = sorted(range(len(rhythms)), key=lambda index: rhythms[index].lags.round(4).tolist())
@@ -68,15 +79,15 @@ class Census:
 
 def tidy(lags: np.ndarray, mirrored: bool) -> np.ndarray:
     """Lags without the numerical error around 0, and around 0.5 where symmetry puts a state exactly there."""
-    lags = np.where(folded(lags) < 2e-5, 0.0, lags)
-    return np.where(mirrored & (np.abs(lags - 0.5) < 2e-5), 0.5, lags)
+    lags = np.where(folded(lags) < DOUBT, 0.0, lags)
+    return np.where(mirrored & (np.abs(lags - 0.5) < DOUBT), 0.5, lags)
 
 
 def take_census(phasing: Phasing, points: np.ndarray, runs: Histories, curves: Mapping[int, DriftCurve]) -> Census:
     """`curves` are the drift curves of a pair, and empty for more cells."""
     census = Census(phasing, points, troubles(runs))
-    zeros = [(point, zero) for point, curve in curves.items() for zero in curve.zeros() if zero.slope < 0]
-    _adopt_zeros(census, runs, zeros)
+    _adopt_zeros(census, curves)
+    census.destinations = census.drawn(points, runs)
     for point, curve in curves.items():
         if curve.is_one_way:
             census.destinations[(points == point) & (census.destinations == UNSETTLED)] = SLIPPING
@@ -99,35 +110,28 @@ def troubles(runs: Histories) -> np.ndarray:
     return np.select(conditions, [FAILED, LOST, SLIPPING], UNSETTLED)
 
 
-def _adopt_zeros(census: Census, runs: Histories, zeros: list[tuple[int, Zero]]) -> None:
-    """Take the stable zeros of the drift as rhythms, and send to each the runs that end within its reach."""
+def _adopt_zeros(census: Census, curves: Mapping[int, DriftCurve]) -> None:
+    """Take the clear stable zeros of the drift as rhythms, and follow the doubtful ones and the bunches of runs."""
     phasing = census.phasing
+    zeros = [(point, zero) for point, curve in curves.items() for zero in curve.zeros() if zero.slope < 0]
     distinct: dict[tuple[int, int], tuple[int, Zero]] = {}
     for point, zero in sorted(zeros, key=lambda item: item[1].doubt):
         distinct.setdefault((point, round(float(census.comparable(np.array(zero.lag))) / SAME)), (point, zero))
-    if not distinct:
+    places = [(point, zero.start) for point, zero in distinct.values()]
+    places += [(point, start) for point, curve in curves.items() for start in curve.bunches()]
+    if not places:
         return
-    points, found = np.array([point for point, _ in distinct.values()]), [zero for _, zero in distinct.values()]
-    starts = phasing.behind(points, np.array([zero.start for zero in found]))
-    arrived = phasing.follow(points, starts, 6, "Running the locked states")
-    sure = np.array([zero.doubt < DOUBT and zero.slope > -_WEAK for zero in found])
-    for row in np.flatnonzero(sure):
-        zero = found[row]
-        census.add(points[row], np.array([zero.lag]), zero.slope, arrived.periods[row], arrived.states[row])
-    rows = np.flatnonzero(~sure & np.isfinite(arrived.lags[:, -1, 0]))
+    points, starts = map(np.array, zip(*places))
+    arrived = phasing.follow(points, phasing.behind(points, starts), 6, "Running the locked states")
+    for row, (point, zero) in enumerate(distinct.values()):
+        if zero.doubt < DOUBT and zero.slope > -_WEAK:
+            census.add(point, np.array([zero.lag]), zero.slope, arrived.periods[row], arrived.states[row])
+    rows = np.flatnonzero(np.isfinite(arrived.lags[:, -1, 0]))
     nobody = [np.empty(0, int)] * len(rows)
-    _follow(census, _Leaders(points[rows], arrived.lags[rows, -1], arrived.states[rows], nobody), 300 * len(rows), SAME)
-
-    ends = census.comparable(runs.lags[:, -1, 0])
-    earlier = census.comparable(runs.lags[:, -2, 0])
+    _follow(census, _Leaders(points[rows], arrived.lags[rows, -1], arrived.states[rows], nobody), 200 * len(rows))
     for point, zero in zeros:
-        if (index := census.index_near(point, np.array([zero.lag]), 4 * SAME)) is None:
-            continue
-        offset, before = (wrapped(lags - zero.lag) for lags in (ends, earlier))
-        low, high = zero.reach
-        inside = ((ends - low) % 1 <= high - low) if high >= low else np.zeros(len(ends), bool)
-        bound = (inside | (np.abs(offset) < DOUBT)) & (np.abs(offset) < np.abs(before) + 1e-5)
-        census.destinations[bound & (census.points == point) & (census.destinations == UNSETTLED)] = index
+        if (index := census.index_near(point, np.array([zero.lag]), 4 * SAME)) is not None:
+            census.zeros.setdefault(point, []).append((zero, index))
 
 
 @dataclass(frozen=True)
@@ -155,17 +159,17 @@ class _Leaders:
         return _Leaders(self.points[kept], self.lags[kept], self.states[kept], members)
 
 
-def _follow(census: Census, leaders: _Leaders, budget: float, radius: float | None = None) -> None:
+def _follow(census: Census, leaders: _Leaders, budget: float) -> None:
     """Run on in ever longer stretches, until each leader has reached a rhythm or `budget` cycles are spent."""
     phasing, stretch = census.phasing, _FIRST_STRETCH
-    radius = radius or (2 * SAME if len(phasing.clocks) == 2 else _GROUP)
+    radius = 2 * SAME if len(phasing.clocks) == 2 else _GROUP
     while len(leaders) and stretch <= _LONGEST_STRETCH and budget > 0:
         leaders = _release(census, leaders.merged(census, radius))
         if not len(leaders):
             return
         runs = phasing.follow(leaders.points, leaders.states, stretch, f"Following {len(leaders)} run(s) on", False)
         budget -= len(leaders) * stretch
-        outcomes = troubles(runs)
+        outcomes = census.drawn(leaders.points, runs)
         for members, outcome in zip(leaders.members, outcomes):
             census.destinations[members] = outcome
         steps = np.abs(wrapped(runs.lags[:, -1] - runs.lags[:, -2])).max(axis=1)

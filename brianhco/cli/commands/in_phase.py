@@ -15,7 +15,7 @@ def command(
     vary: Vary = None,
     cycles: Annotated[int | None, Option(metavar="K", help="Of each run. Default: 30, or 40 with --vary.")] = None,
     phases: Annotated[int | None, Option(metavar="N", help="Phases along the cycle. Default: 40.")] = None,
-    offsets: Annotated[int | None, Option(metavar="N", help="Offsets on each side. Default: 10.")] = None,
+    offsets: Annotated[int | None, Option(metavar="N", help="Offsets on each side. Default: 20.")] = None,
     largest_offset: Annotated[str | None, Option(metavar="X", help="In cycles. Default: 0.05.")] = None,
     offset: Annotated[str | None, Option(metavar="V", help="With --vary: cell 2's start. Default: 0.01mV.")] = None,
     phase: Annotated[str | None, Option(metavar="P", help="With --vary: when that is applied. Default: 0.1.")] = None,
