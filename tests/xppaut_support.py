@@ -1,0 +1,33 @@
+"""Running XPPAUT, the independent reference for .ode files."""
+
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+needs_xppaut = pytest.mark.skipif(
+    not shutil.which("xppaut") and "CI" not in os.environ, reason="the xppaut program is not installed"
+)
+
+
+def run_xppaut(path):
+    """The table that `xppaut -silent` writes: the time, the variables, then the aux quantities."""
+    output = path.with_name("output.dat")
+    output.unlink(missing_ok=True)
+    command = ["xppaut", path.name, "-silent"]
+    done = subprocess.run(command, cwd=path.parent, stdin=subprocess.DEVNULL, capture_output=True, timeout=300)
+    assert output.exists(), done.stdout.decode(errors="replace")[-500:]
+    return np.loadtxt(output, ndmin=2)
+
+
+def peak_times(time, voltage, threshold):
+    """The time of the highest point of each whole excursion above the threshold, by a parabola through three samples."""
+    above = voltage > threshold
+    starts, ends = (np.flatnonzero(np.diff(above.astype(int)) == step) + 1 for step in (1, -1))
+    ends = ends[ends > starts[0]] if len(starts) else ends
+    tops = np.array([start + np.argmax(voltage[start:end]) for start, end in zip(starts, ends)], dtype=int)
+    before, top, after = voltage[tops - 1], voltage[tops], voltage[tops + 1]
+    step = (time[-1] - time[0]) / (len(time) - 1)
+    return time[0] + step * (tops + 0.5 * (before - after) / np.minimum(before - 2 * top + after, -1e-300))
