@@ -18,6 +18,8 @@ def reproduce(report):
         run = report.run(hco.Coupling(pair.with_parameters(g=g), 30 if report.full else 15), save_as=f"g{g}")
         run.plot(ax=ax)
         ax.set_title(f"g {g} mS/cm2", loc="left")
+        end = float(run.duration)
+        ax.set_xlim(max(ax.get_xlim()[0], end - 1.5), end)
         found = str(run.dynamics[0]) if paper == "chaotic" else run.mode
         report.check(f"rhythm at g {g}", paper, found, agrees=str(found).startswith(paper))
     report.figure(figure)

@@ -106,5 +106,9 @@ def _wanders(difference: np.ndarray, periods: np.ndarray, precision: float) -> b
     span, third = np.ptp(difference), len(difference) // 3
     if span < 10 * precision and np.ptp(periods[-third:]) > 10 * _NEARLY:
         return True
+    if not np.abs(np.diff(difference)).sum() > 2 * span:
+        return False
+    # A straight line must explain little of it: next to its range, or within four standard errors.
     trend = abs(difference[-third:].mean() - difference[:third].mean())
-    return bool(np.abs(np.diff(difference)).sum() > 2.5 * span and trend < 0.4 * span)
+    explained = np.corrcoef(difference, np.arange(len(difference)))[0, 1] ** 2
+    return bool(trend < 0.25 * span or explained * (len(difference) - 2) < 16 * (1 - explained))

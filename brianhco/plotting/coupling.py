@@ -190,11 +190,11 @@ def _draw_along(ax: Axes, data: xr.Dataset, dim: str, view: str, leg: str) -> No
         colour = (COLOURS[2] if down else "black") if cell is None else COLOURS[cell + 2 * down]
         who = ", ".join(word for word in ("" if cell is None else f"cell {cell + 1}", leg) if word)
         style: Any = {
-            "markersize": size * (1 + down),
+            "markersize": size * (1 + down + 0.3 * (cell or 0)),
             "markerfacecolor": "none" if down else colour,
             "markeredgewidth": 0.7,
         }
-        marker = "o" if down or not cell else "s"
+        marker = ("o", "s" if down else "x")[cell or 0]
         places = np.repeat(data[dim].values, values.shape[1])
         ax.plot(places, values.ravel(), marker, color=colour, label=who or None, rasterized=values.size > 5000, **style)
     names = {"spikes": "spikes per burst", "lag": "1:1 lag (cycles)", "intervals": "interspike interval (s)"}

@@ -66,7 +66,7 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
     - `parameter`: what to search along, if not the strength of all synapses.
     - `points`: how many values each round tries. `precision`: the bracket's final width, as a share of the threshold.
 
-    If the first round finds the rhythm in several stretches, the threshold is the start of the highest.
+    If a round finds the rhythm in several stretches, the threshold is the start of the highest.
     """
 
     circuit: Circuit
@@ -104,10 +104,9 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
         run = partial(_try, session, reader, grid, axis.target.names, ratio or self.criterion)
 
         everywhere = np.arange(grid.size)
-        tried = np.tile(np.linspace(*axis.si, points), (grid.size, 1))
+        tried = np.tile(np.linspace(axis.si[0], axis.si[1], points), (grid.size, 1))
         holds = run(everywhere, tried, "Searching, round 1")
         below, above = np.array([_bracket(*each) for each in zip(tried, holds)]).T
-        self._remark_on_range(session, name, tried, holds, below, above)
         shrinking = np.isfinite(above - below)
         for number in range(2, _MOST_ROUNDS + 1):
             width = above - below
@@ -122,7 +121,8 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
                 below[point], above[point] = _bracket(values, np.array([0, *found[point], 1]))
             shrinking &= above - below < 0.7 * width
             tried, holds = np.hstack([tried, more]), np.hstack([holds, found])
-        if wide := np.count_nonzero(above - below > precision * np.abs(above + below) / 2):
+        self._remark_on_range(session, name, tried, holds, below, above)
+        if wide := int(np.sum(above - below > precision * np.abs(above + below) / 2)):
             session.note(
                 f"The bracket is wider than asked{_where(wide, grid.size)}: the runs inside it failed or were too "
                 "short to tell. A longer duration may narrow it."
@@ -148,7 +148,7 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
             (((holds == 1) & (tried < below[:, None])).any(axis=1), f"There is also {what} at a lower {name}{{}}."),
             (((holds == 0) & (tried > above[:, None])).any(axis=1), f"The {what} ends again at a higher {name}{{}}."),
         ):
-            if count := np.count_nonzero(chosen):
+            if count := int(chosen.sum()):
                 session.note(text.replace("{}", _where(count, len(tried))))
 
 

@@ -70,6 +70,12 @@ def test_a_bounded_random_lag_is_irregular_locking():
     assert (found.ratio, found.irregular) == ((1, 1), True)
 
 
+def test_noise_neither_hides_a_drift_nor_fakes_one():
+    noises = np.random.default_rng(3).normal(0, 0.01, (50, 30))
+    assert all(find_locking(np.arange(30.0), np.arange(30) + 0.5 + noise).irregular for noise in noises)
+    assert not any(find_locking(np.arange(30.0), 1.004 * np.arange(30) + 0.5 + noise).locked for noise in noises)
+
+
 def test_chaotic_synchrony_is_irregular_though_the_lag_is_constant():
     onsets = np.cumsum(np.random.default_rng(2).uniform(0.8, 1.2, 60))
     found = find_locking(onsets, onsets)
@@ -94,7 +100,7 @@ def test_a_doubled_period_stays_one_to_one():
     ],
 )
 def test_one_to_one_rhythms_are_named_by_their_lag_and_overlap(lag, spikes, mode):
-    pair = pair_of(bursts(np.arange(39), spikes), bursts(np.arange(39) + lag, spikes))
+    pair = pair_of(bursts(np.arange(40), spikes), bursts(np.arange(40) + lag, spikes), end=40.2)
     assert (pair.mode, pair.phase_lag, pair.slips) == (mode, pytest.approx(lag), 0)
 
 

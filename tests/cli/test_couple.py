@@ -3,22 +3,8 @@ from support import MORRIS_LECAR
 
 
 def test_couple_finds_four_to_three_with_no_further_flags(cli):
-    found = cli.json(
-        *[
-            "couple",
-            "rebound",
-            "--synapse",
-            "ftm",
-            "--g",
-            "0.04",
-            "--set",
-            "1.I_ext=0.2",
-            "--set",
-            "2.I_ext=0",
-            "--duration",
-            "60",
-        ]
-    )
+    currents = ("--set", "1.I_ext=0.2", "--set", "2.I_ext=0")
+    found = cli.json("couple", "rebound", "--synapse", "ftm", "--g", 0.04, *currents, "--duration", 60)
     assert (found["locking"], found["phase_lag"], found["notes"]) == ("4:3", None, [])
     assert [cell["period"] for cell in found["cells"]] == pytest.approx([1.6351 / 4, 1.6351 / 3], rel=1e-3)
     assert sorted(found["cells"][0]["cycle_spikes"][-4:]) == [12, 14, 18, 20]

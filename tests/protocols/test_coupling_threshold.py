@@ -64,7 +64,8 @@ def test_a_range_without_the_threshold_gives_none_and_says_why(pair, between, no
 
 def test_runs_too_short_leave_a_wide_bracket_and_say_so(pair):
     found = hco.CouplingThreshold(pair, "0:0.5", duration=5, points=8).run()
-    assert found.summary()["below"] < 0.0994 < found.summary()["above"]
+    patient = hco.CouplingThreshold(pair, "0:0.5", points=8).run()
+    assert found.below < patient.threshold < found.above
     assert "wider than asked" in found.notes[0]
 
 
