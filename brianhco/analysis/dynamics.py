@@ -39,30 +39,44 @@ def aperiodic_kind(values: np.ndarray) -> str | None:
     count = len(values)
     if count < LEAST_APERIODIC:
         return None
-    most = count // 4
-    windows = sliding_window_view(values, count - most)
+    windows = sliding_window_view(values, count - count // 4)
     mismatches = np.abs(windows[1:] - windows[0]).mean(axis=1)
-    best = int(np.argmin(mismatches)) + 1
-    once, twice, thrice = (_mismatch(values, times * best) for times in (1, 2, 3))
-    moves = np.abs(values[best:] - values[:-best])
-    half = len(moves) // 2
-    if moves[half:].max() < 0.3 * moves[:half].max() or not once:
+    # The closest returns: the shifts that do better than every shorter one
+    *returns, best = (np.flatnonzero(mismatches == np.minimum.accumulate(mismatches)) + 1).tolist()
+    moves, typical = np.abs(values[best:] - values[:-best]), mismatches.max()
+    close = moves.mean() < 0.05 * typical
+    if not moves.any() or moves[len(moves) // 2 :].max() < 0.3 * moves[: len(moves) // 2].max():
         return None
-    if not (twice > 1.7 * once and thrice > 2.4 * once):
-        # A shift that repeats the sequence almost exactly leaves only rounding, which does not add up.
-        if best > 32 and once < 1e-3 * mismatches.max():
-            return QUASI_PERIODIC
-        # Chaos in narrow bands takes a long record to tell from the approach to a long period.
-        return CHAOTIC if once > 0.05 * mismatches.max() or count >= _LEAST_BANDED else None
-    # So far a slow drift, or a modulation that is dying away, would look the same.
-    spreads = [np.ptp(part) for part in (values[: count // 2], values[count // 2 :])]
-    turned = once * count / best > 0.5 * mismatches.max() or best > 16
-    steady = abs(spreads[1] - spreads[0]) < 0.03 * spreads[0]
-    return QUASI_PERIODIC if best > 1 and turned and steady and once < 0.4 * mismatches.max() else None
+    # Where the best shift is nearly exact, what is left of the transient can hide the pattern that a shorter one shows.
+    for shift in [best, *(returns[::-1][:3] if close else [])]:
+        if _slides(values, shift):
+            # A slow drift, or a modulation that is dying away, slides too.
+            early, late = np.ptp(values[: count // 2]), np.ptp(values[count // 2 :])
+            miss = _mismatch(values, shift)
+            turned = miss * count / shift > 0.5 * typical or shift > 16
+            returned = shift > 1 and miss < 0.4 * typical
+            return QUASI_PERIODIC if turned and returned and abs(late - early) < 0.03 * early else None
+    if count < _LEAST_BANDED and (close or _adds_up(values, best)):
+        return None  # narrow bands and rare slips take a long record to tell from the approach to a long period
+    # A torus can jump, as when bursts gain a spike in a fixed order. Long shifts then do better than short ones.
+    ordered = best > 16 and _adds_up(values, best) and moves.mean() < mismatches[: best // 2].min() / 2
+    return QUASI_PERIODIC if ordered and moves.max() > 0.5 * np.ptp(values) else CHAOTIC
 
 
 def _mismatch(values: np.ndarray, shift: int) -> float:
     return float(np.abs(values[shift:] - values[:-shift]).mean())
+
+
+def _adds_up(values: np.ndarray, shift: int) -> bool:
+    once, twice, thrice = (_mismatch(values, times * shift) for times in (1, 2, 3))
+    return twice > 1.7 * once and thrice > 2.4 * once
+
+
+def _slides(values: np.ndarray, shift: int) -> bool:
+    """Whether each entry moves smoothly on from one shift to the next, by nearly as much as the time before."""
+    moves = values[shift:] - values[:-shift]
+    smooth = np.abs(moves).max() <= 0.5 * np.ptp(values) and _mismatch(moves, shift) < 0.6 * np.abs(moves).mean()
+    return bool(smooth) and _adds_up(values, shift)
 
 
 def is_mixed_mode(

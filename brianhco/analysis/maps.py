@@ -1,20 +1,22 @@
 """Fixed points of a return map that is known only along one orbit."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 _NEIGHBOURS = 12
 _CLOSE = 0.1  # of the attractor's size: the longest step from which a fixed point is sought
 
 
-def passed_fixed_points(values: np.ndarray, states: np.ndarray) -> list[tuple[float, float]]:
+def passed_fixed_points(values: np.ndarray) -> list[tuple[float, float]]:
     """The fixed points that an aperiodic orbit passes on both sides, each with the slope of the map there.
 
-    `states` has a row for each value, in comparable units. A graph can cross the diagonal where the rest of the state
-    moves on, as an invariant circle does, so a crossing counts only if the whole state stands still there.
+    A graph can cross the diagonal where the orbit moves on, as an invariant circle does, so a crossing counts only if
+    the following steps vanish there too.
     """
-    if len(values) < 4 * _NEIGHBOURS or not (size := np.linalg.norm(np.ptp(states, axis=0))):
+    if len(values) < 4 * _NEIGHBOURS or not (size := 2 * np.ptp(values)):
         return []
-    here, moves, steps = states[:-1] / size, np.diff(states, axis=0) / size, np.diff(values)
+    states = sliding_window_view(values, 2) / size
+    here, moves, steps = states[:-1], np.diff(states, axis=0), np.diff(values)
     lengths = np.linalg.norm(moves, axis=1)
     found: list[tuple[float, float]] = []
     open_ = lengths < _CLOSE

@@ -78,7 +78,8 @@ def plot_attractors(data: xr.Dataset, portrait: Sequence[str] | None = None, ax:
         style |= {"color": COLOURS[index], "label": text, "linewidth": width}
         draw_orbit(panel, found["orbits"], data["state_units"], portrait, **style)
     if data.sizes["traced"]:
-        panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2}
+        panel.legend(**(below if len(portrait) == 2 else {"loc": "upper left"}))
     if ax is None:
         panel.set_title(literal(f"{data.attrs['model']}: {data.sizes['attractor']} attractor(s)"))
     return panel.get_figure()

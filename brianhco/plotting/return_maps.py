@@ -30,9 +30,9 @@ def plot_return_map(
         panel.plot(stairs[:-1], stairs[1:], color="grey", linewidth=0.5)
     panel.plot(values[:-1], values[1:], ".", **{"markersize": 8 if repeats else 2.5, **style})
     if of == own and data.sizes["fixed_point"]:
-        fixed = data["fixed_points"].values
+        fixed = data["fixed_value"].values
         panel.plot(fixed, fixed, "o", color=COLOURS[1], fillstyle="none", markersize=9, label="fixed point")
-        panel.legend()
+        panel.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     if len(values) > 1:
         if data.sizes["turn"] == 1:  # or the axes would magnify the rounding
             reach = max(0.02 * abs(values[-1]), np.ptp(values), 1e-12)
@@ -43,7 +43,7 @@ def plot_return_map(
     panel.set(xlabel=with_unit(f"{_SINGULAR[of]} n", unit), ylabel=with_unit(f"{_SINGULAR[of]} n + 1", unit))
     panel.locator_params(nbins=5)
     if ax is None:
-        panel.set_title(literal(f"{data.attrs['model']}: {data['dynamics'].values}"))
+        panel.set_title(literal(f"{data.attrs['model']}: {data['dynamics'].values}"), loc="left")
     return panel.get_figure()  # type: ignore[return-value]
 
 
@@ -51,7 +51,7 @@ def plot_orbit_diagram(data: xr.Dataset, of: str, ax: Axes | None = None) -> Fig
     """A dot for each entry. The way down is drawn small on top of the way up, so that both show where they agree."""
     panel = ax or pyplot.subplots(figsize=(8.5, 5))[1]
     x = data[data["status"].dims[-1]]
-    size = float(np.clip(400 / x.size, 1, 4))
+    size = float(np.clip(400 / x.size, 1, 2.5))
     both = "direction" in data.dims
     for index, leg in enumerate([data.isel(direction=way) for way in range(2)] if both else [data]):
         style: dict[str, Any] = {"color": COLOURS[(5, 1)[index] if both else 0], "markeredgewidth": 0}
@@ -63,7 +63,7 @@ def plot_orbit_diagram(data: xr.Dataset, of: str, ax: Axes | None = None) -> Fig
             style |= {"markersize": style["markersize"] + 1} | ({} if both else {"color": COLOURS[2]})
             panel.plot(x, leg["rest"], "s", label=f"at rest, {name}" if both else "at rest", **style)
     if panel.get_legend_handles_labels()[0]:
-        panel.legend(markerscale=2, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+        panel.legend(markerscale=3 / size, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
     panel.set(xlabel=label(x), ylabel=label(data[of]))
     panel.locator_params(axis="x", nbins=6)
     if ax is None:

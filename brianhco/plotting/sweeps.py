@@ -17,6 +17,11 @@ _REGIME_COLOURS = {
     "silent": "#DDDDDD", "subthreshold": "#56B4E9", "tonic": "#E69F00", "bursting": "#0072B2",
     "irregular": "#D55E00", "undetermined": "#FFFFFF",
 }  # fmt: skip
+_DYNAMICS_COLOURS = {
+    "rest": "#DDDDDD", "period-1 oscillation": "#88CCEE", "period-1 spiking": "#E69F00", "period-2 spiking": "#F0E442",
+    "period-1 bursting": "#0072B2", "period-2 bursting": "#332288", "mixed-mode": "#CC79A7", "chaotic": "#000000",
+    "chaotic mixed-mode": "#882255", "quasi-periodic": "#D55E00", "undetermined": "#FFFFFF",
+}  # fmt: skip
 _BACKDROP = {
     "silent": "#E8E8E8",
     "subthreshold": "#C4C4C4",
@@ -99,7 +104,8 @@ def draw_plane(ax: Axes, data: xr.Dataset, name: str) -> None:
     variable = data[name]
     x, y = (data[dim] for dim in variable.dims)
     if variable.dtype.kind in "OU":
-        draw_categories(ax, x, y, variable.values, _REGIME_COLOURS if name.startswith("regime") else {})
+        colours = _REGIME_COLOURS if name.startswith("regime") else _DYNAMICS_COLOURS if name == "dynamics" else {}
+        draw_categories(ax, x, y, variable.values, colours)
         ax.set_title(label(variable), loc="left")
     else:
         if "regime" in data:
@@ -119,8 +125,10 @@ def draw_categories(
 ) -> None:
     """A plane of labels with a key above it; the empty label is left blank."""
     found, codes = np.unique(names.astype(str), return_inverse=True)
-    spare = COLOURS if len(found) <= len(COLOURS) else list(pyplot.get_cmap("viridis")(np.linspace(0, 1, len(found))))
-    palette = [colours.get(name, spare[index]) if name else "none" for index, name in enumerate(found)]
+    others = [name for name in found if name and name not in colours]
+    shades = pyplot.get_cmap("viridis")(np.linspace(0.45 * bool(colours), 0.9, len(others)))
+    spare = dict(zip(others, shades if colours or len(others) > len(COLOURS) else COLOURS))
+    palette: list[Any] = [{**colours, **spare}.get(name, "none") for name in found]
     ax.pcolormesh(
         x,
         y,

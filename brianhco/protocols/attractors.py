@@ -169,22 +169,26 @@ def _measure(activity: Activity, run: Run) -> dict[str, Any]:
         last = slice(-length, None) if length else slice(None)
         points = section.states[last][np.argsort(section.values[last])[:_POINTS]]
         state = points[0] * activity.scales
-        span = section.times[-1] - section.times[max(0, len(section) - 1 - (length or 100))] or run.time / 2
+        span = section.times[-1] - section.times[max(0, len(section) - 1 - (length or 60))] or run.time / 2
     exact = rests or length > 0
     return measure_with_dynamics(activity, run) | {"_points": points, "_state": state, "_exact": exact, "_span": span}
 
 
-def _samples(run: Run) -> dict[str, Any]:
-    return {"samples": run.samples[:_SAMPLES]}
+def _samples(scales: np.ndarray, run: Run) -> dict[str, Any]:
+    """Samples evenly spaced along the orbit's length, so that few are spent on the silence between spikes."""
+    length = np.cumsum(np.linalg.norm(np.diff(run.samples, axis=0, prepend=run.samples[:1]) / scales, axis=1))
+    places = np.searchsorted(length, np.linspace(0, length[-1], _SAMPLES))
+    return {"samples": run.samples[np.minimum(places, len(length) - 1)]}
 
 
 def _orbits(session: Session, circuit: Circuit, outcome: Outcome, runs: np.ndarray) -> dict[str, Any]:
-    """A turn round each of the commonest attractors, or a hundred oscillations on it, for the figure."""
+    """A turn round each of the commonest attractors, or some sixty oscillations on it, for the figure."""
     system = system_of(circuit)
     samples = np.empty((0, _SAMPLES, len(system.states)))
     if len(runs):
         spans, values = outcome["_span"][runs], dict(zip(system.states, outcome["_state"][runs].T))
-        ensemble = Ensemble(system, len(runs), spans, _samples, values, sampling=Sampling(spans / (_SAMPLES - 1)))
+        measure = partial(_samples, np.array([system.scales[name] for name in system.states]))
+        ensemble = Ensemble(system, len(runs), spans, measure, values, sampling=Sampling(spans / (20 * _SAMPLES)))
         samples = session.run(ensemble, "Tracing the attractors", verify=False).checked()["samples"]
     voltages = ("variable", np.array([name in system.voltages for name in system.states]))
     return state_variables(circuit, "orbits", ["traced", "sample"], samples) | {"is_voltage": voltages}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from brianhco.analysis.bursts import find_bursts
 from brianhco.analysis.dynamics import (
     CHAOTIC,
     QUASI_PERIODIC,
@@ -13,10 +14,10 @@ from brianhco.analysis.dynamics import (
     is_mixed_mode,
     sequence_period,
 )
-from brianhco.analysis.rhythm import Rhythm
+from brianhco.analysis.rhythm import Rhythm, repeat_length
 from brianhco.engine.ensemble import Outcome
 from brianhco.engine.run import Run
-from brianhco.protocols.activity import Activity
+from brianhco.protocols.activity import Activity, Firing
 from brianhco.protocols.result import UNDETERMINED
 
 _PERIODIC = {"tonic": "period-{} spiking", "bursting": "period-{} bursting", "subthreshold": "period-{} oscillation"}
@@ -69,11 +70,11 @@ def _dynamics(activity: Activity, run: Run, cell: int) -> tuple[str | None, int]
     firing = activity.firing(run, cell)
     spikes = firing.spikes.times
     if rhythm.settled and rhythm.regime == "bursting":
-        kind, period = _PERIODIC["bursting"], rhythm.pattern
+        kind, period = _PERIODIC["bursting"], _bursts_in_pattern(run, firing, rhythm)
     else:
         kind, period = _from_intervals(np.diff(spikes[spikes >= since]), firing.burst_gap, precision, rhythm)
-    if kind is None or kind == QUASI_PERIODIC:
-        return kind, 0
+    if kind is None or kind == QUASI_PERIODIC or len(activity.cells) > 1:  # synaptic potentials are no mixed mode
+        return kind, period
     start = since if kind == CHAOTIC else run.time - (2 * period + 1) * rhythm.period
     spikes = spikes[min(int(spikes.searchsorted(start)), len(spikes) - 2) :]
     if maxima.times.searchsorted(spikes[-1], "right") - maxima.times.searchsorted(spikes[0]) > len(spikes):
@@ -83,11 +84,18 @@ def _dynamics(activity: Activity, run: Run, cell: int) -> tuple[str | None, int]
     return kind, period
 
 
+def _bursts_in_pattern(run: Run, firing: Firing, rhythm: Rhythm) -> int:
+    """Bursts that approach a rhythm from alternate sides agree two cycles apart first, which is no period doubling."""
+    if rhythm.pattern == 1:
+        return 1
+    cycles = find_bursts(firing.spikes.times, firing.burst_gap, 0, run.time).cycles()
+    series = np.array([cycles.period, cycles.duration])[:, -3 * rhythm.pattern :]
+    return repeat_length(series, 1e-3 * rhythm.period, cycles.spikes[-3 * rhythm.pattern :]) or rhythm.pattern
+
+
 def _from_intervals(intervals: np.ndarray, gap: float, precision: float, rhythm: Rhythm) -> tuple[str | None, int]:
     if period := _period(intervals, precision * intervals.max(initial=0)):
         pauses = int(np.count_nonzero(intervals[-period:] > gap))
-        if rhythm.regime == "bursting" and rhythm.pattern:
-            return _PERIODIC["bursting"], rhythm.pattern
         return (_PERIODIC["bursting"], pauses) if 0 < pauses < period else (_PERIODIC["tonic"], period)
     if kind := aperiodic_kind(intervals):
         return kind, 0

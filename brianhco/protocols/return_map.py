@@ -16,7 +16,7 @@ from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics
-from brianhco.protocols.result import Result, Rows, measure_rows, show
+from brianhco.protocols.result import Result, Rows, measure_rows, plain, show
 from brianhco.protocols.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.session import Session
 
@@ -30,20 +30,34 @@ _DIMS = {"minima": "minimum", "maxima": "maximum", "intervals": "interval"}
 class ReturnMapResult(Result):
     """The sequences `minima`, `maxima` and `intervals`, and for the one that was chosen its `cycle` and `fixed_points`.
 
-    `cycle` is one turn of a sequence that repeats. `fixed_points` holds a cycle of one, or those that a chaotic orbit
-    passes, with their `slopes`. `plot(of="intervals", cobweb=False)` draws another sequence, or no cobweb.
+    `cycle` is one turn of a sequence that repeats. `plot(of="intervals", cobweb=False)` draws another sequence, or no
+    cobweb.
     """
 
+    @property
+    def fixed_points(self) -> list[dict[str, Any]]:
+        """A stable cycle of one, or the unstable points that a chaotic orbit passes, which also have a `slope`.
+
+        `value` is a bare number in the sequence's unit.
+        """
+        pairs = zip(self.data["fixed_value"].values.tolist(), self.data["fixed_slope"].values.tolist())
+        return [{"value": value, "stable": not abs(slope) > 1, "slope": plain(slope)} for value, slope in pairs]
+
     def _summary(self) -> dict[str, Any]:
-        names = (*SEQUENCES, "fixed_points", "slopes", "cycle", "of", "dynamics", "duration")
-        return {name: self.data[name].values for name in names}
+        names = (*SEQUENCES, "cycle", "of", "dynamics", "duration")
+        return {name: self.data[name].values for name in names} | {"fixed_points": self.fixed_points}
 
     def _rows(self) -> Rows:
         chosen = self.data[str(self.data["of"].values)]
         unit = chosen.attrs["units"]
         span = f", from {show(chosen.values.min())} to {show(chosen.values.max(), unit)}" if chosen.size else ""
-        names = ["dynamics", "cycle", "fixed_points", "slopes", "duration"]
-        return [(str(chosen.name), f"{chosen.size:,}{span}"), *measure_rows(self.data, names)]
+        rows = [(str(chosen.name), f"{chosen.size:,}{span}"), *measure_rows(self.data, ["dynamics", "cycle"])]
+        for point in self.fixed_points:
+            slope = "" if point["slope"] is None else f", slope {point['slope']:.3g}"
+            rows.append(
+                (f"{'stable' if point['stable'] else 'unstable'} fixed point", show(point["value"], unit) + slope)
+            )
+        return [*rows, *measure_rows(self.data, ["duration"])]
 
     def _figure(self, **options: Any) -> Figure:
         from brianhco.plotting.return_maps import plot_return_map
@@ -73,7 +87,7 @@ class ReturnMap(Protocol[ReturnMapResult]):
     def compute(self, session: Session) -> xr.Dataset:
         circuit = as_circuit(self.model)
         series = series_of(circuit, session, self.duration, self.transient, self.cell, self.of, _ENOUGH)
-        ensemble = series.ensemble(system_of(circuit), 1, event_states=True, measure=partial(_measure, series))
+        ensemble = series.ensemble(system_of(circuit), 1, measure=partial(_measure, series))
         outcome = session.run(ensemble, f"Collecting the {self.of}").checked()
         data: dict[str, Any] = {}
         for name in SEQUENCES:
@@ -83,8 +97,8 @@ class ReturnMap(Protocol[ReturnMapResult]):
         dynamics = dynamics_names(outcome["dynamics"])[0]
         data |= {
             "cycle": ("turn", outcome["cycle"][0] / factor, attrs),
-            "fixed_points": ("fixed_point", outcome["fixed_points"][0] / factor, attrs),
-            "slopes": ("fixed_point", outcome["_slopes"][0], {"units": "1"}),
+            "fixed_value": ("fixed_point", outcome["fixed_points"][0] / factor, attrs),
+            "fixed_slope": ("fixed_point", outcome["_slopes"][0], {"units": "1"}),
             "of": ((), np.array(self.of, dtype=object)),
             "dynamics": ((), np.array(dynamics, dtype=object)),
             "duration": ((), outcome.end_time[0], {"units": "s"}),
@@ -105,7 +119,7 @@ def _measure(series: Series, run: Run) -> dict[str, Any]:
         cycle = np.roll(cycle, -np.argmin(cycle))
         fixed = [(cycle[0], math.nan)] if length == 1 else []
     else:
-        fixed = passed_fixed_points(chosen.values, chosen.states / series.activity.scales)
+        fixed = passed_fixed_points(chosen.values)
     return {
         **{f"_{name}": series.events(run, name).values for name in SEQUENCES},
         "cycle": cycle,
