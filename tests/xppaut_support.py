@@ -23,7 +23,7 @@ def run_xppaut(path):
 
 
 def peak_times(time, voltage, threshold):
-    """The time of the highest point of each whole excursion above the threshold, by a parabola through three samples."""
+    """The time of the highest point of each whole excursion above the threshold, from a parabola."""
     above = voltage > threshold
     starts, ends = (np.flatnonzero(np.diff(above.astype(int)) == step) + 1 for step in (1, -1))
     ends = ends[ends > starts[0]] if len(starts) else ends

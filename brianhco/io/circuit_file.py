@@ -16,6 +16,7 @@ from brianhco.model.model_file import (
     builtin_names,
     check_keys,
     flag_field,
+    kind_of,
     parse_toml,
     table,
     text_field,
@@ -37,8 +38,7 @@ def read_circuit(path: PathLike, load: Callable[..., Cell], preset: str | None =
     folder = Path(path).parent
     with blaming(path):
         document = parse_toml(text)
-        kind = text_field(document, "kind", "circuit" if "cells" in document else "cell")
-        if kind != "circuit":
+        if (kind := kind_of(document)) != "circuit":
             raise ModelError(f"it describes a {kind[:20]}, not a circuit; a circuit file lists [[cells]]")
         check_keys(document, _KEYS, "the file")
         cell_entries = _entries(document, "cells", MAX_CELLS)
@@ -114,7 +114,7 @@ def _synapses(
     entry: Mapping[str, Any], folder: Path, load: Callable[[str], ModelFile], circuit: Circuit
 ) -> list[Synapse]:
     check_keys(entry, _SYNAPSE_KEYS, "it")
-    values = {**({STRENGTH: entry[STRENGTH]} if STRENGTH in entry else {})}
+    values = {STRENGTH: entry[STRENGTH]} if STRENGTH in entry else {}
     if values.keys() & table(entry, "parameters"):
         raise ModelError(f"it gives {STRENGTH} twice")
     values |= table(entry, "parameters")

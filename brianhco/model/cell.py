@@ -114,9 +114,10 @@ class Cell:
             raise InputError(f'{self.name} has no preset "{name}"{suggest(name, self.presets)}')
         preset = self.presets[name]
         check_keys(preset, ("description", "parameters", "initial", "spikes", "synapses"), f"[presets.{name}]")
+        text_field(preset, "description")
         cell = self.with_parameters(table(preset, "parameters")).with_initial(table(preset, "initial"))
         cell = cell.with_spikes(**table(preset, "spikes", ("threshold", "burst_gap", "onset")))
-        return replace(cell, synapse_defaults={**self.synapse_defaults, **table(preset, "synapses")})
+        return replace(cell, synapse_defaults={**self.synapse_defaults, **_synapse_defaults(preset)})
 
     def require_input(self, name: str) -> None:
         """Refuse to stimulate or couple a cell whose equations have no place for the current."""
@@ -131,7 +132,7 @@ class Cell:
 def parse_cell(text: str, default_name: str = "cell") -> Cell:
     """A cell from the text of its model file."""
     document = model_file.parse_toml(text)
-    if (kind := text_field(document, "kind", "cell")) != "cell":
+    if (kind := model_file.kind_of(document)) != "cell":
         raise ModelError(f"it describes a {kind[:20]}, not a cell")
     check_keys(document, _KEYS, "the file")
     file = model_file.parse_model_file(document, text, default_name)
@@ -155,12 +156,21 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
         current_unit=current,
         conductance_unit=conductance,
         volts=_volts(units, file.initial[variable]),
-        synapse_defaults=table(document, "synapses"),
+        synapse_defaults=_synapse_defaults(document),
         presets={name: table(presets, name) for name in presets},
     ).with_spikes(**{**spikes, "variable": variable})
     for name in presets:
         cell.with_preset(name)
     return cell
+
+
+def _synapse_defaults(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Values for any synapse, and tables of values for one kind. Their units are checked when a synapse takes them."""
+    defaults = table(document, "synapses")
+    for key, entry in defaults.items():
+        for name, value in entry.items() if isinstance(entry, dict) else [(key, entry)]:
+            parse_value(value, f"[synapses] {name[:64]}")
+    return defaults
 
 
 def _likely_voltage(file: ModelFile) -> str:

@@ -7,7 +7,7 @@ from brianhco.model.expression import COMPARISONS, ZERO, Expr, evaluate, fold, s
 from brianhco.model.grammar import Equation
 from brianhco.model.units import NO_DIMENSION, SECOND, Dimension, combine, si_name
 
-_KEEP_DIMENSION = ("+", "-", "%", "neg", "abs", "clip", "minimum", "maximum", "where")
+_KEEP_DIMENSION = ("+", "-", "%", "neg", "abs", "floor", "ceil", "clip", "minimum", "maximum", "where")
 
 
 def check_equation(equation: Equation, dimensions: Mapping[str, Dimension]) -> None:

@@ -12,6 +12,7 @@ from brianhco.model.expression import ARGUMENT_COUNTS, LOGICAL, ZERO, Expr, numb
 MAX_EQUATIONS = 1000
 MAX_EXPRESSION_LENGTH = 20_000
 MAX_NESTING = 200
+MAX_TERMS = 60_000  # names, numbers and operators in all the equations of a file
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]{0,63}"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -36,21 +37,22 @@ class Equation:
 
 def parse_equations(text: str) -> list[Equation]:
     """Parse Brian2 equations. One may span several lines; it ends with its unit."""
-    if text.count(":") > 4 * MAX_EQUATIONS:
-        raise ModelError(f"there are more than the limit of {MAX_EQUATIONS} equations")
-    statements, pending = [], ""
+    statements: list[str] = []
+    pending: list[str] = []
     for line in text.split("\n"):
         code = line.partition("#")[0].strip()
         if pending and _HEAD.match(code):
             break
-        pending = f"{pending} {code}".strip()
+        pending += [code] if code else []
         if ":" in code:
-            statements.append(pending)
-            pending = ""
+            statements.append(" ".join(pending))
+            pending = []
     if pending:
-        raise ModelError(f'"{_short(pending)}" lacks its unit; end it with ": volt", ": 1" or the like')
+        raise ModelError(f'"{_short(" ".join(pending))}" lacks its unit; end it with ": volt", ": 1" or the like')
     if len(statements) > MAX_EQUATIONS:
-        raise ModelError(f"there are {len(statements)} equations, more than the limit of {MAX_EQUATIONS}")
+        raise ModelError(f"there are {len(statements):,} equations, more than the limit of {MAX_EQUATIONS:,}")
+    if sum(len(_TOKEN.findall(statement)) for statement in statements) > MAX_TERMS:
+        raise ModelError(f"the equations have more terms than the limit of {MAX_TERMS:,}")
     return [_parse_equation(statement) for statement in statements]
 
 
@@ -65,8 +67,9 @@ def _parse_equation(statement: str) -> Equation:
     name = head[1] or head[2]
     if re.search(r"\((unless|constant|event|clock|summed|shared|linked)", unit):
         raise ModelError(f'the equation for {name} has a flag in "{_short(unit.strip())}"; flags are not supported')
+    unit = "1" if unit.strip() in ("boolean", "integer") else unit.strip()
     try:
-        return Equation(name, parse_expression(head[3]), unit.strip(), differential=bool(head[1]))
+        return Equation(name, parse_expression(head[3]), unit, differential=bool(head[1]))
     except ModelError as error:
         raise ModelError(f"in the equation for {name}: {error}") from None
 

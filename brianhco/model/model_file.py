@@ -147,14 +147,31 @@ def parse_toml(text: str) -> dict[str, Any]:
     if len(text) > MAX_FILE_BYTES:
         raise ModelError(f"it is longer than the limit of {MAX_FILE_BYTES:,} characters")
     too_deep = ModelError(f"its tables are nested deeper than the limit of {MAX_TOML_NESTING}")
-    if re.search(rf"^[ \t\[]*(?:[\w\"'-]++[ \t]*+\.[ \t]*+){{{MAX_TOML_NESTING}}}", text, re.MULTILINE):
+    # tomllib takes quadratic time over a long dotted key, so that is looked for first.
+    if re.search(
+        rf"(?:^|[{{,])[ \t]*+\[{{0,2}}+[ \t]*+(?:(?:[\w-]++|\"[^\"\n]*+\"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_TOML_NESTING}}}",
+        text,
+        re.MULTILINE,
+    ):
         raise too_deep
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
         raise ModelError(f"it is not valid TOML: {error}") from None
+    level: list[Any] = [document]
+    for _ in range(MAX_TOML_NESTING):
+        level = [item for each in level if isinstance(each, dict | list) for item in _items(each)]
+        if any(isinstance(item, int) and item.bit_length() > 1000 for item in level):
+            raise ModelError("it holds a number that is too large")
+    if level:
+        raise too_deep
+    return document
+
+
+def _items(container: dict[str, Any] | list[Any]) -> Iterable[Any]:
+    return container.values() if isinstance(container, dict) else container
 
 
 def toml_text(document: Mapping[str, Any]) -> str:
@@ -293,5 +310,8 @@ def file_kind(path: PathLike) -> str | None:
         return None
     text = read_text(path, MAX_FILE_BYTES)
     with blaming(path):
-        document = parse_toml(text)
-        return text_field(document, "kind", "circuit" if "cells" in document else "cell")
+        return kind_of(parse_toml(text))
+
+
+def kind_of(document: Mapping[str, Any]) -> str:
+    return text_field(document, "kind", "circuit" if "cells" in document else "cell")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ Dimension = tuple[float, ...]  # powers of metre, kilogram, second, amp, kelvin,
 NO_DIMENSION: Dimension = (0,) * 7
 
 
+@lru_cache(maxsize=4096)
 def combine(first: Dimension, second: Dimension, power: float = 1) -> Dimension:
     """The dimension of `first * second**power`."""
-    return tuple(round(a + power * b, 9) + 0.0 for a, b in zip(first, second))
+    return tuple(round(a + float(power) * b, 9) + 0.0 for a, b in zip(first, second))
 
 
 @dataclass(frozen=True)
@@ -171,6 +173,8 @@ def parse_value(given: Any, what: str, unit: Unit | None = None) -> Value:
         except InputError as error:
             raise InputError(f"{what}: {error}.") from None
         value = Value(float(match[1]) * written.factor, written)
+        if unit is None and re.match(r"[*/]\s*[\d.]", match[2]):  # "1/3" would make thirds the unit of bare numbers
+            raise InputError(f'{what} must be a single number, with or without a unit, not "{given[:40]}".')
     elif hasattr(given, "dim") and np.ndim(given) == 0:
         dimension = tuple(given.dim._dims)
         value = Value(float(given), Unit(si_name(dimension), 1.0, dimension))

@@ -132,10 +132,10 @@ def test_arrays_are_written_out():
     assert slopes(cell) == [12, 4.5, 7, 1.5, 1]
 
 
-@pytest.mark.parametrize(
-    "name",
-    "I N e beta gamma lambda ms second mV I_stim I_syn and or int where double dt xi E S C _a minimum part1".split(),
-)
+NAMES = "I N e beta gamma lambda ms second mV I_stim I_syn and or int where double dt xi E S C _a minimum part1"
+
+
+@pytest.mark.parametrize("name", NAMES.split())
 def test_a_name_that_means_something_elsewhere_is_the_users(name):
     cell = read(f"par {name}=3, k=0\nv'={name}*t+k", time_unit="ms", current="k")
     assert slopes(cell, t=0.002) == pytest.approx([6000])
@@ -240,7 +240,7 @@ def test_repeated_and_long_parts_do_not_blow_up():
 
 PIECES = [
     *"xya=',()[]{}+-*/^<&!@#%\\ \n\n\n01.",
-    *"par |init |aux |set |x'=|f(x)=|(0)|[1..2]|[j]|i'|1e308|t|not".split("|"),
+    *("par ", "init ", "aux ", "set ", "x'=", "f(x)=", "(0)", "[1..2]", "[j]", "i'", "1e308", "t", "not"),
 ]
 PIECES += ["if(x)then(", ")else(", "sum(0,2)of(", "shift(x,", "mod(", "total=", "dt=", "t0=", "é", "İ", "ſet(", "\x0c"]
 

@@ -65,7 +65,7 @@ AWKWARD = '''
 equations = """
 dv/dt = (V + sum + T + a_very_long_name_1 - a_very_long_name_2 + _x*arg1) / second : 1
 dV/dt = (2**3**0.5 - -2**2 + (-3)**2 + 2**-1 + v*-3 + e + pi) / second : 1
-da/dt = (int(V - 1 < 2) + 2*int(2 != v) + 4*int(V > 0 and not v > 0 or V < -1) + where(v + 1 > V*2, 8, -16)) / second : 1
+da/dt = (int(V-1 < 2) + 2*int(2 != v) + 4*int(V > 0 and not v > 0 or V < -1) + where(v + 1 > V*2, 8, -16)) / second : 1
 db/dt = (v % 0.3 + V % -0.3 + ceil(V) + floor(v) + int(v*9) + clip(V, 0, 0.5) + sign(v) + abs(v)) / second : 1
 dc/dt = (exprel(v) + exprel(0*V + 1e-4) + expm1(v) + log1p(V) + log(V) + log10(V) + arctan(v) + arcsin(v)) / second : 1
 dq/dt = sqrt(area) * (length/um)**1.5 / ms + minimum(length, 2*mm) / second : metre

@@ -12,9 +12,8 @@ from brianhco.errors import suggest
 from brianhco.io.ode.declarations import FUNCTIONS, Declarations, Definition
 from brianhco.io.ode.lines import Line
 from brianhco.model.expression import COMPARISONS, ZERO, Expr, call, evaluate, number, symbol, symbols, where
-from brianhco.model.grammar import NUMBER, as_condition, as_number
+from brianhco.model.grammar import MAX_TERMS, NUMBER, as_condition, as_number
 
-MAX_STEPS = 60_000  # names, numbers and operators read, counting each pass through a function or a sum
 MAX_DEPTH = 100  # of brackets and of calls within calls, together
 
 _SUM, _PRODUCT, _POWER, _OPERAND = range(4)
@@ -51,7 +50,7 @@ class Formulas:
     _results: dict[tuple[str, tuple[Expr, ...]], Expr] = field(default_factory=dict)
     _open: list[str] = field(default_factory=list)
     _orders: dict[bool, list[str]] = field(default_factory=dict)
-    _steps: int = 0
+    _steps: int = 0  # names, numbers and operators read, counting each pass through a function or a sum
     _depth: int = 0
 
     def read(self, formula: str, line: Line, bound: Mapping[str, Expr] | None = None) -> Expr:
@@ -66,9 +65,9 @@ class Formulas:
         if expected and token != expected:
             raise cursor.line.error(f"expected {expected!r} " + (f"before {token[:40]!r}" if token else "at the end"))
         self._steps += 1
-        if self._steps > MAX_STEPS:
+        if self._steps > MAX_TERMS:
             raise cursor.line.error(
-                f"with its functions, arrays and sums written out, the file passes the limit of {MAX_STEPS:,} terms"
+                f"with its functions, arrays and sums written out, the file passes the limit of {MAX_TERMS:,} terms"
             )
         cursor.at += 1
         return token
