@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PROBE ?= $(wildcard ../shared/probes/adaptive_in_brian.py)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -13,6 +14,10 @@ test: $(INSTALLED)-dev
 test-slow: $(INSTALLED)-dev
 	$(BIN)/pytest -q -n auto -m slow
 
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks.peers $(if $(PROBE),--probe $(PROBE))
+	.venv-bench/bin/python -m benchmarks.scale
+
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,4 +31,10 @@ $(INSTALLED): pyproject.toml
 
 $(INSTALLED)-dev: $(INSTALLED)
 	$(BIN)/python -m pip install --disable-pip-version-check -q -e '.[dev]'
+	@touch $@
+
+# heyoka needs Python 3.12, so the benchmarks have an environment of their own.
+.venv-bench/.installed: pyproject.toml
+	test -x .venv-bench/bin/python || "$$(.ci/find-python 3.12)" -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --disable-pip-version-check -q -e . heyoka
 	@touch $@

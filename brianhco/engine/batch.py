@@ -48,7 +48,8 @@ class Batch:
         names = ensemble.sampling and ensemble.sampling.names
         self._sampled = [system.states.index(name) for name in names or system.states]
         self._least_turn = [max(1e-6, 30 * job.solver.tolerance) * system.scales[name] for name in system.voltages]
-        self._change_times = np.array([self._each(change.time) for change in ensemble.changes]).reshape(-1, self._size)
+        times = np.array(np.broadcast_arrays(np.zeros(1), *(change.time for change in ensemble.changes)))[1:]
+        self._change_times = np.broadcast_to(times, (len(times), self._size))
 
         self.parameters = {
             name: self._each(ensemble.values.get(name, value)) for name, value in system.parameters.items()

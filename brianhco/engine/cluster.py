@@ -1,18 +1,20 @@
 """Run batches on a Dask cluster. A job carries its kernel, and each worker compiles it once for its own processor."""
 
 import itertools
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from brianhco.engine.batch import Batch, Job
+from brianhco.engine.batch import Job
 from brianhco.engine.devices import choose_device, program_for
-from brianhco.engine.dispatch import SEGMENT_SECONDS
 from brianhco.engine.program import Arrays
+from brianhco.engine.worker import segments
 from brianhco.errors import DeviceError, InputError
 from brianhco.version import __version__
 
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.05
 
 
 @contextmanager
@@ -40,7 +42,11 @@ def thread_count(client: Any) -> int:
 
 
 def run_on_cluster(
-    client: Any, device: str | None, jobs: Iterator[Job], deliver: Callable[[Arrays], None], report: Callable[[], None]
+    client: Any,
+    device: str | None,
+    jobs: Iterator[Job],
+    deliver: Callable[[Arrays], None],
+    report: Callable[[], object],
 ) -> None:
     """Dask gives the batches of a worker that dies to the others, and their results are the same."""
     import distributed
@@ -53,8 +59,7 @@ def run_on_cluster(
                 pending.add(client.submit(_run_job, job, device, __version__, pure=False))
             if not pending:
                 return
-            with suppress(TimeoutError):
-                distributed.wait(pending, timeout=1, return_when="FIRST_COMPLETED")
+            time.sleep(_POLL_SECONDS)  # Dask's own `wait` works only with its default client
             for future in [future for future in pending if future.done()]:
                 for finished in future.result():
                     deliver(finished)
@@ -71,11 +76,7 @@ def _run_job(job: Job, device: str | None, version: str) -> list[Arrays]:
     if version != __version__:
         raise DeviceError(f"A worker has BrianHCO {__version__} but the client {version}; install the same on both.")
     program = program_for(job.kernel, choose_device(device, _warn))
-    batch, results = Batch(job), []
-    while batch.live.any():
-        if finished := batch.advance(program, SEGMENT_SECONDS):
-            results.append(finished)
-    return results
+    return [segment.finished for segment in segments(job, program) if segment.finished]
 
 
 def _warn(message: str) -> None:

@@ -1,5 +1,6 @@
 """Share an ensemble out among workers, here or on a cluster."""
 
+import contextlib
 import math
 import threading
 import time
@@ -10,16 +11,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from brianhco.engine.batch import Batch, Job
+from brianhco.engine.batch import Job
 from brianhco.engine.collector import Collector
 from brianhco.engine.devices import CAPACITIES, program_for
 from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.kernel import kernel_for
 from brianhco.engine.program import Arrays, Program
 from brianhco.engine.solver import Solver
+from brianhco.engine.worker import SEGMENT_SECONDS, WorkerProcess, can_be_sent, segments
 
-SEGMENT_SECONDS = 0.5  # long enough to hide a launch, short enough for progress and Ctrl-C
-SNAPSHOT_SECONDS = 5.0
+_BUSY_SHARE = 0.4  # of one core: above it the threads start to wait for the interpreter
+_WORTH_A_PROCESS = 4.0  # seconds still to go; a process takes about one to start
 _VECTOR = 8
 
 
@@ -71,8 +73,9 @@ def run_ensemble(
             if journal:
                 journal.add(finished)
 
-    def report(under_way: float) -> None:
-        on_progress((np.count_nonzero(collector.done) + under_way) / ensemble.size)
+    def report(under_way: float) -> float:
+        on_progress(fraction := float(np.count_nonzero(collector.done) + under_way) / ensemble.size)
+        return fraction
 
     shares = _shares(np.flatnonzero(~collector.done), workers)
     try:
@@ -107,31 +110,40 @@ def _run_here(
     shares: Iterator[np.ndarray],
     make_job: Callable[[np.ndarray], Job],
     deliver: Callable[[Arrays], None],
-    report: Callable[[float], None],
+    report: Callable[[float], float],
     journal: Journal | None,
 ) -> None:
-    """A thread for each worker: it waits on its subprocess and measures what that returns."""
-    snapshots = list(journal.snapshots()) if journal else []
+    """A thread for each worker. It hands its jobs to a process once they prove to need much Python."""
+    snapshots = list(journal.snapshots()) if journal else None
     stop, turn = threading.Event(), threading.Lock()
     under_way = [0.0] * count
+    started, busy_before, fraction = time.monotonic(), time.process_time(), [0.0]
+
+    def process_would_pay(job: Job) -> bool:
+        elapsed = time.monotonic() - started
+        is_busy = time.process_time() - busy_before > _BUSY_SHARE * elapsed
+        is_long = elapsed > SEGMENT_SECONDS and elapsed * (1 - fraction[0]) > _WORTH_A_PROCESS * fraction[0]
+        return is_busy and is_long and can_be_sent(job)
 
     def work(worker: int) -> None:
-        while not stop.is_set():
-            with turn:
-                elements = next(shares, None)
-            if elements is None:
-                return
-            batch = Batch(make_job(elements))
-            for snapshot in snapshots:
-                batch.restore(snapshot)
-            due = time.monotonic() + SNAPSHOT_SECONDS
-            while batch.live.any() and not stop.is_set():
-                if finished := batch.advance(program, SEGMENT_SECONDS):
-                    deliver(finished)
-                under_way[worker] = batch.progress
-                if journal and (now := time.monotonic()) > due:
-                    journal.keep_snapshot(batch.snapshot(), int(elements[0]))
-                    due = now + max(SNAPSHOT_SECONDS, 20 * (time.monotonic() - now))
+        with contextlib.ExitStack() as stack:
+            process = None
+            while not stop.is_set():
+                with turn:
+                    elements = next(shares, None)
+                if elements is None:
+                    return
+                job = make_job(elements)
+                if worker and process is None and process_would_pay(job):
+                    process = stack.enter_context(WorkerProcess())
+                for segment in (process.segments if process else segments)(job, program, snapshots):
+                    if segment.finished:
+                        deliver(segment.finished)
+                    if journal and segment.snapshot:
+                        journal.keep_snapshot(segment.snapshot, int(elements[0]))
+                    under_way[worker] = segment.under_way
+                    if stop.is_set():
+                        return
 
     with ThreadPoolExecutor(count) as pool:
         try:
@@ -140,6 +152,6 @@ def _run_here(
                 done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
                 for future in done:
                     future.result()
-                report(sum(under_way))
+                fraction[0] = report(sum(under_way))
         finally:
             stop.set()

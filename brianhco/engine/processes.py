@@ -1,7 +1,9 @@
 """Run build tools so that none outlives an interruption."""
 
 import contextlib
+import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,6 +11,12 @@ from pathlib import Path
 import psutil
 
 from brianhco.errors import DeviceError
+
+
+def python_environment() -> dict[str, str]:
+    """The environment in which another Python finds the same packages as this one."""
+    folders = [str(Path(__file__).parents[2]), *(os.path.abspath(entry) for entry in sys.path if entry)]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(folders), "OPENBLAS_NUM_THREADS": "1"}
 
 
 def run_tools(

@@ -19,7 +19,7 @@ from brianhco.engine.cache import cached
 from brianhco.engine.compiler import compile_project, find_compiler, processor
 from brianhco.engine.generate import GROUP
 from brianhco.engine.kernel import Kernel
-from brianhco.engine.processes import run_tools
+from brianhco.engine.processes import python_environment, run_tools
 from brianhco.errors import DeviceError
 
 CPP_CAPACITY = 1024
@@ -145,11 +145,8 @@ def generate_project(kernel: Kernel, settings: dict[str, Any], folder: Path) -> 
         key: {name: asdict(block) for name, block in getattr(kernel, key).items()} for key in ("blocks", "monitors")
     }
     (folder / "request.json").write_text(json.dumps(request))
-    search_path = os.pathsep.join(
-        [str(Path(__file__).parents[2]), *(os.path.abspath(entry) for entry in sys.path if entry)]
-    )
     command = [sys.executable, "-m", "brianhco.engine.generate", "."]
-    run_tools([command], folder, "Generating the model's code", os.environ | {"PYTHONPATH": search_path})
+    run_tools([command], folder, "Generating the model's code", python_environment())
     return settings | json.loads((folder / "layout.json").read_text())
 
 

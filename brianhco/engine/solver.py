@@ -8,6 +8,7 @@ from brianhco.errors import InputError, suggest
 from brianhco.model.system import System
 
 METHODS = (*ADAPTIVE_METHODS, *FIXED_STEP_METHODS)
+DEFAULT_STEP = 1e-5  # seconds: short enough for sodium spikes
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,5 @@ def choose_solver(system: System, method: str | None, tolerance: float | None, d
         raise InputError(f'There is no method "{method}"{suggest(method, METHODS)}')
     if system.noise and method not in NOISE_METHODS:
         raise InputError(f"The {method} method cannot integrate noise; choose from {', '.join(NOISE_METHODS)}.")
-    if method in ADAPTIVE_METHODS:
-        dt = None
-    elif (dt := dt or system.solver.dt) is None:
-        raise InputError(
-            f"The {method} method needs a step: give dt (--dt), or set dt under [solver] in the model file."
-        )
+    dt = None if method in ADAPTIVE_METHODS else dt or system.solver.dt or DEFAULT_STEP
     return Solver(method, tolerance or system.solver.tolerance, dt)

@@ -5,6 +5,7 @@ Each file is an NPZ archive of plain arrays that appears atomically, so a checkp
 
 import json
 import shutil
+import sys
 import time
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -53,6 +54,8 @@ class Checkpoint:
     def __exit__(self, error_type: type | None, *details: object) -> None:
         if error_type is None or not self.has_work:
             shutil.rmtree(self.folder, ignore_errors=True)
+        elif error_type is KeyboardInterrupt:
+            print(f"Stopped. The same command carries on from {self.folder}.", file=sys.stderr)
         self._lock.release()
 
     @property

@@ -149,7 +149,7 @@ class Activity:
             return Rhythm("silent" if abs(swing) < max(0.3 * abs(first_swing), 0.02 * voltage_scale) else None)
         # With no spike so far, only the time that has passed speaks for silence.
         unpromising = last_spike < after and (
-            run.time - after > 3 * (self.cells[cell].burst_gap or 0) and latest < 0.05
+            run.time - after > 3 * (self.cells[cell].burst_gap or 0) and latest < min(earlier, 0.05)
         )
         return Rhythm("silent" if converging or unpromising else None)
 

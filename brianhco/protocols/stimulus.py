@@ -13,7 +13,7 @@ from brianhco.model.system import System
 from brianhco.model.units import parse_count, parse_time, parse_value
 from brianhco.protocols.settings import storable
 
-MOST_PULSES = 100_000
+MOST_PULSES = 10_000
 NOISE_WINDOW = 1e-3  # seconds: a noise's strength is the standard deviation of its mean over this long
 
 

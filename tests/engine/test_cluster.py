@@ -1,0 +1,63 @@
+"""A real Dask scheduler with two worker processes, all on loopback."""
+
+import socket
+import threading
+import time
+
+import psutil
+import pytest
+
+import brianhco as hco
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def client():
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as connection:
+        yield connection
+
+
+def use_cache(folder):
+    import os
+
+    os.environ["BRIANHCO_CACHE"] = f"{folder}/{os.getpid()}"
+    return os.getpid()
+
+
+def test_result_equals_the_local_one_though_a_worker_dies(client, tmp_path, cli):
+    workers = client.run(use_cache, str(tmp_path / "caches"))  # nothing is shared on disk
+    victim, pid = next(iter(workers.items()))
+    killed = threading.Event()
+
+    def kill_midway():
+        deadline = time.monotonic() + 300
+        while time.monotonic() < deadline:
+            done = client.run(lambda dask_worker: dask_worker.state.executed_count, workers=[victim])[victim]
+            if done and client.processing().get(victim):
+                psutil.Process(pid).kill()
+                return killed.set()
+            time.sleep(0.01)
+
+    sweep = hco.Sweep(hco.load_cell("leech"), {"V_shift": "-0.025:-0.02:3000"}, 30)
+    killer = threading.Thread(target=kill_midway, daemon=True)
+    killer.start()
+    remote = sweep.run(client=client)
+    assert killed.is_set()
+    assert remote.data.equals(sweep.run().data)
+    assert len(list((tmp_path / "caches" / str(pid)).glob("*/main"))) == 1
+
+    by_address = cli.json("simulate", "leech", "--duration", 10, "--scheduler", client.scheduler.address)
+    assert by_address["period"] == float(hco.Simulation(hco.load_cell("leech"), 10).run().period)
+
+
+def test_an_unreachable_scheduler_is_named(monkeypatch):
+    monkeypatch.setattr("brianhco.engine.cluster._CONNECT_SECONDS", 0.5)
+    with socket.socket() as reserved:  # bound and not listening, so nobody else can be behind the port
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        with pytest.raises(hco.DeviceError, match=f"Cannot reach a Dask scheduler at {address}"):
+            hco.Simulation(hco.load_cell("leech"), 1).run(client=address)
