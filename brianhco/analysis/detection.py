@@ -4,6 +4,7 @@ At each time scale, peaks are measured from their own feet. Noise of any colour 
 whereas spikes form a group with a clear space below it. Only ratios of heights are used, so the gain does not matter.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -42,7 +43,10 @@ class _Group:
 def detect_spikes(values: np.ndarray, rate: float, widest: float = WIDEST_SPIKE) -> Detection:
     """The tops of the spikes among evenly spaced samples, with NaN in the gaps."""
     scales = scales_of(values)
-    groups = [group for scale in scales if (group := _group(scale, rate / scale.step, widest))]
+    # Where smoothing lowers the noise, it is close to white, and its level says how tall its peaks get.
+    falls = [coarser.noise < 0.85 * scale.noise for scale, coarser in itertools.pairwise(scales)]
+    is_white = [before or after for before, after in itertools.pairwise([False, *falls, False])]
+    groups = [group for scale, white in zip(scales, is_white) if (group := _group(scale, white, rate, widest))]
     spiking = [group for group in groups if not group.is_wave]
     if not spiking:
         wave = max(groups, key=lambda group: len(group.peaks) * group.height**2, default=None)
@@ -64,10 +68,11 @@ def detect_spikes(values: np.ndarray, rate: float, widest: float = WIDEST_SPIKE)
     return Detection(scale.place(vertices(scale.values, np.unique(peaks))), best.least_height)
 
 
-def _group(scale: Scale, rate: float, widest: float) -> _Group | None:
-    floor = _NOISE_HEIGHT * scale.noise
+def _group(scale: Scale, is_white: bool, rate: float, widest: float) -> _Group | None:
+    floor, rate = _NOISE_HEIGHT * scale.noise, rate / scale.step
     peaks, heights = local_peaks(scale, floor)
-    if (split := _split(np.sort(heights)[::-1], floor)) is None:
+    ordered = np.sort(heights)[::-1]
+    if (split := _split(ordered, floor, is_white) or _core(ordered, floor, is_white)) is None:
         return None
     least, clearance = split
     peaks, heights = peaks[heights > least], heights[heights > least]
@@ -101,7 +106,7 @@ def _distortion(values: np.ndarray, places: np.ndarray) -> float:
     return math.hypot(*spectrum[2:4]) / float(spectrum[1]) if spectrum[1] else math.inf
 
 
-def _split(heights: np.ndarray, floor: float) -> tuple[float, float] | None:
+def _split(heights: np.ndarray, floor: float, is_white: bool) -> tuple[float, float] | None:
     """In heights sorted from the tallest down: the level that parts spikes from the rest, and their clearance."""
     counts = np.arange(1, min(len(heights), 2_000_000) + 1)
     strays = counts // 70  # in a long record a few peaks fall into the space between the groups
@@ -110,7 +115,7 @@ def _split(heights: np.ndarray, floor: float) -> tuple[float, float] | None:
     ratio = upper / np.maximum(lower, 1e-6 * upper)
     # A space can be chance among few peaks, or below a group that is itself widely spread.
     spread = heights[(counts - 1) // 2] / upper
-    apart = np.flatnonzero((ratio > (1.1 + 1.2 / np.sqrt(counts)) * spread) & (spread < 3))
+    apart = np.flatnonzero((ratio > (1.1 + (1.2 if is_white else 2.2) / np.sqrt(counts)) * spread) & (spread < 3))
     if not len(apart):
         return None
     ends = [int(run[ratio[run].argmax()]) for run in np.split(apart, np.flatnonzero(np.diff(apart) > 1) + 1)]
@@ -118,6 +123,22 @@ def _split(heights: np.ndarray, floor: float) -> tuple[float, float] | None:
         del ends[0]
     end = [each for each in ends if upper[each] >= _KIN * upper[ends[0]]][-1]
     return max(math.sqrt(upper[end]) * math.sqrt(lower[end]), upper[end] / 2), float(ratio[end])
+
+
+def _core(heights: np.ndarray, floor: float, is_white: bool) -> tuple[float, float] | None:
+    """As `_split`, for a tight group well above the noise whose lowest members leave no clear space."""
+    if len(heights) < (6 if is_white else 30):
+        return None
+    middle = float(heights[2])
+    for _ in range(8):  # among the peaks of noise this slides down to the floor
+        group = heights[heights > 0.4 * middle]
+        middle = float(np.median(group))
+    stragglers = np.count_nonzero((heights > 0.2 * middle) & (heights < 0.55 * middle))
+    fewest, spread, share = (6, 1.6, 0.3) if is_white else (30, 1.4, 0.12)
+    is_tight = np.quantile(group, 0.9) < spread * middle and stragglers <= share * len(group)
+    if len(group) < fewest or middle < 2 * floor or not is_tight:
+        return None
+    return max(0.4 * middle, 1.2 * floor), 1.0
 
 
 def spikes_above(values: np.ndarray, threshold: float) -> Detection:

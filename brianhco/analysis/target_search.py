@@ -6,20 +6,26 @@ one target at each of several values of the other, and those values are then nar
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
 from brianhco.analysis.line_search import LineSearch
 
+_ENOUGH_TRIALS = 5000  # after so many, no other way of nesting is begun
+_FAR = 1000.0  # in allowed errors, beyond the extreme so far
 Point = tuple[float, ...]
+Residual = Callable[[np.ndarray], float]  # what a line search drives to zero, from a point's residuals
 Line = tuple[LineSearch, Point, int]  # a search, a point on its line, and the axis along which it runs
 
 
 @dataclass
 class TargetSearch:
-    """`evaluate` takes points as rows. It returns a row of residuals and a kind for each, as `LineSearch` wants them.
+    """`evaluate` takes points as rows. It returns a row of residuals for each, as `LineSearch` wants them, and a kind
+    that changes wherever they jump.
 
     `ladders` are the first values to try along each axis; their ends bound the search.
     """
@@ -35,17 +41,21 @@ class TargetSearch:
         """The points that have a rhythm, the nearest to the targets first."""
         pairs = list(itertools.product(range(len(self.start)), range(self.targets)))
         lines = [(LineSearch(self.ladders[axis], self.start[axis]), self.start, axis) for axis, _ in pairs]
-        self._advance(lines, [target for _, target in pairs])
+        self._advance(lines, [itemgetter(target) for _, target in pairs])
         if len(self.start) == 2:
             # A parameter that met its target alone, and left the other one near, is the likeliest to do so throughout.
             order = [(line[0].miss > 1, self._miss(self._best(line))) for line in lines]
+            self._newton()
             for _, (axis, target) in sorted(zip(order, pairs)):
-                if self._nearest() > 1:
+                if self._nearest() > 1 and len(self.residuals) < _ENOUGH_TRIALS:
                     self._nested(axis, target)
+                    self._newton()
         if self.targets == 2:
             for axis in range(len(self.start)):
                 if 1 < self._nearest() < math.inf:
                     self._compromise(axis)
+        if 1 < self._nearest() < math.inf:
+            self._explore()
         return self.ranked()
 
     def ranked(self) -> list[Point]:
@@ -63,26 +73,52 @@ class TargetSearch:
         search, through, axis = line
         return None if search.best is None else _moved(through, axis, search.best)
 
-    def _advance(self, lines: Sequence[Line], targets: Sequence[int | None]) -> None:
-        """Run searches to their ends in step, so that each round is one ensemble. `None` seeks the least miss."""
+    def _try(self, points: Iterable[Point]) -> None:
+        if new := [point for point in dict.fromkeys(points) if point not in self.residuals]:
+            for point, residuals, kind in zip(new, *self.evaluate(np.array(new))):
+                self.residuals[point], self._kinds[point] = residuals, kind
+
+    def _newton(self) -> None:
+        """Among points of one kind the residuals are smooth, so take damped Newton steps from the best of each kind."""
+        if self.targets < 2 or self._nearest() <= 1:
+            return
+        firsts = {self._kinds[point]: point for point in reversed(self.ranked())}
+        points = sorted(firsts.values(), key=self._miss)[:8]
+        low, high = np.array([(ladder[0], ladder[-1]) for ladder in self.ladders]).T
+
+        def shifted(point: Point, steps: np.ndarray) -> list[Point]:
+            return [tuple(float(f"{x:.12g}") for x in row) for row in np.clip(point + steps, low, high)]
+
+        for _ in range(12):
+            probes = [shifted(point, 1e-5 * np.diag(high - low)) for point in points]
+            self._try(itertools.chain(*probes))
+            options = {}
+            for point, near in zip(points, probes):
+                changes = np.array([self.residuals[each] - self.residuals[point] for each in near])
+                if np.isfinite(changes).all():
+                    weights = np.linalg.lstsq(changes.T, -self.residuals[point], rcond=None)[0]
+                    options[point] = shifted(point, np.outer([1, 0.5, 0.2, 0.05], weights @ (np.array(near) - point)))
+            self._try(itertools.chain(*options.values()))
+            moves = {point: min(steps, key=self._miss) for point, steps in options.items()}
+            points = [new for old, new in moves.items() if self._miss(new) < 0.97 * self._miss(old)]
+            if not points or self._nearest() < 0.05:
+                return
+
+    def _advance(self, lines: Sequence[Line], targets: Sequence[Residual]) -> None:
+        """Run searches to their ends in step, so that each round is one ensemble."""
         active = list(zip(lines, targets))
         while asked := [(line, target, xs) for line, target in active if (xs := line[0].proposals())]:
-            wanted = dict.fromkeys(_moved(through, axis, x) for (_, through, axis), _, xs in asked for x in xs)
-            if new := [point for point in wanted if point not in self.residuals]:
-                for point, residuals, kind in zip(new, *self.evaluate(np.array(new))):
-                    self.residuals[point], self._kinds[point] = residuals, kind
+            self._try(_moved(through, axis, x) for (_, through, axis), _, xs in asked for x in xs)
             for (search, through, axis), target, xs in asked:
                 for x in xs:
                     found = self.residuals[point := _moved(through, axis, x)]
-                    search.record(
-                        x, float(np.abs(found).max() if target is None else found[target]), self._kinds[point]
-                    )
+                    search.record(x, float(target(found)), self._kinds[point])
             active = [(line, target) for line, target, _ in asked]
 
     def _nested(self, inner: int, target: int) -> None:
         outer, ladder = 1 - inner, self.ladders[inner]
         values = self.ladders[outer]
-        search = LineSearch([*values[::2], values[-1], self.start[outer]], self.start[outer], 0.1, patience=2, parts=4)
+        search = LineSearch([*values[::2], values[-1], self.start[outer]], self.start[outer], 0.25, patience=2, parts=4)
         solved: dict[float, float] = {}
         while xs := search.proposals():
             lines = []
@@ -91,7 +127,7 @@ class TargetSearch:
                 anchor = guesses[0] if guesses else self.start[inner]
                 seeds = [*ladder[::2], ladder[-1], *guesses] if guesses else ladder
                 lines.append((LineSearch(seeds, anchor), _moved(self.start, outer, x), inner))
-            self._advance(lines, [target] * len(lines))
+            self._advance(lines, [itemgetter(target)] * len(lines))
             for x, line in zip(xs, lines):
                 if (point := self._best(line)) is not None and line[0].crosses:
                     solved[x] = point[inner]
@@ -104,12 +140,30 @@ class TargetSearch:
         point, ladder = self.ranked()[0], self.ladders[axis]
         steps = (ladder[-1] - ladder[0]) * 10.0 ** -np.arange(1, 12)
         seeds = np.clip(point[axis] + np.concatenate([[0], steps, -steps]), ladder[0], ladder[-1])
-        self._advance([(LineSearch([float(f"{x:.15g}") for x in seeds], point[axis]), point, axis)], [None])
+        self._advance([(LineSearch([float(f"{x:.15g}") for x in seeds], point[axis]), point, axis)], [_worst])
+
+    def _explore(self) -> None:
+        """Push each measure to both its extremes, so that the range that was seen is the range within reach."""
+        known, lines, targets = self.ranked(), [], []
+        for target, sign in itertools.product(range(self.targets), (-1, 1)):
+            point = known[int(np.argmax([sign * self.residuals[each][target] for each in known]))]
+            for axis, ladder in enumerate(self.ladders):
+                lines.append((LineSearch([*ladder, point[axis]], point[axis]), point, axis))
+                targets.append(partial(_short_of, target, self.residuals[point][target] + sign * _FAR))
+        self._advance(lines, targets)
+
+
+def _short_of(target: int, level: float, residuals: np.ndarray) -> float:
+    return residuals[target] - level
+
+
+def _worst(residuals: np.ndarray) -> float:
+    return float(np.abs(residuals).max())
 
 
 def distance(residuals: np.ndarray) -> tuple[float, float]:
     """A key that sorts by the worst residual, or by their sum of squares once all are allowed; and the worst one."""
-    worst = float(np.abs(residuals).max())
+    worst = _worst(residuals)
     if math.isnan(worst):
         return math.inf, math.inf
     return (worst if worst > 1 else float(np.mean(residuals**2))), worst

@@ -75,7 +75,8 @@ class Train:
             onsets = bursts.first[bursts.whole_start] if other.is_bursting else stretch.spikes
             inside = slice(*np.searchsorted(cycles.start, [stretch.start, stretch.end]))
             starts, periods = cycles.start[inside], cycles.period[inside]
-            lags[inside] = phase_lags(np.column_stack([starts, starts + periods]).ravel(), onsets)[::2]
+            with np.errstate(divide="ignore", invalid="ignore"):  # from a cycle's end to the next start is no cycle
+                lags[inside] = phase_lags(np.column_stack([starts, starts + periods]).ravel(), onsets)[::2]
         # Cells in phase take turns to lead, and a lag just over one is then a lag just over zero.
         return np.where(lags < 1.1, lags % 1, np.nan)
 

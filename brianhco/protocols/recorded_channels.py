@@ -32,6 +32,7 @@ class Found:
     threshold: float = math.nan
     least_height: float = math.nan
     waves: np.ndarray | None = None
+    is_searched: bool = False  # by the automatic detection
 
 
 def even_traces(times: np.ndarray, columns: Sequence[Column], note: Note) -> tuple[np.ndarray, float]:
@@ -76,7 +77,9 @@ class Detector:
 
         values, level = column.values, self.level(column)
         if self.bridge and (bridged := bridge_gaps(times, values, self.bridge + 1.01 * step)):
-            note(f"{column.name}: {bridged:,} gaps of at most {self.bridge:g} s were bridged by straight lines.")
+            note(
+                f"Channel {column.name}: {bridged:,} gaps of at most {self.bridge:g} s were bridged by straight lines."
+            )
         spans = times[stretches_of(values)]
         _note_gaps(column.name, spans, times, note)
         upright, sign = (-values, -1) if self.invert else (values, 1)
@@ -87,16 +90,17 @@ class Detector:
         peaks = values[np.rint(found.spikes).astype(np.intp)]
         waves = None if found.waves is None else times_at(times, found.waves)
         threshold = math.nan if level is None else level
-        return Found(column.name, times_at(times, found.spikes), spans, peaks, threshold, found.least_height, waves)
+        spikes = times_at(times, found.spikes)
+        return Found(column.name, spikes, spans, peaks, threshold, found.least_height, waves, level is None)
 
 
 def _note_gaps(name: str, spans: np.ndarray, times: np.ndarray, note: Note) -> None:
     if not len(spans):
-        note(f"{name} has no samples, only NaN.")
+        note(f"Channel {name} has no samples, only NaN.")
     elif len(gaps := _gaps(spans, times[0], times[-1])):
         count = "1 gap (missing samples or NaN)" if len(gaps) == 1 else f"{len(gaps):,} gaps (missing samples or NaN)"
         note(
-            f"{name} has {count}, {np.diff(gaps).sum():.4g} s in all, the first from {gaps[0, 0]:.8g} to "
+            f"Channel {name} has {count}, {np.diff(gaps).sum():.4g} s in all, the first from {gaps[0, 0]:.8g} to "
             f"{gaps[0, 1]:.8g} s. No cycle is measured across a gap; --bridge T joins those up to T long."
         )
 
@@ -120,20 +124,24 @@ def rhythm_of(found: Found, train: Train, note: Note) -> Rhythm:
         return Rhythm(None)
     if found.waves is not None:
         note(
-            f"{found.name} has peaks too wide or too like a sine wave to be spikes. If they are spikes, check the "
-            "time unit, or add --spike-width or --threshold."
+            f"Channel {found.name} has peaks too wide or too like a sine wave to be spikes. If they are spikes, "
+            "check the time unit, or add --spike-width or --threshold."
         )
         wave = make_train(found.waves, found.spans, math.inf).rhythm()
         if wave.regime == "tonic":
             return Rhythm("subthreshold", period=wave.period)
+    elif found.is_searched and not len(found.spikes):
+        note(
+            f"No spikes stand out from the noise of channel {found.name}. If it has some, add --threshold or --invert."
+        )
     rhythm = train.rhythm()
     if rhythm.regime is None:
-        note(f"{found.name} has too few whole cycles to tell its regime.")
+        note(f"Channel {found.name} has too few whole cycles to tell its regime.")
     elif len(train.cycles):
         first, last, longest = found.spikes[0], found.spikes[-1], train.cycles.period.max()
         seen = np.diff(np.minimum(found.spans, first)).sum(), np.diff(np.maximum(found.spans, last)).sum()
         if max(seen) > 3 * longest:
-            note(f"{found.name} fires only from {first:.6g} to {last:.6g} s; the measures describe that time.")
+            note(f"Channel {found.name} fires only from {first:.6g} to {last:.6g} s; the measures describe that time.")
     return rhythm
 
 

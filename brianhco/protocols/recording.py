@@ -13,7 +13,7 @@ import xarray as xr
 from brianhco.analysis.rhythm import MEASURES
 from brianhco.errors import InputError
 from brianhco.files import PathLike
-from brianhco.io.recordings import export, neo_objects
+from brianhco.io.recordings import export
 from brianhco.io.recordings.arrays import array_table
 from brianhco.io.recordings.channels import Channels, Reading
 from brianhco.io.recordings.reading import read_table
@@ -43,10 +43,6 @@ class RecordingResult(Result):
     def save_spikes_csv(self, path: PathLike) -> None:
         """Write a tidy table with a row for each spike."""
         export.write_spikes(self.data, path)
-
-    def to_neo(self) -> Any:
-        """A `neo.Block` with each channel's spike train, bursts and trace."""
-        return neo_objects.to_neo(self.data)
 
     def _summary(self) -> dict[str, Any]:
         channels = [

@@ -122,7 +122,8 @@ class Tuning(Protocol[TuningResult]):
         outcome = trials.run(np.array([point]), activity, "Measuring the tuned cell", verify=True).checked()
         data = xr.Dataset(activity.variables(outcome) | trials.variables(point, outcome))
         if not data["reached"]:
-            session.note(_shortfall(data, axes))
+            slow = f" Rhythms that take over {trials.activity.limit:.4g} s to settle were not followed."
+            session.note(_shortfall(data, axes) + slow)
         return data
 
     def _targets(self) -> dict[str, float]:
@@ -192,7 +193,8 @@ class _Trials:
         self.rows.append(np.hstack([points, measures := self.measures(outcome)]))
         if len(self.rows) % 20 == 0:
             self.session.progress.say(f"Tuning: {sum(map(len, self.rows)):,} trials so far.")
-        return self.residuals(measures), np.nan_to_num(outcome["regime"].ravel(), nan=-1)
+        spikes = np.where(np.isfinite(measures[:, 0]), np.nan_to_num(outcome["spikes_per_burst"].ravel()), 0)
+        return self.residuals(measures), np.nan_to_num(outcome["regime"].ravel(), nan=-1) + len(REGIMES) * spikes
 
     def confirm(self, ranked: Sequence[Point], activity: Activity) -> Point | None:
         """The nearest point whose rhythm holds at a finer tolerance, as one on the very edge of a jump does not."""

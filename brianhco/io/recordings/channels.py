@@ -45,14 +45,17 @@ class Reading:
             return replace(self, rate=table.rate).channels(table)
         if len(columns) > 1 and _is_counter(columns[0]) and (any(map(_is_time, columns)) or columns[0].name):
             del columns[0]
-        if (lists := self._spike_lists(table, columns)) is not None:
+        texts = [each.name for each in table.columns if each.labels is not None and not _is_label(each)]
+        if texts:
+            notes.append(f"Columns of text were left out: {', '.join(texts)}.")
+        if (lists := self._spike_lists(table, columns, notes)) is not None:
             return Channels(self._select(lists, notes), None, notes)
         if len({len(column.values) for column in columns}) > 1:
             raise InputError(
                 f"The arrays of {self.source} differ in length; if they are spike times, add --spike-times."
             )
-        if texts := [column.name or "one with no name" for column in table.columns if column.labels is not None]:
-            notes.append(f"Columns of text were left out: {', '.join(texts)}.")
+        if any(column.labels is not None and _is_label(column) and len(column.labels) > 1 for column in table.columns):
+            notes.append("A column of names or other text was left out; each trace needs a column of its own.")
         clock = next(filter(_is_time, columns), None)
         if clock is None and len(columns) > 1 and _rises(columns[0].values):
             clock = columns[0]
@@ -65,7 +68,9 @@ class Reading:
                 "or --spike-times if it lists spike times."
             )
         if table.empty_rows:
-            notes.append(f"{table.empty_rows:,} empty rows were skipped; write NaN where a sample is missing.")
+            notes.append(f"Empty rows were skipped: {table.empty_rows:,}. Write NaN where a sample is missing.")
+        if len(traces[0].values) < 2:
+            raise InputError(f"{self.source} needs two or more samples.")
         times = np.arange(len(traces[0].values), dtype=float)
         times /= self.rate
         return Channels(traces, times, notes)
@@ -73,7 +78,7 @@ class Reading:
     def _timed(self, clock: Column, traces: list[Column], notes: list[str]) -> Channels:
         times = clock.values
         if not (known := np.isfinite(times)).all():
-            notes.append(f"{len(times) - np.count_nonzero(known):,} rows with no time were left out.")
+            notes.append(f"Rows with no time were left out: {len(times) - np.count_nonzero(known):,}.")
             times, traces = times[known], [replace(trace, values=trace.values[known]) for trace in traces]
         if (back := times[1:] < times[:-1]).any():
             row = int(back.argmax())
@@ -110,9 +115,9 @@ class Reading:
             f"{self.source} does not say what unit its times are in; add --time-unit s or --time-unit ms."
         )
 
-    def _spike_lists(self, table: Table, columns: list[Column]) -> list[Column] | None:
+    def _spike_lists(self, table: Table, columns: list[Column], notes: list[str]) -> list[Column] | None:
         """A list for each column, or for each name in a column of names beside one of times."""
-        names = next((each for each in table.columns if each.labels is not None or _LABEL.fullmatch(each.name)), None)
+        names = next((each for each in table.columns if _is_label(each)), None)
         others = [column for column in columns if column is not names]
         if names is not None and len(others) == 1 and _names_spikes(names, others[0], self.spike_times):
             lists = self._by_name(names, others[0])
@@ -124,7 +129,10 @@ class Reading:
             return None
         found = []
         for column in lists:
-            values = np.unique(column.values[np.isfinite(column.values)])
+            known = np.flatnonzero(np.isfinite(column.values))
+            values = np.unique(column.values[known])
+            if lost := known.max(initial=-1) + 1 - len(values):
+                notes.append(f"Missing or repeated spike times were left out: {lost:,} in list {len(found) + 1}.")
             counts_samples = self.rate is not None and not (values % 1).any()
             unit = self._unit_of(column) or (1 / self.rate if self.rate and counts_samples else None)
             if unit is None and len(values):
@@ -171,6 +179,10 @@ def _is_time(column: Column) -> bool:
     is_unit = seconds_in(column.name) is not None and len(column.name) > 1 and _rises(column.values)
     is_named = _TIME.fullmatch(column.name) is not None and not column.unit.endswith(("V", "A"))
     return is_unit or is_named or seconds_in(column.unit) is not None
+
+
+def _is_label(column: Column) -> bool:
+    return _LABEL.fullmatch(column.name) is not None or (column.labels is not None and not column.name)
 
 
 def _is_counter(column: Column) -> bool:

@@ -15,6 +15,9 @@ WHITESPACE = " "
 COMMENTS = ("#", "%", "//")
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "+inf", "?"}
+_MISSING |= {"#div/0!", "#value!", "#num!", "#ref!"}
+_MANGLED = re.compile(r"[-+(]*[0-9]+[.,][0-9]+[^0-9]*")  # a number, perhaps with something stuck to it
+_SHEET_ERROR = re.compile("#(?:N/A|DIV/0!|VALUE!|NUM!|REF!)", re.I)
 _PLAIN = {mark: re.compile(rf"[-+]?(?:[0-9]+\{mark}?[0-9]*|\{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?") for mark in ".,"}
 _GROUPED = {  # "1.234" where the decimal mark is a comma could be either, so it is not here
     ".": re.compile(r"[-+]?[1-9][0-9]{0,2}(?:[, '][0-9]{3})+(?:\.[0-9]*)?"),
@@ -57,7 +60,7 @@ def number(field: str, decimal: str) -> float | None:
 def is_blank(line: str) -> bool:
     """An empty row, as a spreadsheet or an editor writes it, or a comment."""
     start = line.strip(" \t,;|")
-    return not start or (start.startswith(COMMENTS) and not start.upper().startswith("#N/A"))
+    return not start or (start.startswith(COMMENTS) and not _SHEET_ERROR.match(start))
 
 
 def _kinds(fields: list[str]) -> str:
@@ -85,11 +88,20 @@ def find_layout(lines: list[str], source: object, decimal: str | None = None) ->
         alike = all(own in ("m", wanted) for own, wanted in zip(kind, usual.ljust(len(kind), "n")))
         return alike and len(kind) >= len(usual) and (kind.strip("t") != "") and ("n" in kind or "t" not in usual)
 
-    first = next(index for index in filled if is_data(kinds[index]))
+    starts = [index for index in filled if is_data(kinds[index]) and "n" in kinds[index]]
+    first = starts[0]
+    # One row of whole numbers among the titles is a year or a count of lines, as in an Axon text file.
+    if len(starts) > 2 and "".join(rows[first]).isdigit() and set(kinds[filled[filled.index(first) + 1]]) == {"t"}:
+        first = starts[1]
+    for index in reversed([each for each in filled if each < first]):
+        if not _is_spoilt_row(rows[index], len(usual)):
+            break
+        first = index
     data = [rows[index] for index in filled if index >= first and is_data(kinds[index])]
     width = max(map(len, data))
     check_width(width, source)
-    is_text = [kind == "t" for kind in usual.ljust(width, "n")]
+    last = [*data[-1], *[""] * width]
+    is_text = [kind == "t" and not _MANGLED.fullmatch(field) for kind, field in zip(usual.ljust(width, "n"), last)]
     used = max(place for row in data for place, field in enumerate(row, 1) if field)
     headings = _headings(lines[:first], delimiter, width, used)
     if delimiter == "," and decimal is None and not any(headings) and _may_be_decimals(data):
@@ -101,6 +113,15 @@ def find_layout(lines: list[str], source: object, decimal: str | None = None) ->
         )
     numbers = [field for row in data for field, text in zip(row, is_text) if not text]
     return Layout(delimiter, decimal or _decimal(numbers), first, headings, is_text)
+
+
+def _is_spoilt_row(fields: list[str], width: int) -> bool:
+    """Whether a line just above the data is a row with missing or mistyped numbers, and so not a heading."""
+    if len(fields) != width:
+        return False
+    if all(field.lower() in _MISSING for field in fields):
+        return not any(field.startswith("-") and not field.strip("-") for field in fields)
+    return any(map(_MANGLED.fullmatch, fields)) and not fields[0].lower().startswith("time")
 
 
 def _delimiter(sample: list[str], decimal: str | None) -> str:
@@ -132,7 +153,8 @@ def _decimal(numbers: list[str]) -> str:
 
 
 def _last_filled(lines: list[str]) -> list[str]:
-    return [line.lstrip("#%/ ") if line.startswith(COMMENTS) else line for line in lines if line.strip(" \t,;|#")][-20:]
+    filled = [line for line in lines if line.strip(' \t,;|#"')][-20:]
+    return [line.lstrip("#%/ ") if line.startswith(COMMENTS) else line for line in filled]
 
 
 def _split_headings(line: str, delimiter: str, least: int, width: int) -> list[str] | None:
@@ -155,7 +177,7 @@ def _headings(above: list[str], delimiter: str, width: int, least: int) -> list[
             continue
         if all(set(field) <= set("-=_:") for field in fields):  # a rule
             continue
-        bare = [field.strip("()[]") for field in fields]
+        bare = [field.strip("()[]-") for field in fields]
         if not any(units) and all(known_unit(field) for field in bare if field):
             units = bare
         else:

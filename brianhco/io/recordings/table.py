@@ -43,7 +43,7 @@ class Table:
 
 
 def _folded(unit: str) -> str:
-    return unit.strip().replace("\u00b5", "u").replace("\u03bc", "u").lower()
+    return unit.replace(" ", "").replace("\u00b5", "u").replace("\u03bc", "u").lower()
 
 
 def seconds_in(unit: str) -> float | None:

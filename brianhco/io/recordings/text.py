@@ -4,6 +4,7 @@ import array
 import io
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +23,7 @@ MAX_BYTES, MAX_LINE, MAX_TITLE_LINES = 50_000_000_000, 100_000, 1000
 _BLOCK = 1 << 21  # characters that are parsed at once
 _HEAD = 1 << 18  # and from which the layout is judged
 _MOST_FOOTERS = 20
-_REPLACED = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u2013": "-", "\u2019": "'", "\ufeff": ""}
+_REPLACED = {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\ufeff": ""}
 
 
 def read_text_table(path: Path, decimal: str | None = None) -> Table:
@@ -54,6 +55,7 @@ def _blocks(file: TextIO, path: Path) -> Iterator[str]:
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         if not text.isascii():
+            text = unicodedata.normalize("NFKC", text)  # no-break spaces, and full-width digits and brackets
             for odd, plain in _REPLACED.items():
                 text = text.replace(odd, plain)
         for start in range(0, len(text) - MAX_LINE + 1, MAX_LINE // 10):
