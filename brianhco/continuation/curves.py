@@ -33,7 +33,6 @@ from brianhco.continuation.tracing import (
 )
 
 TAKENS = "bogdanov_takens"
-_NUDGE = 1e-7
 
 
 @dataclass(eq=False)
@@ -44,7 +43,7 @@ class Curve(Problem):
 
     def __post_init__(self) -> None:
         self.field = self.surface.field
-        for name in ("tolerance", "longest_step", "sharpest_turn", "sameness"):
+        for name in ("tolerance", "longest_step", "sharpest_turn", "sameness", "fixed_unknowns"):
             setattr(self, name, getattr(self.surface, name))
         self.cost = 2 * self.surface.cost
 
@@ -62,7 +61,7 @@ class Curve(Problem):
         linear = self.surface.linearise(u, rows, np.append(gaps, 0.0))
         on_surface, (forward, sideways) = u + linear.step, linear.directions
         here = self._test(on_surface, rows)
-        nudges = _NUDGE / np.linalg.norm(linear.directions / sizes, axis=1)
+        nudges = 100 * self.tolerance / np.linalg.norm(linear.directions / sizes, axis=1)
         ahead, aside = (
             (self._test(on_surface + nudge * direction, rows) - here) / nudge
             for nudge, direction in zip(nudges, linear.directions)
@@ -116,6 +115,7 @@ def follow_curves(
     """
     curves: list[tuple[str, Branch]] = []
     failures, used = [], 0.0
+    field.scales = np.max([field.scales, *(special.point.problem.field.scales for special, _, _ in starts)], axis=0)
 
     def tick(cost: float) -> None:
         nonlocal used
@@ -131,7 +131,7 @@ def follow_curves(
         )
         place = len(special.point.u) - 1 + held
         u = np.insert(special.point.u, place, value)
-        if any(kind == special.kind and branch.holds(base.signature(u)[None])[0] for kind, branch in curves):
+        if any(kind == special.kind and branch.passes_through(u, base.signature(u)) for kind, branch in curves):
             continue
         across = along(base, u, np.insert(special.point.tangent, place, 0.0))
         problem = Curve(base, across, special.frequency**2 if special.kind == "hopf" else None)

@@ -4,8 +4,10 @@ The reduction is orthogonal, so it stays accurate where a product of the matrice
 largest direction, as it does along a canard.
 """
 
+import itertools
+
 import numpy as np
-from scipy.linalg import eigvals
+from scipy.linalg import lapack
 
 
 def solve_ring(maps: np.ndarray, forcing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,13 +29,31 @@ def solve_ring(maps: np.ndarray, forcing: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def product_eigenvalues(maps: np.ndarray) -> np.ndarray:
-    """The eigenvalues of the product around the ring. Sizes beyond about 1e-14 and 1e14 mean only tiny and huge."""
-    size = maps.shape[1]
-    last, _ = _reduce(maps, np.empty((len(maps), size, 0)))
-    if not np.isfinite(last).all():
-        return np.full(size, np.nan, complex)
-    above, below = eigvals(-last[:, :size], last[:, size:], homogeneous_eigvals=True)
-    return above / np.where(np.abs(below) > 1e-30, below, 1e-30)
+    """The eigenvalues of the product around the ring, each to its own relative precision, within 1e-100 and 1e100.
+
+    A frame is carried twice around the ring and kept orthogonal, which makes every map triangular. Eigenvalues of
+    very different sizes then fall into separate blocks, and only each block's own product is formed.
+    """
+    size, triangles = maps.shape[1], maps.copy()
+    start = frame = np.eye(size) if size == 1 else np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
+    for _ in range(2 * (size > 1)):
+        start = frame
+        for index, each in enumerate(maps):
+            triangles[index], reflectors, *_ = lapack.dgeqrf(each @ frame)
+            frame = lapack.dorgqr(triangles[index], reflectors)[0]
+    triangles, closing = np.triu(triangles), start.T @ frame
+    splits = [at for at in range(1, size) if np.abs(closing[at:, :at]).max() < 1e-8]
+    values = []
+    for first, last in itertools.pairwise([0, *splits, size]):
+        factors, logarithm = triangles[:, first:last, first:last], 0.0
+        while len(factors) > 1:
+            pairs = len(factors) // 2
+            factors = np.concatenate([factors[1 : 2 * pairs : 2] @ factors[: 2 * pairs : 2], factors[2 * pairs :]])
+            norms = np.abs(factors).max(axis=(1, 2), keepdims=True).clip(1e-300)
+            factors, logarithm = factors / norms, logarithm + np.log(norms).sum()
+        block = closing[first:last, first:last] @ factors[0]
+        values.append(np.linalg.eigvals(block) * np.exp(np.clip(logarithm, -230, 230)))
+    return np.concatenate(values).astype(complex)
 
 
 def _reduce(maps: np.ndarray, forcing: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:

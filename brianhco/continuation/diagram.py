@@ -22,8 +22,11 @@ def equilibrium_branches(field: Field, domain: Domain, on_progress: Tick) -> tup
     problem, seeds = Equilibria(field), find_equilibria(field, domain)
     branches: list[Branch] = []
     total = len(seeds)
+    field.widen(seeds)
     while len(seeds) and len(branches) < MOST_BRANCHES:
         seed, seeds = seeds[0], seeds[1:]
+        if any(known.passes_through(seed, field.chart(seed)) for known in branches):
+            continue
         sizes = field.sizes(seed)
         matrix = field(seed)[1] * sizes
         try:
@@ -52,7 +55,8 @@ def orbit_branches(
     failures = []
     waiting: list[Special | Cycle] = [*hopfs, *sorted(cycles, key=lambda cycle: cycle.peaks)]
     total, used = len(waiting), 0.0
-    shared = 2.0 * steps  # for the cycles with several peaks: each number of spikes may have a branch of its own
+    # Each number of spikes in a burst may have a branch of its own, so these share their steps, fewer in a large model.
+    shared = 2.0 * steps / max(1.0, field.size / 4)
 
     def tick(cost: float) -> None:
         nonlocal used
@@ -67,7 +71,7 @@ def orbit_branches(
                 branch = replace(branch, ends=(HOPF_END, branch.ends[1]))
             else:
                 start = orbit_from_cycle(field, source, roughness)
-                if any(known.holds(start.problem.signature(start.u)[None])[0] for known in branches):
+                if any(known.passes_through(start.u, start.problem.signature(start.u)) for known in branches):
                     continue
                 share = shared / (2 + 2 * min(len(waiting), 3))
                 branch = trace_both_ways(start, steps if source.peaks == 1 else share, tick)

@@ -59,7 +59,7 @@ class Equilibria(Problem):
             if step.changes(lambda point: point.heading):
                 yield Special("fold", step.locate(lambda point: point.heading))
             elif _resolved(step.start.spectrum) or _resolved(step.end.spectrum):
-                yield Special(BRANCH_POINT, step.locate(_signed_least))
+                yield Special(BRANCH_POINT, step.locate(_signed_least, singular=True))
         if more - fewer == 1 and not (step.start.spectrum.imag.any() or step.end.spectrum.imag.any()):
             return
         rank = fewer

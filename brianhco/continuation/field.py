@@ -63,6 +63,15 @@ class Field:
             table[row] = value
         return table[: self.size].T, table[self.size :].T.reshape(*count, self.size, width)
 
+    def widen(self, places: np.ndarray) -> None:
+        """Raise the scale of each state that has both signs among some places to its typical size there.
+
+        A state that starts at zero has a tiny scale, and would take hundreds of steps to pass through zero.
+        """
+        if len(states := places[:, : self.size]):
+            signed = (states.min(axis=0) < -self.scales) & (states.max(axis=0) > self.scales)
+            self.scales = np.maximum(self.scales, signed * np.median(np.abs(states), axis=0))
+
     def sizes(self, places: np.ndarray) -> np.ndarray:
         """What counts as a change of one in each coordinate: relative for a large state, the range for a parameter."""
         states = np.hypot(self.scales, places[..., : self.size])

@@ -83,9 +83,12 @@ class Mesh:
         density = (2 * jumps / (self.widths + np.roll(self.widths, -1))) ** (1 / (DEGREE + 1))
         return self.widths * (density + np.roll(density, 1)) / 2
 
-    def adapted(self, profile: np.ndarray, roughness: float) -> Mesh:
-        """The mesh on which every interval has about this roughness (de Boor's equidistribution)."""
-        amounts = self.roughness(profile)
+    def adapted(self, profile: np.ndarray, roughness: float, least: np.ndarray | float = 0.0) -> Mesh:
+        """The mesh on which every interval has about this roughness (de Boor's equidistribution).
+
+        The present intervals count as at least as rough as `least`.
+        """
+        amounts = np.maximum(self.roughness(profile), least)
         amounts = amounts + (0.05 * amounts.sum() + 1e-9) * self.widths
         # No more than twice as many at once: an estimate from a mesh that is too coarse can be far out.
         return Mesh.sharing(self.edges, amounts, min(amounts.sum() / roughness, 2 * len(self)))

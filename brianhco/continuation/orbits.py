@@ -19,7 +19,6 @@ HOPF_END, HALVED, DIVERGES, TOO_LONG = "hopf", "period_halving", "period_diverge
 ROUGHNESS = 0.5  # of an interval, for an error near 1e-6 of each variable's range, and far less at the mesh points
 MOST_INTERVALS = 2500
 LEAST_AMPLITUDE = 5e-4
-_HUGE = 1e11  # the sign of a larger multiplier is not to be trusted
 
 
 class Orbits(Problem):
@@ -29,10 +28,11 @@ class Orbits(Problem):
     """
 
     tolerance = 1e-7
-    longest_step = 0.04
+    longest_step = 0.05
     finest_approach = 2e-3
-    sharpest_turn = 0.3
+    sharpest_turn = 0.35
     sameness = 2e-4
+    fixed_unknowns = False
 
     def __init__(self, field: Field, mesh: Mesh, reference: np.ndarray, roughness: float = ROUGHNESS) -> None:
         self.field, self.mesh, self.reference, self.roughness = field, mesh, reference, roughness
@@ -103,18 +103,24 @@ class Orbits(Problem):
     def _multipliers(self, u: np.ndarray, maps: np.ndarray) -> np.ndarray:
         """All but the trivial one, largest first: each interval's map is taken across the flow.
 
-        The maps must carry the flow's direction along. Where they do not, the multipliers are NaN.
+        The maps must carry the flow's direction along and keep their orientation, as a flow does. Where they do not, the multipliers are NaN.
         """
         flow = self.field(self.places(u, self.profile(u)[::DEGREE]))[0] / self._scales
         frames = np.linalg.qr(flow[..., None], mode="complete")[0]
         turned = np.roll(frames, -1, axis=0).transpose(0, 2, 1) @ maps @ frames
-        if not np.all(np.linalg.norm(turned[:, 1:, 0], axis=1) < 0.03 * np.abs(turned[:, 0, 0])):
+        carried = np.linalg.norm(turned[:, 1:, 0], axis=1) < 0.03 * np.abs(turned[:, 0, 0])
+        if not np.all(carried & (np.linalg.det(maps) > 0)):
             return np.full(self.field.size - 1, np.nan, complex)
         values = product_eigenvalues(turned[:, 1:, 1:])
         return values[np.argsort(-np.abs(values))]
 
     def renewed(self, point: Point) -> Point:
-        mesh = self.mesh.adapted(self.profile(point.u) / self._ranges, self.roughness)
+        # A canard is smooth, but its place depends on how fast its neighbours leave it, so that must be resolved too.
+        jacobians = self.field(self.places(point.u, self.profile(point.u)[DEGREE // 2 :: DEGREE]))[1]
+        rates = np.linalg.eigvals(np.nan_to_num(jacobians[..., : self.field.size])).real.max(axis=1).clip(0)
+        growth = rates * self.mesh.widths * self.period(point.u)
+        least = ROUGHNESS * (growth + growth.sum() * self.mesh.widths) / 3
+        mesh = self.mesh.adapted(self.profile(point.u) / self._ranges, self.roughness, least)
         u, *directions = (
             np.concatenate([self.mesh.at(self.profile(vector), mesh.times).ravel(), vector[self.reference.size :]])
             for vector in (point.u, *point.directions)
@@ -166,23 +172,17 @@ class Orbits(Problem):
     def specials(self, step: Step) -> Iterator[Special]:
         ends = (step.start, step.end)
         turns = step.changes(lambda point: point.heading)
-        largest = np.array([abs(point.spectrum[0]) for point in ends])
-        if not (np.isfinite(largest).all() and largest.min() < _HUGE):
-            # Along a canard the parameter is constant to within rounding, and turns at random.
-            if turns and min(abs(point.heading) for point in ends) > 1e-6:
+        if not all(np.isfinite(point.spectrum).all() for point in ends):
+            # Along a canard or near a homoclinic orbit the parameter barely changes, and turns at random.
+            if turns and min(abs(point.heading) for point in ends) > 1e-4:
                 yield Special("orbit_fold", step.locate(lambda point: point.heading))
-            if not np.isfinite(largest).all():
-                return
-        else:
-            sure = largest.max() < _HUGE
-            if step.changes(test := partial(_passing, 1)):
-                point = step.locate((lambda point: point.heading) if turns else test)
-                if sure or turns or _has(point, 1):
-                    yield Special("orbit_fold" if turns or abs(point.heading) < 1e-3 else BRANCH_POINT, point)
-            if step.changes(test := partial(_passing, -1)):
-                point = step.locate(test)
-                if sure or _has(point, -1):
-                    yield Special("period_doubling", point)
+            return
+        if step.changes(test := partial(_passing, 1)):
+            clear = turns and max(abs(point.heading) for point in ends) > 1e-4
+            point = step.locate((lambda point: point.heading) if clear else test)
+            yield Special("orbit_fold" if turns or abs(point.heading) < 1e-3 else BRANCH_POINT, point)
+        if step.changes(test := partial(_passing, -1)):
+            yield Special("period_doubling", step.locate(test))
         fewer, more = sorted(np.count_nonzero(np.abs(point.spectrum) > 1) for point in ends)
         for rank in range(fewer, more - 1, 2):
             point = step.locate(partial(_growth, rank))
@@ -193,10 +193,6 @@ class Orbits(Problem):
 def _passing(value: float, point: Point) -> float:
     """Changes sign when a real multiplier passes `value`."""
     return float(np.prod((point.spectrum - value) / (1 + np.abs(point.spectrum))).real)
-
-
-def _has(point: Point, multiplier: float) -> bool:
-    return bool(np.abs(point.spectrum - multiplier).min() < 0.05)
 
 
 def _growth(rank: int, point: Point) -> float:

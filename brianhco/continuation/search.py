@@ -42,11 +42,12 @@ def find_equilibria(field: Field, domain: Domain) -> np.ndarray:
     scattered[:, others] = field.scales[others] * factors
     _require_isolated(field, np.concatenate([clamped[::16], scattered[::16]]))
 
-    # With the voltage held and the parameter free, a closed branch is found however narrow it is in the parameter.
+    # With the parameter free, a closed branch is found however narrow it is.
     freed = [index for index in range(size + 1) if index != field.voltage]
     attempts = [
         newton(field, np.concatenate([clamped[: 3 * _STARTS], scattered]), states, states),
-        newton(field, clamped[2 * _STARTS :], states, freed),
+        newton(field, clamped[3 * _STARTS :], states, freed),
+        newton(field, clamped[2 * _STARTS :: 12], states, [*states, size]),
     ]
     found = np.concatenate([places[converged] for places, converged in attempts])
     found = found[(found[:, -1] >= field.low) & (found[:, -1] <= field.high)]
@@ -60,7 +61,7 @@ def find_equilibria(field: Field, domain: Domain) -> np.ndarray:
 def newton(
     field: Field, starts: np.ndarray, equations: Sequence[int], unknowns: Sequence[int], iterations: int = 60
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Bring some slopes to zero by moving as many coordinates. Returns the places and whether each has converged."""
+    """Bring some slopes to zero by moving as many coordinates, or more. Returns the places and which converged."""
     places, converged = starts.copy(), np.zeros(len(starts), bool)
     active, last = np.arange(len(starts)), np.zeros((len(starts), len(unknowns)))
     # A voltage moves in short steps, which keeps a start near the equilibrium that it was meant for.
@@ -73,9 +74,11 @@ def newton(
             norms = np.abs(matrices).max(axis=2, keepdims=True)
             matrices, sides = matrices / norms, -slopes[:, equations, None] / norms
             usable = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(sides).all(axis=(1, 2))
-            usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
-            steps = np.zeros_like(sizes)
-            steps[usable] = np.linalg.solve(matrices[usable], sides[usable])[..., 0]
+            square, wide = matrices[usable], len(unknowns) > len(equations)
+            square = square @ square.transpose(0, 2, 1) if wide else square  # for the shortest step that will do
+            usable[usable] = regular = np.linalg.slogdet(square)[0] != 0
+            solved, steps = np.linalg.solve(square[regular], sides[usable]), np.zeros_like(sizes)
+            steps[usable] = (matrices[usable].transpose(0, 2, 1) @ solved if wide else solved)[..., 0]
             moves = np.clip(steps, -reach, reach) * sizes
             # Where the equations are undefined, as for the logarithm of a negative concentration, go back: to just
             # short of zero for whatever changed sign, and else half way.

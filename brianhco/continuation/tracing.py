@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -75,12 +76,20 @@ class Branch:
     details: tuple[str, str] = ("", "")
 
     def holds(self, signatures: np.ndarray) -> np.ndarray:
-        """Whether each of some solutions, given by their signatures, lies on this branch."""
-        own = [point.problem.signature(point.u) for point in self.points]
+        """Which of many solutions, given by their signatures, clearly lie on this branch. A few may be missed."""
+        own = self.signatures
         found = np.linalg.norm(signatures - own[0], axis=1) < self.points[0].problem.sameness
         for first, last, a, b in zip(own, own[1:], self.points, self.points[1:]):
             found |= _distance(signatures, first, last) < max(a.slack, b.slack) + a.problem.sameness
         return found
+
+    def passes_through(self, u: np.ndarray, signature: np.ndarray) -> bool:
+        steps = zip(self.points, self.points[1:], self.signatures, self.signatures[1:])
+        return any(_between(*step, u, signature) for step in steps)
+
+    @cached_property
+    def signatures(self) -> list[np.ndarray]:
+        return [point.problem.signature(point.u) for point in self.points]
 
 
 class Problem(ABC):
@@ -92,6 +101,7 @@ class Problem(ABC):
     finest_approach = 1e-4  # the step is not cut below this just because stability is about to change
     sharpest_turn = 0.15  # radians in a step
     sameness = 1e-7  # signatures this close belong to one solution
+    fixed_unknowns = True  # so that solutions can be compared directly
     cost = 1.0  # of a step, against the limit
 
     @abstractmethod
@@ -180,12 +190,18 @@ class Step:
     def changes(self, test: Callable[[Point], float]) -> bool:
         return bool((test(self.start) > 0) != (test(self.end) > 0))
 
-    def locate(self, test: Callable[[Point], float]) -> Point:
-        """Where a function that changes sign in this step is zero, or as near to there as Newton's method gets."""
+    def locate(self, test: Callable[[Point], float], singular: bool = False) -> Point:
+        """Where a function that changes sign in this step is zero, or as near to there as Newton's method gets.
+
+        Where the zero is a `singular` point, the method fails only very near it, and its guess is taken.
+        """
         problem, chord = self.start.problem, self.end.u - self.start.u
         row, tried = along(problem, self.start.u, self.start.tangent), {0.0: self.start, 1.0: self.end}
 
+        guess = self.start.u
+
         def value(share: float) -> float:
+            nonlocal guess
             if share not in tried:
                 below, above = max(at for at in tried if at < share), min(at for at in tried if at > share)
                 guess = tried[below].u + (share - below) / (above - below) * (tried[above].u - tried[below].u)
@@ -197,13 +213,13 @@ class Step:
         with contextlib.suppress(Unconverged):
             precision = min(1e-4, 1e-3 * problem.tolerance / abs(row @ chord))
             return tried[brentq(value, 0.0, 1.0, xtol=precision, maxiter=40, disp=False)]
-        return min(tried.values(), key=lambda point: np.nan_to_num(abs(test(point)), nan=math.inf))
+        best = min(tried.values(), key=lambda point: np.nan_to_num(abs(test(point)), nan=math.inf))
+        return replace(best, u=guess) if singular else best
 
 
 def trace(start: Point, steps: float, tick: Callable[[float], None] = lambda cost: None) -> Branch:
     """Follow a branch along the tangent until it leaves the range, closes, ends of itself or has used its steps."""
     branch, length, field = Branch([start]), start.problem.longest_step / 8, start.problem.field
-    home = start.problem.signature(start.u)
 
     def finish(reason: str, detail: str = "") -> Branch:
         return replace(branch, ends=(RANGE, reason), details=("", detail))
@@ -239,7 +255,7 @@ def trace(start: Point, steps: float, tick: Callable[[float], None] = lambda cos
                 branch.specials.append(Special(MARK, part.locate(_past_mark)))
                 branch.points.append(replace(branch.specials[-1].point, slack=new.slack))
             branch.points.append(replace(part.end, slack=new.slack))
-        if len(branch.points) > 8 and _passes(home, branch, point, new):
+        if len(branch.points) > 8 and _returns(branch, point, new):
             return finish(CLOSED)
         length = min(length * min(2.0, 1 / max(strain, 1e-9)), _approach(point, new, float(row @ (new.u - point.u))))
     return finish(RANGE if _leaving(branch.points[-1]) else STEPS)
@@ -316,15 +332,31 @@ def _approach(point: Point, new: Point, length: float) -> float:
     return max(1.5 * float(ahead), point.problem.finest_approach)
 
 
-def _passes(home: np.ndarray, branch: Branch, point: Point, new: Point) -> bool:
+def _returns(branch: Branch, point: Point, new: Point) -> bool:
     """Whether a step goes through the branch's first point, in the direction in which the branch left it."""
-    first, last, second = (each.problem.signature(each.u) for each in (point, new, branch.points[1]))
+    first, last, home, second = (each.problem.signature(each.u) for each in (point, new, *branch.points[:2]))
     chord, outward = last - first, second - home
     return bool(
         0 < (home - first) @ chord <= chord @ chord
         and chord @ outward > 0.7 * np.linalg.norm(chord) * np.linalg.norm(outward)
-        and _distance(home[None], first, last)[0] < new.slack + new.problem.sameness
+        and _between(point, new, first, last, branch.points[0].u, home)
     )
+
+
+def _between(a: Point, b: Point, first: np.ndarray, last: np.ndarray, u: np.ndarray, signature: np.ndarray) -> bool:
+    """Whether a solution lies on the branch between two neighbouring points, which have the given signatures."""
+    problem, length = b.problem, np.linalg.norm(last - first)
+    if _distance(signature[None], first, last)[0] > 0.1 * length + max(a.slack, b.slack) + problem.sameness:
+        return False
+    if not (problem.fixed_unknowns and length):
+        return True
+    # In a narrow range two branches can run closer together than a chord runs to either.
+    row = along(problem, a.u, b.u - a.u)
+    try:
+        own = correct(problem, a.u + (row @ (u - a.u)) / (row @ (b.u - a.u)) * (b.u - a.u), row)[0]
+    except Unconverged:
+        return True
+    return bool(np.linalg.norm((own.u - u) / problem.sizes(u)) < 10 * problem.sameness)
 
 
 def _distance(places: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Branches against one parameter, and bifurcation curves in a plane of two."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -66,8 +67,7 @@ def _draw_branches(ax: Axes, data: xr.Dataset, name: str | None) -> None:
 def draw_by_stability(ax: Axes, columns: list[np.ndarray], stable: np.ndarray, colour: str, name: str) -> None:
     """A curve in two or three dimensions, in runs of one stability."""
     solid = stable[1:] & stable[:-1]
-    breaks = [0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)]
-    for first, last in zip(breaks, breaks[1 : len(breaks) * bool(len(solid))]):
+    for first, last in pairwise(sorted({0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)})):
         style, width, word = ("-", 1.7, "stable") if solid[first] else ("--", 1.0, "unstable")
         pieces = [column[first : last + 1] for column in columns]
         ax.plot(*pieces, linestyle=style, color=colour, linewidth=width, label=f"{word} {name}")

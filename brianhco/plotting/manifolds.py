@@ -38,7 +38,7 @@ def plot_manifolds(data: xr.Dataset, third: str | None = None, ax: Any = None) -
     for number, kind in zip(data["branch"].values, data["branch_kind"].values):
         own = data.isel(point=data["on_branch"].values == number)
         rings, colour = own["ring"].values, BRANCH_COLOURS[kind]
-        edges = [rings[np.arange(len(rings)), pick(rings[..., voltage], axis=1)] for pick in (np.argmin, np.argmax)]
+        edges = [rings[:, 0], rings[:, rings.shape[1] // 2]]  # the lowest and the highest voltage
         for edge in edges[: 2 if kind == "orbits" else 1]:
             draw_by_stability(ax, columns(edge), own["stable"].values, colour, _MANIFOLDS[kind])
         if kind == "orbits":
@@ -48,6 +48,11 @@ def plot_manifolds(data: xr.Dataset, third: str | None = None, ax: Any = None) -
                 ax.fill(*columns(np.concatenate([edges[0], edges[1][::-1]])), color=COLOURS[5], alpha=0.15, linewidth=0)
             ax.plot(*columns(own["mean"].values), color=COLOURS[2], linewidth=1.6, label="mean of each orbit")
     limits = [getattr(ax, f"get_{axis}lim")() for axis in "xyz"[: len(shown)]]
+
+    if np.isfinite(rests := data["averaged_nullcline"].values[np.isfinite(data["period"].values)]).any():
+        # Wide enough to show where the averaged nullcline comes nearest.
+        (low, high), margin = limits[0], np.ptp(limits[0]) / 5
+        limits[0] = (min(low, np.nanmax(rests) - margin), max(high, np.nanmin(rests) + margin))
 
     def inside(states: np.ndarray) -> list[np.ndarray]:
         """Axes in space do not clip."""
@@ -70,6 +75,8 @@ def plot_manifolds(data: xr.Dataset, third: str | None = None, ax: Any = None) -
     for axis, at, limit in zip("xyz", shown, limits):
         ax.set(**{f"{axis}label": with_unit(known[at], data["variable_units"].values[at]), f"{axis}lim": limit})
     ax.locator_params(nbins=5)
+    if third:
+        ax.zaxis.labelpad = 10
     show_key(ax, **key)
     return ax.get_figure()
 

@@ -85,7 +85,8 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
 
     `vary` maps two names to the text "LOW:HIGH" or to a pair of values. `kinds` keeps only some of "fold", "hopf" and
     "orbit_fold". Curves of equilibria are sought on the plane's edges and on two lines across it. Those of orbits are
-    sought on one: along the first parameter, with the second at the model's value (or else in mid-range).
+    sought on one: along the first parameter, with the second at the model's value (or else in mid-range). Bursting
+    orbits are left out.
     """
 
     model: Cell | Circuit
@@ -116,7 +117,9 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
                 )
                 quiet = replace(session, notes=session.notes if with_orbits else [])
                 try:
-                    branches = shared.find_branches(quiet, circuit, line, moving, steps if with_orbits else None)
+                    branches = shared.find_branches(
+                        quiet, circuit, line, moving, steps if with_orbits else None, most_peaks=1
+                    )
                 except InputError:
                     if value == through:
                         raise

@@ -23,7 +23,7 @@ _SAMPLES = 30_000
 def simulated_cycles(
     session: Session, circuit: Circuit, field: Field, values: np.ndarray
 ) -> tuple[list[Cycle], list[float]]:
-    """The cycles at some values of the field's parameter, and the values at which the voltage oscillates without one."""
+    """The cycles at some values of the field's parameter, and the values at which oscillations do not repeat."""
     names, whole = field.spans[0].names, system_of(circuit)
     # A state that the field has made a parameter stays a state here, and stands still.
     slopes = {name: field.system.slopes.get(name, ZERO) for name in whole.states}
@@ -63,7 +63,7 @@ def _last_cycle(scales: np.ndarray, voltage: int, run: Run) -> dict[str, Any]:
         return none
     turns = np.concatenate([states[-MOST_PEAKS:], minima.states[minima.times > run.time / 3][-MOST_PEAKS:]])
     ranges = np.maximum(np.ptp(turns, axis=0), 1e-2 * np.hypot(scales, run.state))
-    if np.ptp(turns[:, voltage]) < 1e-3 * scales[voltage]:
+    if np.ptp(turns[:, voltage]) < 1e-3 * np.hypot(scales, run.state)[voltage]:
         return none
     gaps = np.abs((states[-2::-1][:MOST_PEAKS] - states[-1]) / ranges).max(axis=1)
     if gaps.min() > 3e-3:
@@ -72,6 +72,9 @@ def _last_cycle(scales: np.ndarray, voltage: int, run: Run) -> dict[str, Any]:
         return none | {"peaks": 0 if fading else -1}
     # A cycle that is approached by turns from either side comes back closer after two rounds than after one.
     peaks = 1 + int(np.argmax(gaps <= max(3e-4, min(3e-3, 10 * gaps.min()))))
+    recent, earlier = (minima.values[minima.times > since] for since in (times[-1 - peaks], run.time / 3))
+    if recent.min(initial=math.inf) > earlier.min() + 0.1 * ranges[voltage]:  # nearly alike spikes, in a long burst
+        return none | {"peaks": -1}
     return {"period": times[-1] - times[-1 - peaks], "state": states[-1 - peaks], "peaks": peaks}
 
 

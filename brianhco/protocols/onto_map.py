@@ -34,7 +34,7 @@ _REFINEMENTS, _ITERATES, _TOLERANCE = 5, 200, 1e-10
 
 
 class OntoMapResult(Result):
-    """`next_minima` against `minima` is the map's graph, and `iterates` its own orbit, once settled, from its lowest point."""
+    """`next_minima` against `minima` is the graph. `iterates` is where the orbit of its lowest point settles."""
 
     @property
     def fixed_points(self) -> list[dict[str, Any]]:
@@ -63,7 +63,7 @@ class OntoMapResult(Result):
         rows = [("orbits followed in", f"{limits.attrs['parameter']}, {span}")]
         rows.append(("minima", f"{len(minima):,} from {show(minima[0])} to {show(minima[-1], unit)}"))
         for point in self.fixed_points:
-            text = f"{show(point['value'], unit)}, slope {show(point['slope'], digits=4)}, period {show(point['period'], 's')}"
+            text = f"{show(point['value'], unit)}, slope {point['slope']:.4g}, period {point['period']:.6g} s"
             rows.append((f"{'stable' if point['stable'] else 'unstable'} fixed point", text))
         return [*rows, (f"cycle of {len(self.cycle)}" if len(self.cycle) else "cycle", show(self.cycle, unit))]
 

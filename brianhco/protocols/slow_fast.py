@@ -186,16 +186,16 @@ def _range_around(circuit: Circuit, slow: str, visited: np.ndarray, scale: float
 
 
 def _ring(point: Point) -> np.ndarray:
-    """A closed curve around an orbit from its lowest voltage, with more points where the mesh is finer."""
+    """A closed curve around an orbit, spaced like its mesh: from the lowest voltage to the highest half way, and back."""
     problem = point.problem
     if not isinstance(problem, Orbits):
         return np.tile(point.u, (_RING, 1))
     mesh, profile = problem.mesh, problem.profile(point.u)
-    first = np.argmin(profile[:, problem.field.voltage])
-    times = np.concatenate([mesh.times[first:], mesh.times[: first + 1] + 1])
-    return problem.places(
-        point.u, mesh.at(profile, np.interp(np.linspace(0, len(profile), _RING), range(len(times)), times))
-    )
+    nodes, edges = np.arange(len(mesh) + 1), mesh.edges
+    low, high = np.interp(mesh.lowest(profile[:, [problem.field.voltage]] * [1, -1]) % 1, edges, nodes)
+    stops = [low, low + (high - low) % len(mesh), low + len(mesh)]
+    positions = np.interp(np.linspace(0, 2, _RING), [0, 1, 2], stops) % len(mesh)
+    return problem.places(point.u, mesh.at(profile, np.interp(positions, nodes, edges)))
 
 
 def _crossings(branches: Sequence[Branch], means: np.ndarray, gaps: np.ndarray) -> list[tuple[str, np.ndarray]]:
