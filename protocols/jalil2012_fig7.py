@@ -1,4 +1,4 @@
-"""Jalil, Belykh & Shilnikov 2012, Fig. 7: the offsets from which a strongly inhibited pair returns to in-phase bursting.
+"""Jalil, Belykh & Shilnikov 2012, Fig. 7: the basin of in-phase bursting along the cycle, under strong inhibition.
 
 Cell 2 is started up to 0.05 of a cycle behind or ahead of cell 1, at each phase of the cycle. The paper finds the basin
 of in-phase bursting widest while the cells spike.
@@ -23,8 +23,8 @@ def reproduce(report):
 
         spiking = (basin.phases >= basin.spike_phases[0]) & (basin.phases <= basin.spike_phases[-1])
         during, between = basin.widths[spiking].max(), basin.widths[~spiking].max()
-        report.check(
-            f"{synapse}, g {g}: the basin is widest while the cells spike", True, during > between,
-            note=f"Up to {during:.3f} of a cycle during the burst and {between:.3f} outside it.",
-        )  # fmt: skip
+        note = f"{synapse}, g {g}: up to {during:.3f} of a cycle during the burst and {between:.3f} outside it."
+        if not basin.widths.any():
+            note = f"{synapse}: no offset returns at this theta_syn. Fig. 8 maps where in-phase bursting is stable."
+        report.check(f"{synapse}, g {g}: widest while the cells spike", True, during > between, note=note)
     report.figure(figure)

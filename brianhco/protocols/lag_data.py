@@ -123,7 +123,7 @@ class LagTable:
         self._put("switches", ("rhythm", "to_rhythm"), switches)
 
     def _put_fates(self, codes: np.ndarray, known: bool) -> None:
-        """`codes` count down from 0 through `FATES`. With no rhythms to compare with, a sound run is just "completed"."""
+        """`codes` count down from 0 through `FATES`. With no rhythms `known`, a sound run is just "completed"."""
         names = np.array(FATES, dtype=object)[-codes]
         names[(codes == UNSETTLED) & (not known)] = "completed"
         self._put("fate", ("start",), self._by_point(names), fill="not run")
