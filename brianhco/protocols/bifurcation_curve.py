@@ -34,6 +34,21 @@ class BifurcationCurveResult(Result):
     `plot(ax=...)` draws them over a sweep of the same two parameters, in the same order.
     """
 
+    @property
+    def crossings(self) -> list[dict[str, Any]]:
+        """Where two curves cross: their `kinds`, their numbers and the parameters' `values` as bare numbers."""
+        data = self.data
+        names = [data[axis].attrs["parameter"] for axis in ("first", "second")]
+        columns = (data[f"crossing_{name}"].values.tolist() for name in ("branches", "first", "second"))
+        return [
+            {
+                "kinds": data["branch_kind"].sel(branch=pair).values.tolist(),
+                "branches": pair,
+                "values": dict(zip(names, place)),
+            }
+            for pair, *place in zip(*columns)
+        ]
+
     def _summary(self) -> dict[str, Any]:
         data = self.data
         names = [data[axis].attrs["parameter"] for axis in ("first", "second")]
@@ -45,11 +60,7 @@ class BifurcationCurveResult(Result):
             {"kind": kind, "values": values(data["on_branch"].values == number), "ends": ends}
             for number, kind, ends in zip(*(data[name].values for name in ("branch", "branch_kind", "branch_ends")))
         ]
-        crossings = [
-            {"kinds": data["branch_kind"].values[numbers - 1], "branches": numbers, "values": dict(zip(names, place))}
-            for numbers, *place in zip(*(data[f"crossing_{name}"].values for name in ("branches", "first", "second")))
-        ]
-        return {"parameters": names, "curves": curves, "crossings": crossings}
+        return {"parameters": names, "curves": curves, "crossings": self.crossings}
 
     def _rows(self) -> Rows:
         summary, units = self._summary(), [self.data[axis].attrs["units"] for axis in ("first", "second")]

@@ -39,6 +39,15 @@ class SlowFastResult(Result):
     `plot()` draws them in the plane of the slow variable and the voltage, and `plot(third="h_Na")` in space.
     """
 
+    @property
+    def crossings(self) -> list[dict[str, Any]]:
+        """Where a manifold meets its nullcline: an equilibrium or an orbit of the cell, with its mean state."""
+        names = self.data["variable"].values.tolist()
+        columns = (self.data[f"crossing_{key}"].values.tolist() for key in ("kind", "stable", "state"))
+        return [
+            {"kind": kind, "stable": stable, "state": dict(zip(names, state))} for kind, stable, state in zip(*columns)
+        ]
+
     def _summary(self) -> dict[str, Any]:
         data, slow = self.data, self.data.attrs["slow"]
         names = data["variable"].values.tolist()
@@ -47,12 +56,8 @@ class SlowFastResult(Result):
             {"kind": kind, "value": data["value"].values[at], "state": dict(zip(names, means[at]))}
             for kind, at in zip(data["special_kind"].values, data["special_index"].values)
         ]
-        crossings = [
-            {"kind": kind, "state": dict(zip(names, state))}
-            for kind, state in zip(data["crossing_kind"].values, data["crossing_state"].values)
-        ]
         parameter = data["value"].attrs["parameter"]
-        return {"slow": slow, "parameter": parameter, "special_points": specials, "crossings": crossings}
+        return {"slow": slow, "parameter": parameter, "special_points": specials, "crossings": self.crossings}
 
     def _rows(self) -> Rows:
         summary, units = self._summary(), dict(zip(self.data["variable"].values, self.data["variable_units"].values))
@@ -67,7 +72,10 @@ class SlowFastResult(Result):
             rows.append(
                 (point["kind"].replace("_", " "), value * (summary["parameter"] != shown[0]) + place(point["state"]))
             )
-        return rows + [(f"{each['kind']} of the cell", place(each["state"])) for each in summary["crossings"]]
+        return rows + [
+            (f"{'stable' if each['stable'] else 'unstable'} {each['kind']}", place(each["state"]))
+            for each in summary["crossings"]
+        ]
 
     def _figure(self, **options: Any) -> Figure:
         from brianhco.plotting.manifolds import plot_manifolds
@@ -126,7 +134,6 @@ class SlowFast(Protocol[SlowFastResult]):
         rings = np.reshape([_ring(point)[:, : len(names)] for point in points], (-1, _RING, len(names)))
         voltages = np.concatenate([rings[..., field.voltage].ravel(), trajectory[:, whole.voltage]])
         nullcline = clamped_states(whole, np.linspace(voltages.min(), voltages.max(), 400))
-        crossings = _crossings(branches, means, rests - means[:, at])
         specials = [special for special in distinct_specials(branches) if special.kind != MARK]
         variables |= shared.diagram_variables(varied, branches, specials) | {
             "averaged_nullcline": ("point", rests, {"units": unit_of(circuit, slow).name}),
@@ -134,12 +141,8 @@ class SlowFast(Protocol[SlowFastResult]):
             "nullcline": (("level", "variable"), nullcline[:, from_whole] / factors),
             "time": ("time", times, {"units": "s"}),
             "trajectory": (("time", "variable"), trajectory[:, from_whole] / factors),
-            "crossing_kind": ("crossing", shared.words([kind for kind, _ in crossings])),
-            "crossing_state": (
-                ("crossing", "variable"),
-                np.reshape([state for _, state in crossings], (-1, len(names))),
-            ),
         }
+        variables |= _crossings(branches, means, rests - means[:, at], at if field.size < whole.size else None)
         return xr.Dataset(variables, attrs={"slow": slow.removeprefix("1.")})
 
     def _slow_state(self, circuit: Circuit) -> str:
@@ -198,15 +201,19 @@ def _ring(point: Point) -> np.ndarray:
     return problem.places(point.u, mesh.at(profile, np.interp(positions, nodes, edges)))
 
 
-def _crossings(branches: Sequence[Branch], means: np.ndarray, gaps: np.ndarray) -> list[tuple[str, np.ndarray]]:
-    """Where a manifold meets its nullcline, so that the whole cell has an equilibrium or a periodic orbit."""
-    found, first = [], 0
+def _crossings(branches: Sequence[Branch], means: np.ndarray, gaps: np.ndarray, held: int | None) -> dict[str, Any]:
+    """Where the gap to the nullcline is zero. With a variable `held`, its drift must also lead back for stability."""
+    kinds, verdicts, states, first = [], [], [], 0
     for branch in branches:
-        kind, own = (
-            "orbit" if shared.kind_of(branch) == "orbits" else "equilibrium",
-            slice(first, first + len(branch.points)),
-        )
-        first, states, gap = own.stop, means[own], gaps[own]
+        own, stable = slice(first, first + len(branch.points)), shared.stability_of(branch)
+        first, mean, gap = own.stop, means[own], gaps[own]
         for at in np.flatnonzero((gap[:-1] * gap[1:] <= 0) & (gap[1:] != 0)):
-            found.append((kind, states[at] + gap[at] / (gap[at] - gap[at + 1]) * (states[at + 1] - states[at])))
-    return found
+            share, move = gap[at] / (gap[at] - gap[at + 1]), mean[at + 1] - mean[at]
+            kinds.append("orbit" if shared.kind_of(branch) == "orbits" else "equilibrium")
+            verdicts.append(stable[at + round(share)] and (held is None or (gap[at + 1] - gap[at]) * move[held] < 0))
+            states.append(mean[at] + share * move)
+    return {
+        "crossing_kind": ("crossing", shared.words(kinds)),
+        "crossing_stable": ("crossing", np.array(verdicts, dtype=bool)),
+        "crossing_state": (("crossing", "variable"), np.reshape(states, (-1, means.shape[1]))),
+    }

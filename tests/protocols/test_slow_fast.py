@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from toy_models import toy
+
+import brianhco as hco
+
+
+def test_an_elliptic_burster_has_its_exact_manifolds_and_averaged_nullcline(tmp_path):
+    rate = "(u + 2*(x**2 + y**2) - (x**2 + y**2)**2)"
+    equations = {"x": f"{rate}*x - 3*y", "y": f"{rate}*y + 3*x", "u": "0.05*(a - u - 2*(x**2 + y**2))"}
+    cell = toy(tmp_path, equations, {"a": 2.25}, [1.0, 0.5, 0.1])
+    result = hco.SlowFast(cell, vary={"u": "-1.5:0.5"}, duration=20).run()
+    summary = result.summary()
+    assert [(each["kind"], round(each["value"], 7)) for each in summary["special_points"]] == [
+        ("orbit_fold", -1),
+        ("hopf", 0),
+    ]
+    orbits = result.data.isel(point=result.on_branch == 2)
+    squared = orbits["highest"].values[:, 0] ** 2
+    np.testing.assert_allclose(orbits["averaged_nullcline"], 2.25 - 2 * squared, atol=1e-5)
+    np.testing.assert_allclose(
+        (orbits["ring"].values[..., :2] ** 2).sum(axis=2).T, np.tile(squared, (81, 1)), atol=1e-5
+    )
+    (crossing,) = result.crossings
+    assert (crossing["kind"], crossing["stable"]) == ("orbit", True)
+    assert crossing["state"]["u"] == pytest.approx(-0.75, abs=2e-3)
+
+
+def test_the_manifolds_swept_by_a_parameter_hold_the_cell_s_own_orbits(tmp_path):
+    cell = hco.load_cell("leech", V_shift=-0.0238)
+    hco.SlowFast(cell, vary={"V_shift": "-0.03:0.002"}).run(out=tmp_path / "leech.nc")
+    result = hco.load_result(tmp_path / "leech.nc")
+    assert [each["stable"] for each in result.crossings if each["kind"] == "orbit"] == [True, False, False]
+    voltage, slow = (result.data["nullcline"].sel(variable=name) for name in ("V", "m_K2"))
+    np.testing.assert_allclose(slow, 1 / (1 + np.exp(-83 * (voltage + 0.018 - 0.0238))), rtol=1e-9)
+    assert np.ptp(result.data["time"].values) == pytest.approx(2 * 1.966682, rel=1e-3)
+    assert result.plot().axes[0].get_xlabel() == "m_K2"
+    assert result.plot(third="h_Na").axes[0].get_zlabel() == "V (V)"
+
+
+def test_the_command_names_the_variables_that_could_be_slow(cli):
+    assert 'did you mean "m_K2"' in cli.error("slow-fast", "leech", "--slow", "mK2")
