@@ -1,6 +1,7 @@
 """Measures against one parameter, or over a plane of two."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr

@@ -118,7 +118,7 @@ class Attractors(Protocol[AttractorsResult]):
         founders, counts = founders[order], counts[order]
         numbers = np.zeros(size + 1, int)  # the last entry serves the group -1
         numbers[founders] = np.arange(1, len(founders) + 1)
-        _remark(session, np.count_nonzero((groups < 0) & (outcome.status == 0)), counts, activity)
+        _remark(session, int(np.sum((groups < 0) & (outcome.status == 0))), counts, activity)
 
         rhythms = xr.Dataset(rhythm_variables(activity, outcome, ["attractor"], [size])).isel(attractor=founders)
         data = rhythms.drop_vars("settled").assign(

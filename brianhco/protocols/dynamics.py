@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from brianhco.analysis.dynamics import (
     sequence_period,
 )
 from brianhco.analysis.rhythm import Rhythm, repeat_length
-from brianhco.engine.ensemble import Outcome
+from brianhco.engine.ensemble import Outcome, Watch
 from brianhco.engine.run import Run
 from brianhco.protocols.activity import Activity, Firing
 from brianhco.protocols.result import UNDETERMINED
@@ -24,8 +25,19 @@ _PERIODIC = {"tonic": "period-{} spiking", "bursting": "period-{} bursting", "su
 _KINDS = ("rest", *_PERIODIC.values(), "mixed-mode", QUASI_PERIODIC, CHAOTIC, "chaotic mixed-mode")
 
 
+def dynamics_watch(activity: Activity) -> list[Watch]:
+    """The least that a run must record: all extrema in the part of it that is measured."""
+    if activity.noisy:
+        return activity.watch()
+    start = activity.duration / 2 if activity.transient is None else activity.transient
+    return [
+        watch if watch.threshold is None else replace(watch, extrema_from=start)
+        for watch in activity.watch(extrema=True)
+    ]
+
+
 def measure_with_dynamics(activity: Activity, run: Run) -> dict[str, Any]:
-    """`Activity.measure` and each cell's dynamics as a code. The run must have recorded all extrema."""
+    """`Activity.measure` and each cell's dynamics as a code. The run must have had `dynamics_watch`, or more."""
     return activity.measure(run) | {"dynamics": [_code(activity, run, cell) for cell in range(len(activity.cells))]}
 
 
@@ -60,34 +72,41 @@ def _dynamics(activity: Activity, run: Run, cell: int) -> tuple[str | None, int]
     if rhythm.regime == "silent":
         return "rest", 0
     since = run.time / 2 if activity.transient is None else activity.transient
-    maxima, precision = run.maxima(cell), max(1e-4, 1000 * activity.tolerance)
+    precision = max(1e-4, 1000 * activity.tolerance)
     if rhythm.regime == "subthreshold":
+        maxima = run.maxima(cell)
         heights = maxima.values[maxima.times > since]
-        height = heights.max(initial=-math.inf) - run.minima(cell).values[-1]
-        period = _period(heights, precision * height)
+        period = _period(heights, precision * (heights.max(initial=-math.inf) - run.minima(cell).values[-1]))
         return (_PERIODIC["subthreshold"], period) if period else (aperiodic_kind(heights), 0)
 
-    firing = activity.firing(run, cell)
-    spikes = firing.spikes.times
-    if rhythm.settled and rhythm.regime == "bursting":
-        kind, period = _PERIODIC["bursting"], _bursts_in_pattern(run, firing, rhythm)
+    kind: str | None
+    if rhythm.settled and rhythm.pattern == 1:  # nearly every point of a sweep
+        kind, period = _PERIODIC[rhythm.regime], 1
+    elif rhythm.settled and rhythm.regime == "bursting":
+        kind, period = _PERIODIC["bursting"], _bursts_in_pattern(run, activity.firing(run, cell), rhythm)
     else:
+        firing = activity.firing(run, cell)
+        spikes = firing.spikes.times
         kind, period = _from_intervals(np.diff(spikes[spikes >= since]), firing.burst_gap, precision, rhythm)
     if kind is None or kind == QUASI_PERIODIC or len(activity.cells) > 1:  # synaptic potentials are no mixed mode
         return kind, period
-    start = since if kind == CHAOTIC else run.time - (2 * period + 1) * rhythm.period
-    spikes = spikes[min(int(spikes.searchsorted(start)), len(spikes) - 2) :]
-    if maxima.times.searchsorted(spikes[-1], "right") - maxima.times.searchsorted(spikes[0]) > len(spikes):
-        minima = run.minima(cell)
-        if is_mixed_mode(spikes, firing.threshold, (maxima.times, maxima.values), (minima.times, minima.values)):
-            return "chaotic mixed-mode" if kind == CHAOTIC else "mixed-mode", 0
+    if _mixes(activity, run, since if kind == CHAOTIC else run.time - (2 * period + 1) * rhythm.period):
+        return "chaotic mixed-mode" if kind == CHAOTIC else "mixed-mode", 0
     return kind, period
+
+
+def _mixes(activity: Activity, run: Run, start: float) -> bool:
+    maxima, threshold = run.maxima(), activity.cells[0].threshold
+    if threshold is not None and maxima.values[maxima.times.searchsorted(start) :].min(initial=math.inf) > threshold:
+        return False
+    firing, minima = activity.firing(run), run.minima()
+    spikes = firing.spikes.times
+    spikes = spikes[min(int(spikes.searchsorted(start)), len(spikes) - 2) :]
+    return is_mixed_mode(spikes, firing.threshold, (maxima.times, maxima.values), (minima.times, minima.values))
 
 
 def _bursts_in_pattern(run: Run, firing: Firing, rhythm: Rhythm) -> int:
     """Bursts that approach a rhythm from alternate sides agree two cycles apart first, which is no period doubling."""
-    if rhythm.pattern == 1:
-        return 1
     cycles = find_bursts(firing.spikes.times, firing.burst_gap, 0, run.time).cycles()
     series = np.array([cycles.period, cycles.duration])[:, -3 * rhythm.pattern :]
     return repeat_length(series, 1e-3 * rhythm.period, cycles.spikes[-3 * rhythm.pattern :]) or rhythm.pattern

@@ -100,7 +100,7 @@ class Exponents:
         cycles = []
         for cell in range(len(self.activity.cells)):
             rhythm = self.activity.rhythm(run, cell)
-            turns = np.count_nonzero(run.maxima(cell).times > self.start)
+            turns = int(np.count_nonzero(run.maxima(cell).times > self.start))
             if math.isfinite(rhythm.period):
                 cycles.append((run.time - self.start) / rhythm.period)
             elif rhythm.regime is None:

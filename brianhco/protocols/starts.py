@@ -21,7 +21,7 @@ def parse_box(circuit: Circuit, box: Mapping[str, Any] | None) -> dict[str, np.n
     """The two ends of each range that the user gave, by qualified name and in SI units."""
     if box is not None and not isinstance(box, Mapping):
         raise InputError('box maps state variables to ranges, such as {"V": "-60mV:-20mV"}.')
-    found = {}
+    found: dict[str, np.ndarray] = {}
     for name, given in (box or {}).items():
         target = resolve(circuit, name)
         if target.names[0] not in system_of(circuit).slopes:

@@ -21,7 +21,7 @@ from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.protocols.activity import RHYTHM_VARIABLES, Activity, activity_of
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.carry import DIRECTION, carried_layout, run_carried
-from brianhco.protocols.dynamics import measure_with_dynamics, rhythm_variables
+from brianhco.protocols.dynamics import dynamics_watch, measure_with_dynamics, rhythm_variables
 from brianhco.protocols.grid import Grid, make_grid
 from brianhco.protocols.lyapunov import Exponents
 from brianhco.protocols.points import START, STATE_NAMES, grid_dims, model_at, nearest_point, start_variables
@@ -122,8 +122,7 @@ class Sweep(Protocol[SweepResult]):
         exponents = Exponents(activity, 1, 256) if self.lyapunov else None
         ensemble = activity.ensemble(
             system, grid.size, values=grid.values(), changes=changes, seed=self.seed, shape=grid.shape,
-            watch=activity.watch(extrema=not system.noise),
-            measure=partial(_measure, activity, exponents, bool(self.carry)),
+            watch=dynamics_watch(activity), measure=partial(_measure, activity, exponents, bool(self.carry)),
         )  # fmt: skip
         ensemble = exponents.prepare(ensemble) if exponents else ensemble
         outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {grid.size:,} points")

@@ -121,6 +121,8 @@ class _Reader:
         if max(times[0] - since, run.time - end) > 1.5 * max(first, last) / span + firing.burst_gap:
             return _Reading()  # the piece of a long burst that the window happened to hold
         settled = repeats >= _LEAST_REPEATS and abs(last / first - 1) < _STEADY
+        if not settled and not symbols.pause_count(text) and activity.rhythm(run, self.cell).regime is None:
+            return _Reading()  # spikes that slow down steadily may be the middle of a long burst
         return _Reading(_PERIODIC, settled, text[-length:], last / span)
 
 
