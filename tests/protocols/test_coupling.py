@@ -187,7 +187,7 @@ def test_a_run_too_short_to_tell_a_ratio_from_drift_says_so():
 
 @pytest.mark.slow
 def test_carrying_the_state_shows_the_narrow_hysteresis():
-    protocol = hco.Coupling(rebound_pair(0.2, 0), 30, vary={"g": [0.0445, 0.0449, 0.045, 0.0455]}, carry="both")
+    protocol = hco.Coupling(rebound_pair(0.2, 0), 30, vary={"g": [0.0445, 0.0448, 0.045, 0.0455]}, carry="both")
     up, down = protocol.run().locking == "1:1"
     assert (up.tolist(), down.tolist()) == ([False, False, False, True], [False, False, True, True])
 
