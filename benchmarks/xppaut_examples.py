@@ -24,6 +24,7 @@ from brianhco.io.ode.declarations import read_declarations
 
 SAMPLES = 200
 AGREEMENT = 1e-5
+STIFF = ("fieldnoy",)  # so many steps that compiling pays
 
 
 def xppaut(path: Path, span: float, tolerance: float, initial: dict[str, float]) -> np.ndarray:
@@ -89,7 +90,9 @@ def main() -> int:
             causes[feature[1] if feature else "not XPPAUT's syntax"] += 1
         else:
             try:
-                span, difference = compare(path, cell, arguments.span, arguments.device)
+                span, difference = compare(
+                    path, cell, arguments.span, "cpp" if path.stem in STIFF else arguments.device
+                )
                 verdict = "agrees" if difference < AGREEMENT else "DIFFERS"
                 detail = f"to {difference:.0e} over {span:g} time units, {len(cell.initial)} variables"
             except (hco.BrianHCOError, OSError, subprocess.SubprocessError) as error:

@@ -37,6 +37,8 @@ COMMON_KEYS = (
     "initial",
     "scales",
 )
+_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
+_LONG_DOTTED_KEY = re.compile(rf"(?:^|[{{,])[ \t]*+\[*+[ \t]*+(?:{_KEY_PART}){{{MAX_TOML_NESTING}}}", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -148,11 +150,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise ModelError(f"it is longer than the limit of {MAX_FILE_BYTES:,} characters")
     too_deep = ModelError(f"its tables are nested deeper than the limit of {MAX_TOML_NESTING}")
     # tomllib takes quadratic time over a long dotted key, so that is looked for first.
-    if re.search(
-        rf"(?:^|[{{,])[ \t]*+\[{{0,2}}+[ \t]*+(?:(?:[\w-]++|\"[^\"\n]*+\"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MAX_TOML_NESTING}}}",
-        text,
-        re.MULTILINE,
-    ):
+    if _LONG_DOTTED_KEY.search(text):
         raise too_deep
     try:
         document = tomllib.loads(text)
@@ -314,4 +312,4 @@ def file_kind(path: PathLike) -> str | None:
 
 
 def kind_of(document: Mapping[str, Any]) -> str:
-    return text_field(document, "kind", "circuit" if "cells" in document else "cell")
+    return text_field(document, "kind", "circuit" if "cells" in document else "cell").lower()

@@ -212,7 +212,8 @@ def parse_time(given: Any, what: str, *, allow_zero: bool = False) -> float:
 
 def parse_count(given: Any, what: str, least: int = 1) -> int:
     if isinstance(given, bool) or not isinstance(given, int | np.integer) or given < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {given}.")
+        shown = f'the text "{given[:40]}"' if isinstance(given, str) else given
+        raise InputError(f"{what} must be a whole number of at least {least}, not {shown}.")
     return int(given)
 
 

@@ -108,3 +108,14 @@ def test_a_circuit_too_large_for_xppaut_is_refused(tmp_path):
     with pytest.raises(hco.InputError, match="XPPAUT holds no more than 290"):
         hco.save_ode(hco.Circuit(cells), tmp_path / "big.ode")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("name", "current"), [("leech", "I_app"), ("leech", "1/C"), ("plant", "I_stim")])
+def test_an_imported_cell_couples_as_the_original_does(name, current, tmp_path):
+    cell = hco.load_cell(name)
+    hco.save_ode(cell, tmp_path / "cell.ode", time_unit="s" if name == "leech" else "ms")
+    imported = hco.load_ode(tmp_path / "cell.ode", time_unit="s" if name == "leech" else "ms", current=current)
+    synapse = {"synapse": "alpha", "g": 0.4, "E_syn": "-70 mV", "theta_syn": "-60 mV"}
+    original, copy = (hco.half_center(each, **synapse).with_initial({"syn.S": 0.3}) for each in (cell, imported))
+    factors = [value.unit.factor for part in (*original.cells, *original.synapses) for value in part.initial.values()]
+    np.testing.assert_allclose(slopes(copy) * factors, slopes(original), rtol=1e-10, atol=1e-14)

@@ -260,7 +260,7 @@ def _equations(
     final = substitute(_guarded([*graphs.values(), *calls], zero_divisors), bindings)
     roots = {key: graph / tick if key in states else graph for key, graph in zip(graphs, final)}
     titles = dict(zip(final[len(graphs) :], calls.values()))
-    lines = []
+    lines: list[str] = []
 
     def define(node: Expr, text: str) -> str:
         name = _unused(titles.get(node, f"part{len(lines) + 1}"), spellings)
@@ -290,7 +290,7 @@ def _write(node: Expr, args: list[Text]) -> Text:
 def _solver(file: Declarations, unit: Unit, forced: bool) -> dict[str, str]:
     total, step = abs(file.option("total", 20.0)) or 20.0, file.option("dt", 0.05)
     method = next((value.lower() for key, (value, _) in reversed(file.options.items()) if key.startswith("meth")), "r")
-    times = {"duration": total, "max_duration": max(20 * total, 2000 / unit.factor)}
+    times = {"duration": total, "max_duration": max(20 * total, min(50_000, 2000 / unit.factor))}
     if method.startswith(_FIXED_STEP_METHODS) and not method.startswith("rb"):
         times["dt"] = step
     if forced:  # a step that grew long at rest could pass over a brief input

@@ -111,9 +111,13 @@ def write_circuit(circuit: Circuit, time_unit: Unit) -> str:
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
 
+def _parts(circuit: Circuit) -> list[Cell | Synapse]:
+    return [*circuit.cells, *circuit.synapses]
+
+
 def _drafted(circuit: Circuit, time_unit: Unit) -> _Draft:
     draft, cells = _Draft(time_unit), circuit.cells
-    parts: list[Cell | Synapse] = [*cells, *circuit.synapses]
+    parts = _parts(circuit)
     suffixes = [str(number) * (len(cells) > 1) for number in range(1, len(cells) + 1)]
     suffixes += [f"{each.pre}{'_' * (len(cells) > 9)}{each.post}" for each in circuit.synapses]
     names = [
@@ -195,7 +199,7 @@ def _comment(text: str) -> list[str]:
 
 
 def _heading(circuit: Circuit, draft: _Draft) -> list[str]:
-    files = {part.file.text: part.file for part in (*circuit.cells, *circuit.synapses)}.values()
+    files = {part.file.text: part.file for part in _parts(circuit)}.values()
     paragraphs = [f"{circuit.name}, written by BrianHCO"]
     paragraphs += [f"{file.name}: {file.citation}" for file in files if file.citation]
     paragraphs.append(f"The unit of time is {draft.time_unit.name}.")
@@ -228,7 +232,7 @@ def _options(circuit: Circuit, draft: _Draft) -> list[str]:
     duration = system.solver.duration or 2.0
     step = max(min(5 * (system.solver.dt or 2e-5), duration / 2000), duration / 1e6)
     step = min(step, system.solver.max_step or step)
-    parts: list[Cell | Synapse] = [*circuit.cells, *circuit.synapses]
+    parts = _parts(circuit)
     smallest = min(size / part.initial[name].unit.factor for part in parts for name, size in part.file.scales.items())
     voltage = list(draft.initial)[circuit.cells[0].file.states.index(circuit.cells[0].spikes.variable)]
     return [
