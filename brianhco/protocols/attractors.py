@@ -147,13 +147,20 @@ def _rests(activity: Activity, run: Run) -> bool:
 
 def _cycle_length(activity: Activity, run: Run) -> int:
     """Each cell's rhythm can be steady while the lags between them still drift, so the whole state must repeat."""
-    section, within = _section(activity, run), max(SAME / 40, 500 * activity.tolerance)
-    if section is None or any(activity.rhythm(run, cell).regime is None for cell in range(len(activity.cells))):
+    section, regimes = (
+        _section(activity, run),
+        [activity.rhythm(run, cell).regime for cell in range(len(activity.cells))],
+    )
+    if section is None or None in regimes or set(regimes) == {"silent"}:
         return 0
-    length = sequence_period(section.states, within)
-    turns = section.states[(len(section) - 1) % length :: length] if length else section.states
-    fading = all(activity.rhythm(run, cell).regime == "silent" for cell in range(len(activity.cells)))
-    return length if np.ptp(turns, axis=0).max() < 2 * within and not fading else 0
+    # A flat minimum's time is uncertain, and with it the state of a cell that is spiking then. Means are steadier.
+    length = sequence_period(section.states, SAME / 4)
+    if not length:
+        return 0
+    turns = section.states[(len(section) - 1) % length :: length]
+    third = len(turns) // 3
+    drift = np.abs(turns[:third].mean(axis=0) - turns[-third:].mean(axis=0)).max()
+    return length if drift < max(SAME / 50, 100 * activity.tolerance) else 0
 
 
 def _extend(activity: Activity, run: Run) -> float | None:

@@ -119,7 +119,7 @@ class Sweep(Protocol[SweepResult]):
         system = noisy_system(circuit, self.noise, self.seed)
         changes = stimulus_changes(circuit, self.pulses)
         activity = activity_of(circuit, system, session, self.duration, self.transient).after(changes)
-        exponents = Exponents(activity, 1, 256) if self.lyapunov else None
+        exponents = Exponents(activity, 1, 1024 if len(system.states) < 8 else 384) if self.lyapunov else None
         ensemble = activity.ensemble(
             system, grid.size, values=grid.values(), changes=changes, seed=self.seed, shape=grid.shape,
             watch=dynamics_watch(activity), measure=partial(_measure, activity, exponents, bool(self.carry)),

@@ -43,6 +43,15 @@ def test_chaotic_runs_make_one_attractor_beside_the_plant_cells_rest():
     assert result.state[1] == pytest.approx([-48.79613, 0.762326, 0.058477, 0.617708, 0.967125], rel=1e-4)
 
 
+def test_a_half_centres_alternation_is_one_attractor():
+    pair = hco.half_center(hco.load_cell("leech"), synapse="ftm", g=0.5)
+    result = hco.Attractors(pair, 8).run()
+    assert result.summary()["unassigned"] == 0
+    assert list(result.share) == [7 / 8, 1 / 8]  # the first start is symmetric, and stays in phase
+    first, second = np.asarray(hco.Simulation(result.model(1), 10).run().spike_times)[:, 0]
+    assert abs(first - second) == pytest.approx(float(result.period[0, 0]) / 2, rel=1e-3)
+
+
 def test_runs_that_have_not_arrived_are_left_unassigned():
     result = hco.Attractors(hco.load_cell("leech"), 8, 1).run()
     assert (result.summary()["attractors"], result.summary()["unassigned"]) == ([], 8)

@@ -111,7 +111,8 @@ def test_carrying_the_state_shows_the_leech_cells_hysteresis(tmp_path):
     result = hco.load_result(tmp_path / "both.nc")
     regimes = result.data["regime"]
     differ = regimes["V_shift"].values[(regimes.sel(direction="up") != regimes.sel(direction="down")).values]
-    assert [differ.min(), differ.max()] == pytest.approx([-0.0248, -0.0236])
+    # Tonic spiking ends just past -0.0234, and whether a step lands on it there depends on the phase.
+    assert differ.min() == -0.0248 and differ.max() in (-0.0236, -0.0234)
     assert result.data["spikes_per_burst"].sel(direction="down", V_shift=-0.0238) == 7
     assert result._simulation_at(-0.02381, 0).run().regime == "tonic"  # from the default state it bursts
     assert len(result.plot().axes) == 4
