@@ -15,11 +15,13 @@ def reproduce(report):
     dissection = hco.SlowFast(cell, "m_K2", vary={"theta_K2": "-0.018:0.035"}, duration=30)
     result = report.run(dissection, save_as="manifolds")
 
-    figure = pyplot.figure(figsize=(14, 6))
+    figure = pyplot.figure(figsize=(16, 6))
     space, plane = figure.add_subplot(1, 2, 1, projection="3d"), figure.add_subplot(1, 2, 2)
     result.plot(third="h_Na", ax=space)
     space.get_legend().remove()
     result.plot(ax=plane)
+    plane.get_legend().set(loc="upper left", bbox_to_anchor=(1, 1))
+    figure.get_layout_engine().set(wspace=0.1)
     report.figure(figure)
 
     # A curve can touch its nullcline only at a fold, so the gap there is the gap at their closest.

@@ -14,10 +14,11 @@ def reproduce(report):
     onto = report.run(hco.OntoMap(cell, vary, points=4000 if report.full else 1000), save_as="map")
     manifolds = report.run(hco.SlowFast(cell, vary=vary), save_as="manifolds")
 
-    figure = pyplot.figure(figsize=(14, 6))
+    figure = pyplot.figure(figsize=(16, 6))
     manifolds.plot(third="h_Na", ax=figure.add_subplot(1, 2, 1, projection="3d"))
     figure.axes[0].get_legend().set(loc="upper right", bbox_to_anchor=(0, 1))
     onto.plot(ax=figure.add_subplot(1, 2, 2))
+    figure.get_layout_engine().set(wspace=0.12)
     report.figure(figure)
 
     stable = [point["stable"] for point in onto.fixed_points]

@@ -67,7 +67,7 @@ def _reduce(maps: np.ndarray, forcing: np.ndarray) -> tuple[np.ndarray, list[np.
         joined[:, :size, :size], joined[:, size:, :size] = first[..., size : 2 * size], second[..., :size]
         joined[:, :size, size : 2 * size], joined[:, :size, 3 * size :] = first[..., :size], first[..., 2 * size :]
         joined[:, size:, 2 * size :] = second[..., size:]
-        triangle = np.linalg.qr(joined, mode="r")
+        triangle = np.asarray(np.linalg.qr(joined, mode="r"))
         levels.append(triangle[:, :size])
         blocks = np.concatenate([triangle[:, size:, size:], blocks[2 * pairs :]])
     return blocks[0], levels

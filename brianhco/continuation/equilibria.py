@@ -62,7 +62,7 @@ class Equilibria(Problem):
                 yield Special(BRANCH_POINT, step.locate(_signed_least, singular=True))
         if more - fewer == 1 and not (step.start.spectrum.imag.any() or step.end.spectrum.imag.any()):
             return
-        rank = fewer
+        rank = int(fewer)
         while rank < more:
             point = step.locate(partial(self._margin, rank))
             value = point.spectrum[np.argsort(-point.spectrum.real)[rank]]

@@ -103,7 +103,8 @@ class Orbits(Problem):
     def _multipliers(self, u: np.ndarray, maps: np.ndarray) -> np.ndarray:
         """All but the trivial one, largest first: each interval's map is taken across the flow.
 
-        The maps must carry the flow's direction along and keep their orientation, as a flow does. Where they do not, the multipliers are NaN.
+        The maps must carry the flow's direction along and keep their orientation, as a flow does. Where
+        they do not, the multipliers are NaN.
         """
         flow = self.field(self.places(u, self.profile(u)[::DEGREE]))[0] / self._scales
         frames = np.linalg.qr(flow[..., None], mode="complete")[0]

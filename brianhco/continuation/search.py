@@ -34,7 +34,7 @@ def find_equilibria(field: Field, domain: Domain) -> np.ndarray:
         levels = _levels(initial[index], field.scales[index], domain.window)
         starts[:, index] = np.concatenate([random.permutation(levels) for _ in range(4)])
     together = random.random(len(starts)) < 0.25  # the cells of a circuit often rest at one voltage
-    starts[np.ix_(together, voltages)] = starts[together, voltages[0], None]
+    starts[np.ix_(np.flatnonzero(together), np.array(voltages))] = starts[together, voltages[0], None]
     clamped = newton(field, starts, others, others)[0] if others else starts
 
     scattered = starts[::2].copy()
@@ -83,7 +83,7 @@ def newton(
             # Where the equations are undefined, as for the logarithm of a negative concentration, go back: to just
             # short of zero for whatever changed sign, and else half way.
             lost = active[~usable]
-            now = places[np.ix_(lost, unknowns)]
+            now = places[lost[:, None], unknowns]
             before = now - last[lost]
             flipped = (before > 0) & (now <= 0)
             back = np.where(flipped.any(axis=1, keepdims=True), np.where(flipped, before / 20, now), (before + now) / 2)

@@ -39,7 +39,7 @@ def shifting_parameters(system: System, slow: str) -> list[str]:
         for each in evaluate([system.slopes[slow], *jacobian([system.slopes[slow]], names)[0]], known)
     )
     # A mere factor changes the slope in the same proportion everywhere.
-    return [name for name, change in zip(names, changes) if not np.isclose(*(change * slope[::-1]), 1e-9, 0.0)]
+    return [name for name, (a, b) in zip(names, changes) if not np.isclose(a * slope[1], b * slope[0], 1e-9, 0.0)]
 
 
 def frozen(system: System, slow: str) -> System:

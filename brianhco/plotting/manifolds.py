@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import pyplot
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from brianhco.errors import InputError, suggest
@@ -45,7 +46,8 @@ def plot_manifolds(data: xr.Dataset, third: str | None = None, ax: Any = None) -
             if third:
                 ax.plot_surface(*columns(rings), color=COLOURS[5], alpha=0.2, linewidth=0, rcount=200, ccount=81)
             else:
-                ax.fill(*columns(np.concatenate([edges[0], edges[1][::-1]])), color=COLOURS[5], alpha=0.15, linewidth=0)
+                strips = np.stack([edges[0][:-1], edges[0][1:], edges[1][1:], edges[1][:-1]], axis=1)[..., shown]
+                ax.add_collection(PolyCollection(list(strips), color="#E6F4FC", zorder=0))
             ax.plot(*columns(own["mean"].values), color=COLOURS[2], linewidth=1.6, label="mean of each orbit")
     limits = [getattr(ax, f"get_{axis}lim")() for axis in "xyz"[: len(shown)]]
 

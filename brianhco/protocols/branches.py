@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -118,10 +119,7 @@ def find_branches(
     if steps is None or field.size == 1:
         return branches
 
-    values = varied.span.low + field.widths[0] * np.linspace(0.001, 0.999, _SIMULATIONS)
-    if varied.span.low <= (own := field.system.parameters[varied.span.names[0]]) <= varied.span.high:
-        values = np.concatenate([[own], values])
-    cycles, aperiodic = simulated_cycles(session, circuit, field, values)
+    cycles, aperiodic = simulated_cycles(session, circuit, field, _starting_places(field, branches))
     if aperiodic and most_peaks == MOST_PEAKS:
         listed = show(np.unique(aperiodic) / varied.unit.factor, varied.unit.name)
         session.note(
@@ -135,6 +133,25 @@ def find_branches(
     for source, value, reason in failures:
         session.note(f"No branch of orbits could be started from the {source} at {varied.at(value)}: {reason}.")
     return branches + found
+
+
+def _starting_places(field: Field, branches: Sequence[Branch]) -> np.ndarray:
+    """The model's initial state across the range, and beside it the equilibria that an orbit may surround.
+
+    Those give the spiking of a bistable cell whose initial state leads to rest.
+    """
+    span = field.spans[0]
+    values = span.low + field.widths[0] * np.linspace(0.001, 0.999, _SIMULATIONS)
+    if span.low <= (own := field.system.parameters[span.names[0]]) <= span.high:
+        values = np.concatenate([[own], values])
+    places = [np.array([*(field.system.initial[name] for name in field.states), value]) for value in values]
+    for a, b in (pair for branch in branches for pair in pairwise(branch.points)):
+        if np.count_nonzero(a.spectrum.real > 0) >= 2:
+            for value in values[(values - a.u[-1]) * (values - b.u[-1]) < 0]:
+                place = np.append((a.u + (value - a.u[-1]) / (b.u[-1] - a.u[-1]) * (b.u - a.u))[:-1], value)
+                place[field.voltage] += 0.02 * field.sizes(place)[field.voltage]
+                places.append(place)
+    return np.array(places[: 4 * _SIMULATIONS])
 
 
 def surface_of(point: Point) -> Problem:

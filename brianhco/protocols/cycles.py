@@ -21,18 +21,20 @@ _SAMPLES = 30_000
 
 
 def simulated_cycles(
-    session: Session, circuit: Circuit, field: Field, values: np.ndarray
+    session: Session, circuit: Circuit, field: Field, places: np.ndarray
 ) -> tuple[list[Cycle], list[float]]:
-    """The cycles at some values of the field's parameter, and the values at which oscillations do not repeat."""
+    """The cycles reached from some places, and the parameter's values at which oscillations do not repeat."""
     names, whole = field.spans[0].names, system_of(circuit)
     # A state that the field has made a parameter stays a state here, and stands still.
     slopes = {name: field.system.slopes.get(name, ZERO) for name in whole.states}
     system = replace(
         whole, slopes=slopes, parameters={name: field.system.parameters[name] for name in whole.parameters}
     )
+    values = places[:, -1]
+    given = {**dict(zip(field.states, places.T)), **dict.fromkeys(names, values)}
     activity = activity_of(circuit, system, session)
     settling = activity.ensemble(
-        system, len(values), values=dict.fromkeys(names, values), watch=activity.watch(extrema=True),
+        system, len(values), values=given, watch=activity.watch(extrema=True),
         event_states=True, measure=partial(_last_cycle, activity.scales, system.states.index(system.voltages[0])),
     )  # fmt: skip
     found = session.run(settling, "Simulating for orbits to start from", verify=False)

@@ -189,7 +189,7 @@ def _range_around(circuit: Circuit, slow: str, visited: np.ndarray, scale: float
 
 
 def _ring(point: Point) -> np.ndarray:
-    """A closed curve around an orbit, spaced like its mesh: from the lowest voltage to the highest half way, and back."""
+    """A closed curve around an orbit, from the lowest voltage to the highest in its first half, and back."""
     problem = point.problem
     if not isinstance(problem, Orbits):
         return np.tile(point.u, (_RING, 1))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 from support import MORRIS_LECAR
 
 import brianhco as hco
@@ -78,7 +79,7 @@ def test_morris_lecar_equilibria_and_orbits_agree_with_auto(tmp_path):
     ours = data.isel(point=(result.on_branch == 2) & result.stable & (np.abs(data["value"].values - 150) < 55))
     stable = orbits[(orbits[:, 1] < 0) & (orbits[:, 4] > 90)]
     assert ours.sizes["point"] > 5
-    np.testing.assert_allclose(np.interp(ours["value"], stable[:, 4], stable[:, -1]), 1000 * ours["period"], rtol=2e-5)
+    np.testing.assert_allclose(CubicSpline(*stable[:, [4, -1]].T)(ours["value"]), 1000 * ours["period"], rtol=1e-6)
     np.testing.assert_allclose(np.interp(ours["value"], stable[:, 4], stable[:, 6]), ours["highest"], atol=5e-3)
 
 

@@ -95,7 +95,7 @@ def test_a_name_varies_in_every_cell_of_a_circuit():
 def test_a_branch_that_fails_keeps_its_points_and_says_where_and_why(tmp_path):
     result = follow(toy(tmp_path, {"x": "sqrt(p - 0.25) - x"}, {"p": 1}, [1]), p="0:1")
     assert ends(result) == [("no_convergence", "range")]
-    np.testing.assert_allclose(result.mean[:, 0] ** 2, result.value - 0.25, atol=1e-12)
+    np.testing.assert_allclose(result.mean[:, 0] ** 2, result.value - 0.25, atol=1e-9)  # Newton's tolerance
     assert "fails to converge at p = 0.25: " in result.notes[0]
 
 
@@ -127,6 +127,14 @@ def test_orbits_with_no_hopf_point_in_range_come_from_a_simulation(tmp_path):
     result = follow(bautin(tmp_path), orbits=True, p="-0.3:-0.1")
     assert result.values_of("orbit_fold") == pytest.approx([-0.25], abs=1e-8)
     assert len(result.branch) == 2
+
+
+def test_orbits_are_found_where_the_initial_state_leads_to_rest():
+    cell = hco.load_cell("cornerstone", theta_h=0.0415)
+    assert hco.Simulation(cell.with_parameters(theta_K2=-0.0107)).run().regime == "silent"
+    assert follow(cell, orbits=True, theta_K2="-0.011:-0.01").values_of("orbit_fold") == pytest.approx(
+        [-0.010505], abs=1e-6
+    )
 
 
 def test_cornerstone_orbit_folds_doubling_and_diverging_period():
