@@ -297,4 +297,4 @@ def test_debians_examples_agree_with_xppaut_or_are_refused(names):
     script = Path(__file__).parents[2] / "benchmarks" / "xppaut_examples.py"
     done = subprocess.run([sys.executable, script, "--span", "1", *names], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "4 files: 3 agrees, 1 refused" in done.stdout if names else "63 agrees" in done.stdout
+    assert ("4 files: 3 agrees, 1 refused" if names else "120 files: 62 agrees, 58 refused") in done.stdout

@@ -16,7 +16,7 @@ from brianhco.model.grammar import MAX_TERMS, NUMBER, as_condition, as_number
 
 MAX_DEPTH = 100  # of brackets and of calls within calls, together
 
-_SUM, _PRODUCT, _POWER, _OPERAND = range(4)
+_SUM, _PRODUCT, _POWER = range(3)
 _LEVELS = {"+": _SUM, "-": _SUM, "|": _SUM, "*": _PRODUCT, "/": _PRODUCT, "&": _PRODUCT}
 _ARITHMETIC, _POWERS = ("+", "-", "*", "/"), ("^", "**")
 _LEVELS |= dict.fromkeys((*_POWERS, *COMPARISONS), _POWER)
