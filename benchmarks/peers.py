@@ -37,7 +37,7 @@ PLAN = {
         ("XPPAUT", (1e-7, 1e-9), 4),
     ],
     "ensemble": [("BrianHCO", (1e-7,), None), ("heyoka", (3e-7,), None), ("plain Brian2", (6e-4,), 512)],
-    "map": [("BrianHCO", (1e-8, 1e-9), None), ("heyoka", (1e-7, 1e-8), None), ("plain Brian2", (1e-3,), 16)],
+    "map": [("BrianHCO", (1e-9, 1e-10), None), ("heyoka", (1e-8, 1e-9), None), ("plain Brian2", (1e-3,), 16)],
     "chain": [
         ("BrianHCO", (1e-7, 1e-9), None),
         ("heyoka", (1e-7, 1e-9), None),
@@ -132,7 +132,8 @@ def table(rows):
         "| work | contender | setting | runs | model s per s | largest error | compile (s) | memory (MB) |",
         "|---" * 8 + "|",
     ]
-    form = "| {work} | {contender} | {setting:g} | {runs} | {throughput:,.{digits}f} | {error:.1e} | {compile:.1f} | {memory:.0f} |"
+    form = "| {work} | {contender} | {setting:g} | {runs} | {throughput:,.{digits}f} | {error:.1e} "
+    form += "| {compile:.1f} | {memory:.0f} |"
     return "\n".join([*lines, *(form.format(**row, digits=int(row["throughput"] < 100)) for row in rows)])
 
 

@@ -79,7 +79,7 @@ def papers():
         ),
         "symbolic sweep of the leech cell, 500 by 500": (
             "simulate leech",
-            "symbols leech --vary V_shift=-0.025:0.0018:500 --vary I_app=-0.03:0.03:500",
+            "symbols leech --vary V_shift=-0.025:0.0018:500 --vary I_app=-0.03:0.015:500",
         ),
         "`tune` to a period of 40 s and a duty cycle of 0.1": (
             "simulate cornerstone",

@@ -17,7 +17,7 @@ MAP = {"theta_K2": np.linspace(-0.0105, -0.00602, 113), "theta_h": np.linspace(0
 
 @dataclass(frozen=True)
 class Work:
-    """Runs of one model. A contender finds each run's upward crossings of `level`, and `answer` makes a number of them."""
+    """Runs of one model. A contender finds the upward crossings of `level`, and `answer` makes a number of them."""
 
     name: str
     model: object

@@ -58,8 +58,8 @@ def api_page():
     parts = [
         "# API reference",
         STAMP.format("the docstrings"),
-        "These are the public names, reached as `import brianhco as hco`. Anything imported from a submodule is internal "
-        "and may change.",
+        "These are the public names, reached as `import brianhco as hco`. Anything imported from a submodule is "
+        "internal and may change.",
     ]
     for title, names in groups.items():
         parts.append(f"## {title}")

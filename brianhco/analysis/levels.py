@@ -15,7 +15,7 @@ def estimate_threshold(
     minima: np.ndarray,
     least_height: float = 0.0,
 ) -> float:
-    """The middle of the levels that the most upstrokes cross. NaN if the voltage never rises by `least_height`."""
+    """The middle of a wide band that the most upstrokes cross. NaN if the voltage never rises by `least_height`."""
     before = np.searchsorted(minimum_times, maximum_times) - 1
     if not len(maxima) or not len(minima):
         return math.nan
@@ -26,7 +26,11 @@ def estimate_threshold(
     tall = maxima - feet >= _LEAST_SWING * (top - bottom)
     levels = bottom + (top - bottom) * np.linspace(_LOWEST_THRESHOLD, 1, 70, endpoint=False)
     crossings = np.searchsorted(np.sort(feet[tall]), levels) - np.searchsorted(np.sort(maxima[tall]), levels)
-    best = np.flatnonzero(crossings == crossings.max())
+    # A hump after a burst adds a crossing to a narrow band of levels, where the spikes alone cross a wide one.
+    bands = np.split(np.arange(len(levels)), np.flatnonzero(np.diff(crossings)) + 1)
+    bands = [band for band in bands if crossings[band[0]] >= 0.8 * crossings.max()]
+    wide = [band for band in bands if 3 * len(band) >= max(map(len, bands))]
+    best = max(wide, key=lambda band: (crossings[band[0]], len(band)))
     return float(levels[best[len(best) // 2]])
 
 

@@ -123,7 +123,7 @@ def _make_kernel(system: System, method: str) -> Kernel:
         locating = stepping & attempt.accurate
         commit["cap"] = where(locating, verdict.cap, symbol("cap")) if method in ADAPTIVE_METHODS else symbol("cap")
     undefined = renewing & ~all_finite(variables("k", count))
-    commit |= _bookkeeping(commit, undefined & ~verdict.flipped if verdict else undefined)
+    commit |= _bookkeeping(commit, undefined & ~verdict.flipped if verdict else undefined, verdict and verdict.sliding)
 
     # Time is passed to the model only if it asks.
     reads_time = "trial_time" in make_block(equations).reads
@@ -139,12 +139,13 @@ def _make_kernel(system: System, method: str) -> Kernel:
     return Kernel(tuple(stages), blocks, recorders, lowering.constants)
 
 
-def _bookkeeping(new: Mapping[str, Expr], undefined: Expr) -> dict[str, Expr]:
+def _bookkeeping(new: Mapping[str, Expr], undefined: Expr, stuck: Expr | None) -> dict[str, Expr]:
     """Count the attempt, and stop an element that has finished or can make no headway."""
     going = symbol("going") > 0
     attempts = symbol("attempts") + symbol("going")
     review = attempts >= symbol("review_at")
     crawling = review & (new["clock"] - symbol("reviewed_clock") < symbol("least_progress"))
+    crawling = crawling | stuck if stuck else crawling
     vanished = new["step"] < 2e-16 * CLOCK + 1e-20
     failed = where(going & (undefined | vanished), 1, where(going & crawling, 2, symbol("failed")))
     return {

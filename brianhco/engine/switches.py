@@ -11,6 +11,7 @@ from functools import reduce
 from brianhco.engine.stepping import CLOCK, NEVER, STEP, TOLERANCE, H, maximum, minimum
 from brianhco.model.expression import Expr, call, fold, symbol, symbols, walk, where
 
+_MOST_CHATTER = 200  # flips with no step of ordinary length among them
 _INEQUALITIES = ("<", "<=", ">", ">=")
 
 
@@ -33,6 +34,7 @@ class Verdict:
     flipped: Expr
     updates: dict[str, Expr]  # if the step is kept, or is the one of length zero that renews the slopes
     cap: Expr  # the longest next attempt
+    sliding: Expr  # the state is held on a switch, which flips at every step
 
 
 def hold_switches(slopes: Sequence[Expr], states: Collection[str], time: str) -> tuple[list[Expr], list[Switch]]:
@@ -93,7 +95,10 @@ def judge_switches(switches: Sequence[Switch]) -> Verdict:
     # Aim a little short: from there the secant converges much faster than from the start of the step.
     retry = H - overshoot - minimum(0.1 * (H - overshoot), overshoot) + 0.5 * slack
     approach = where(~flipped & (symbol("cap") <= H), minimum(*distances) + 0.5 * slack, NEVER)
-    return Verdict(~too_far & ~grazed, flipped, updates, where(too_far, retry, where(grazed, 0.5 * H, approach)))
+    chatter = symbol("chatter")
+    updates["chatter"] = where(H > 1000 * slack, 0, chatter + where(flipped, 1, 0))
+    cap = where(too_far, retry, where(grazed, 0.5 * H, approach))
+    return Verdict(~too_far & ~grazed, flipped, updates, cap, chatter > _MOST_CHATTER)
 
 
 def _differs(index: int, switch: Switch, margin: Expr) -> Expr:

@@ -61,7 +61,8 @@ def _differing(section: Section) -> str:
 
 def _section(section: Section) -> str:
     images = "".join(
-        f'<img alt="{escape(section.title)}" src="data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}">'
+        f'<img alt="{escape(section.title)}" '
+        f'src="data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}">'
         for figure in section.figures
     )
     rows = "".join(

@@ -126,9 +126,8 @@ class Circuit:
             raise InputError(f"The {self.name} has no synapse from cell {pre} to cell {post}.")
         parts: list[Any] = [*self.cells, *self.synapses]
         known = {index: [key for kind in kinds for key in getattr(parts[index], kind)] for index in cells + synapses}
-        own = next((spelled for index in cells if (spelled := parts[index].file.spelling(own)) != own), own)
         for group in (cells, synapses):
-            if owners := [index for index in group if own in known[index]]:
+            if owners := [index for index in group if parts[index].file.spelling(own) in known[index]]:
                 return own, owners
         noun = " or ".join({"parameters": "parameter", "initial": "state variable"}[kind] for kind in kinds)
         hint = suggest(own, dict.fromkeys(key for keys in known.values() for key in keys))
@@ -160,12 +159,13 @@ def resolve(model: Cell | Circuit, name: str) -> Target:
     circuit = as_circuit(model)
     own, owners = circuit._owners(name, "parameters", "initial")
     parts: list[Any] = [*circuit.cells, *circuit.synapses]
-    units = [{**parts[index].parameters, **parts[index].initial}[own].unit for index in owners]
+    spelled = [part.file.spelling(own) for part in parts]
+    units = [{**parts[index].parameters, **parts[index].initial}[spelled[index]].unit for index in owners]
     if any(unit.dimension != units[0].dimension for unit in units):
         raise InputError(f"{name} has different units in different cells; name one, such as 1.{own}.")
     qualified = circuit._wiring.names
-    names = tuple(dict.fromkeys(qualified[index][own] for index in owners))
-    if any(index not in owners and found.get(own) in names for index, found in enumerate(qualified)):
+    names = tuple(dict.fromkeys(qualified[index][spelled[index]] for index in owners))
+    if any(index not in owners and found.get(spelled[index]) in names for index, found in enumerate(qualified)):
         raise InputError(f'The synapses that leave one cell share {own}, so "{name}" cannot vary alone; vary "{own}".')
     return Target(names, units[0])
 

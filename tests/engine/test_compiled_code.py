@@ -59,14 +59,27 @@ def test_report_shows_a_loop_that_calls_the_maths_library():
 
 
 FUNCTIONS = {
-    "exp(x)": np.exp, "expm1(x)": np.expm1, "tanh(x)": np.tanh, "sinh(x)": np.sinh, "cosh(x)": np.cosh,
-    "exprel(x)": lambda x: np.expm1(x + 1e-300) / (x + 1e-300), "1/exprel(x)": lambda x: (x + 1e-300) / np.expm1(x + 1e-300),
-    "1/(1 + exp(40*x))": lambda x: np.exp(-np.logaddexp(0, 40 * x)), "sin(x)": np.sin, "cos(x)": np.cos, "tan(x)": np.tan,
-    "log(x*x + 1e-11)": lambda x: np.log(x * x + 1e-11), "log1p(abs(x))": lambda x: np.log1p(abs(x)),
-    "log10(1 + x*x)": lambda x: np.log10(1 + x * x), "abs(x)**0.37": lambda x: abs(x) ** 0.37, "x**p": lambda x: x**3,
-    "(1 + x*x)**-2.5": lambda x: (1 + x * x) ** -2.5, "x % 0.7": lambda x: x % 0.7, "ceil(x) + int(x)": lambda x: np.ceil(x) + np.trunc(x),
+    "exp(x)": np.exp,
+    "expm1(x)": np.expm1,
+    "tanh(x)": np.tanh,
+    "sinh(x)": np.sinh,
+    "cosh(x)": np.cosh,
+    "exprel(x)": lambda x: np.expm1(x + 1e-300) / (x + 1e-300),
+    "1/exprel(x)": lambda x: (x + 1e-300) / np.expm1(x + 1e-300),
+    "1/(1 + exp(40*x))": lambda x: np.exp(-np.logaddexp(0, 40 * x)),
+    "sin(x)": np.sin,
+    "cos(x)": np.cos,
+    "tan(x)": np.tan,
+    "log(x*x + 1e-11)": lambda x: np.log(x * x + 1e-11),
+    "log1p(abs(x))": lambda x: np.log1p(abs(x)),
+    "log10(1 + x*x)": lambda x: np.log10(1 + x * x),
+    "abs(x)**0.37": lambda x: abs(x) ** 0.37,
+    "x**p": lambda x: x**3,
+    "(1 + x*x)**-2.5": lambda x: (1 + x * x) ** -2.5,
+    "x % 0.7": lambda x: x % 0.7,
+    "ceil(x) + int(x)": lambda x: np.ceil(x) + np.trunc(x),
     "sign(x)*clip(x, -1, 2)": lambda x: np.sign(x) * np.clip(x, -1, 2),
-}  # fmt: skip
+}
 
 
 def final_state(run):

@@ -76,7 +76,7 @@ def test_middle_weights_meet_the_order_conditions_of_linear_and_quadrature_probl
 
 @pytest.mark.parametrize("device", ["cpp", "numpy"])
 def test_switches_are_located_exactly_and_never_stepped_over(device):
-    # x = sin(t); `above` is the time spent over 0.5, `tip` over a level that is barely reached, and `kick` a short pulse.
+    # x = sin(t); `above` is its time over 0.5 and `tip` over a level barely reached; `kick` is a short pulse.
     cell = cell_from(
         """dx/dt = y/second : 1
         dy/dt = -x/second : 1
@@ -94,6 +94,12 @@ def test_switches_are_located_exactly_and_never_stepped_over(device):
 def test_a_switch_may_guard_against_an_undefined_slope():
     cell = cell_from("dx/dt = 1/int(x > -1)/second : 1", initial="x = 0")
     assert hco.Simulation(cell, 1).run(device="numpy").trace("x")[-1] == pytest.approx(1)
+
+
+def test_sliding_along_a_switch_is_reported_as_stalled():
+    cell = cell_from("dx/dt = (1 - 2*int(x > 0))/second : 1", initial="x = -1")
+    with pytest.raises(hco.NumericalError, match=r"stalled .* at t = 1(\.0000\d+)? s"):
+        hco.Simulation(cell, 2).run(device="numpy")
 
 
 MEMBRANE = cell_from(

@@ -49,6 +49,14 @@ def test_synapses_from_one_cell_share_their_gate_unless_their_kinetics_differ():
         resolve(chain, "4-1.tau_syn")
 
 
+def test_a_name_reaches_every_spelling_of_it_in_files_that_ignore_case(tmp_path):
+    for name, text in {"a": "par Iapp=1\nG=2\nv'=Iapp-G*v\n", "b": "par iapp=1\nv'=iapp-v\n"}.items():
+        (tmp_path / f"{name}.ode").write_text(text)
+    pair = hco.half_center(*(hco.load_ode(tmp_path / f"{name}.ode", current="iapp") for name in "ab"), g=1)
+    assert resolve(pair, "IAPP").names == ("1.Iapp", "2.iapp")
+    assert resolve(pair, "g").names == ("1-2.g", "2-1.g")
+
+
 def test_no_digit_is_lost_on_the_way_in():
     cell = hco.load_cell("cornerstone", theta_h="0.04135804734566")
     assert system_of(cell).parameters["1.theta_h"] == 0.04135804734566

@@ -35,9 +35,9 @@ def command(
     reports = reproduce(list(scripts()) if everything else names or MAIN_JOB, out, full, engine.options())
     if as_json:
         checks = [{**asdict(check), "script": report.name} for report in reports for check in report.checks]
-        print_json(
-            {"checks": checks, "folder": str(out), "seconds": {report.name: report.seconds for report in reports}}
-        )
+        seconds = {report.name: report.seconds for report in reports}
+        figures = {report.name: [str(path) for path in report.figures] for report in reports}
+        print_json({"checks": checks, "folder": str(out), "figures": figures, "seconds": seconds})
         return
     for report in reports:
         print(_table(report))
