@@ -17,7 +17,14 @@ from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 
 _GREY = "#999999"
 _MOST_LINES = 1200
-_OPEN: dict[str, Any] = {"marker": "o", "linestyle": "", "color": "black", "markerfacecolor": "white", "markersize": 5}
+_OPEN: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "color": "black",
+    "markerfacecolor": "white",
+    "markersize": 4.5,
+}
+_ON_TOP: dict[str, Any] = {"edgecolors": "black", "zorder": 4, "clip_on": False}
 
 
 def plot_lags(data: xr.Dataset, view: str | None = None, ax: Axes | None = None, **options: Any) -> Figure:
@@ -102,7 +109,7 @@ def _histories(ax: Axes, data: xr.Dataset) -> None:
     last = data.sizes["cycle"] - 1
     if "stable_lags" in data and data.sizes["rhythm"]:
         stable = data["stable_lags"].values.reshape(data.sizes["rhythm"], -1)[:, 0]
-        ax.scatter([last] * len(stable), stable, 45, _palette(data)[:-1], "<", edgecolors="k", clip_on=False, zorder=3)
+        ax.scatter([last] * len(stable), stable, 45, _palette(data)[:-1], marker="<", **_ON_TOP)
     ax.set(xlabel="cycle", ylabel="lag of cell 2 (cycles)", xlim=(0, last), ylim=(-0.01, _top(data) + 0.01))
 
 
@@ -189,7 +196,7 @@ def _torus_axes(ax: Axes, data: xr.Dataset, prefix: str) -> None:
     for index, lags in enumerate(data["stable_lags"].values if "stable_lags" in data else ()):
         share = data["basins" if "basins" in data else "time_shares"].values[index]
         name = f"{index + 1}: {_rhythm_label(data, index)}, {share:.0%}"
-        ax.scatter(*lags[:2], 60, [_palette(data)[index]], edgecolors="k", zorder=4, clip_on=False, label=name)
+        ax.scatter(lags[0], lags[1], 60, [_palette(data)[index]], label=name, **_ON_TOP)
         ax.annotate(str(index + 1), lags[:2], (5, 5), textcoords="offset points", weight="bold", zorder=5)
     ax.set(xlabel=f"{prefix}lag of cell 2 (cycles)", ylabel=f"{prefix}lag of cell 3 (cycles)", xlim=(0, 1), ylim=(0, 1))
     ax.set_box_aspect(1)
@@ -242,7 +249,7 @@ def _diagram(ax: Axes, data: xr.Dataset) -> None:
         ax.scatter([], [], 40, _GREY, edgecolors="k", label="stable")
         ax.figure.colorbar(dots, ax=ax, label=f"share of {meaning}")
     if "unstable_lags" in data:
-        ax.plot(*columns(data["unstable_lags"]), **_OPEN | {"markersize": 3.5}, label="unstable")
+        ax.plot(*columns(data["unstable_lags"]), **_OPEN, label="unstable")
     unlocked = parameter.values[data["fate"].isin(["slipping", "lost", "unsettled", "not run"]).all("start").values]
     if unlocked.size:
         ax.plot(unlocked, [0.02] * len(unlocked), "kx", transform=ax.get_xaxis_transform(), label="no locking")

@@ -28,7 +28,7 @@ def remark(session: Session, circuit: Circuit, data: xr.Dataset) -> None:
         chosen = data["fate"] == fate
         if count := int((chosen & ~data["neutral"] if neutral else chosen).sum()):
             session.note(f"{count:,} of {total:,} runs {text}.")
-    if count := np.count_nonzero((data["slips"].values > 0) & (fates != "slipping") & (fates != "lost")):
+    if count := int(np.count_nonzero((data["slips"].values > 0) & (fates != "slipping") & (fates != "lost"))):
         session.note(f"{count:,} of {total:,} runs slipped a cycle on the way.")
     if "stable_lags" in data and data["lone_period"].ndim == 0:
         count = data.sizes["rhythm"]

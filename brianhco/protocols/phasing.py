@@ -223,7 +223,7 @@ class LagReader:
         lags = np.full((self.cycles + 1, len(others)), np.nan)
         for column, other in enumerate(others):
             lags[: len(lengths), column] = running_lags(first, other)
-        found = {"lags": lags, "period": lengths[-1] if len(lengths) else math.nan, "_state": run.state}
+        found: dict[str, Any] = {"lags": lags, "period": lengths[-1] if len(lengths) else math.nan, "_state": run.state}
         found["_last_start"] = first[-1] if len(first) else math.nan
         if self.lengths:
             found["_lengths"] = np.append(lengths, np.full(len(lags) - len(lengths), np.nan))

@@ -26,7 +26,8 @@ def test_the_slow_cell_stays_near_in_phase_at_g_005_and_alternates_at_01():
     result = hco.InPhaseStability(pair("slow"), {"theta_syn": "-0.03:0.005:8", "g": [0.05, 0.1]}).run()
     assert (np.delete(result.final_lag[:, 0], 6) < 0.004).all()
     assert result.final_lag[6, 0] == pytest.approx(0.0138, abs=1e-3)  # at 0 V, by SciPy's LSODA at 1e-11
-    assert (result.final_lag[:, 1] > 0.1).all()
+    # Above -0.01 V the way out of in-phase is chaotic, and rounding decides whether 40 cycles are enough for it.
+    assert result.final_lag[:5, 1] == pytest.approx([0.5] * 5, abs=1e-3)
 
 
 def test_the_default_cell_stays_in_phase_up_to_a_larger_strength(tmp_path):

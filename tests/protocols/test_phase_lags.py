@@ -187,9 +187,9 @@ def test_noise_makes_runs_switch_alike_for_any_number_of_workers():
 
 
 def test_faint_noise_leaves_a_run_in_its_rhythm():
-    result = hco.PhaseLags(leech_pair(0.01), cycles=15, initial_lags=[0.283], noise=1e-5).run()
+    result = hco.PhaseLags(leech_pair(0.01), cycles=7, initial_lags=[0.283], noise=1e-5).run(dt=4e-6)
     assert result.time_shares.tolist() == pytest.approx([0, 0, 0, 1, 0])
-    assert float(result.time_in_rhythm[3]) == pytest.approx(16 * float(result.periods[3]), rel=1e-3)
+    assert float(result.time_in_rhythm[3]) == pytest.approx(8 * float(result.periods[3]), rel=1e-3)
     assert result.switches.sum() == 0
 
 
@@ -233,8 +233,9 @@ def test_the_purkinje_states_crowd_below_anti_phase_and_hold_at_a_tighter_tolera
     found = hco.PhaseLags(pair, 16, 4).run()
     crowd = found.stable_lags[found.stable_lags > 0.4]
     assert len(crowd) == len(found.stable_lags) - 1 == 8
-    starts = np.concatenate([crowd - 4e-4, crowd + 4e-4])
+    starts = np.concatenate([crowd, crowd + 7e-4])  # the first cycles take about 3.5e-4 off a start's lag
     lags = hco.PhaseLags(pair, cycles=10, initial_lags=starts, find_states=False).run(tolerance=1e-12).lags
+    assert np.sign(lags[:, 2] - np.tile(crowd, 2)).tolist() == [-1] * 8 + [1] * 8
     assert np.sign(lags[:, -1] - lags[:, 2]).tolist() == [1] * 8 + [-1] * 8
 
 

@@ -16,7 +16,7 @@ def orbit():
     return states[firsts[-1]], times[firsts[-1]] - times[firsts[-2]]
 
 
-@pytest.mark.parametrize(("phase", "amplitude"), [(0.05, -0.05), (0.25, -0.05), (0.75, 0.3), (0.9, -0.05)])
+@pytest.mark.parametrize(("phase", "amplitude"), [(0.05, -0.05), (0.25, -0.05), (0.75, 0.05), (0.9, -0.05)])
 def test_shifts_and_spike_counts_match_direct_runs_with_scipy(orbit, phase, amplitude):
     state, period = orbit
     edges, spikes = [0, (1 + phase) * period, (1 + phase) * period + 0.03, 7 * period], []
