@@ -23,7 +23,7 @@ class Bursts:
 
     def cycles(self, after: float = -math.inf) -> "Cycles":
         """The whole bursts that start after a time and are followed by another."""
-        chosen = np.flatnonzero(self.whole_start[:-1] & (self.first[:-1] >= after))
+        chosen = (self.whole_start[:-1] & (self.first[:-1] >= after)).nonzero()[0]
         first = self.first[chosen]
         return Cycles(first, self.last[chosen] - first, self.first[chosen + 1] - first, self.spikes[chosen])
 
@@ -41,7 +41,7 @@ class Cycles:
 
 def find_bursts(spikes: np.ndarray, burst_gap: float, start: float, end: float) -> Bursts:
     """The bursts among sorted spike times, in a record that runs from `start` to `end`."""
-    edges = np.concatenate([[0], np.flatnonzero(spikes[1:] - spikes[:-1] > burst_gap) + 1, [len(spikes)]])
+    edges = np.concatenate([[0], (spikes[1:] - spikes[:-1] > burst_gap).nonzero()[0] + 1, [len(spikes)]])
     counts = edges[1:] - edges[:-1]
     several = counts > 1
     first, last = spikes[edges[:-1][several]], spikes[edges[1:][several] - 1]

@@ -1,7 +1,9 @@
 """The regime of a train of spikes, and its period, burst duration and duty cycle."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +33,8 @@ class Rhythm:
 
 def has_stopped(spikes: np.ndarray, end: float, transient: float = -math.inf) -> bool:
     """Whether the record ends in a silence far longer than any before it."""
-    spikes = spikes[np.searchsorted(spikes, transient) :]
-    return len(spikes) < 2 or bool(end - spikes[-1] > 3 * np.max(spikes[1:] - spikes[:-1]))
+    spikes = spikes[spikes.searchsorted(transient) :]
+    return len(spikes) < 2 or bool(end - spikes[-1] > 3 * (spikes[1:] - spikes[:-1]).max())
 
 
 def spiking_rhythm(
@@ -67,32 +69,36 @@ def spiking_rhythm(
 
 
 def _bursting(cycles: Cycles, precision: float | None, skip_start: bool) -> Rhythm:
-    count = len(cycles)
+    # Plain lists: a sweep comes here for every point, with too few cycles to repay NumPy's calls.
+    spikes, durations, periods = cycles.spikes.tolist(), cycles.duration.tolist(), cycles.period.tolist()
+    count, last = len(periods), periods[-1]
+
+    def averaged(regime: str, over: int, pattern: int = 0, settled: bool = False) -> Rhythm:
+        size, duration, period = sum(spikes[-over:]) / over, sum(durations[-over:]) / over, sum(periods[-over:]) / over
+        return Rhythm(regime, size, duration, period - duration, period, duration / period, pattern, settled)
+
     if precision is None:
-        regular = bool(np.std(cycles.period) < _NOISY_SPREAD * np.mean(cycles.period))
-        return replace(_averaged(cycles, count, "bursting" if regular else "irregular"), settled=count >= 3)
-    series = np.array([cycles.period, cycles.duration])
-    pattern = repeat_length(series, _REPEATS * cycles.period[-1], cycles.spikes)
+        regular = np.std(periods) < _NOISY_SPREAD * np.mean(periods)
+        return averaged("bursting" if regular else "irregular", count, settled=count >= 3)
+    pattern = repeat_length((periods, durations), _REPEATS * last, spikes)
     if not pattern:
         if count >= 6:
-            return _averaged(cycles, count - skip_start * (count // 4), "irregular")
-        nearly = count == 1 or abs(cycles.period[-1] / cycles.period[-2] - 1) < 0.05
-        return _averaged(cycles, 1, "bursting") if nearly else Rhythm(None)
-    exact = repeat_length(series, precision * cycles.period[-1], cycles.spikes, least=1)
+            return averaged("irregular", count - skip_start * (count // 4))
+        return averaged("bursting", 1) if count == 1 or abs(last / periods[-2] - 1) < 0.05 else Rhythm(None)
+    exact = repeat_length((periods, durations), precision * last, spikes, least=1)
     pattern = exact or pattern
     # Average over the cycles that have converged, to smooth what the tolerance leaves.
-    agree = np.abs(series[:, pattern:] - series[:, :-pattern]).max(axis=0) <= precision * cycles.period[-1]
-    converged = len(agree) - (np.flatnonzero(~agree).max(initial=-1) + 1)
-    return replace(
-        _averaged(cycles, pattern * max(1, converged // pattern), "bursting"), pattern=pattern, settled=exact > 0
-    )
+    converged = min(_agreeing(series, pattern, precision * last, count) for series in (periods, durations))
+    return averaged("bursting", pattern * max(1, converged // pattern), pattern, exact > 0)
 
 
-def _averaged(cycles: Cycles, count: int, regime: str) -> Rhythm:
-    spikes, duration, period = (
-        float(each[-count:].sum()) / count for each in (cycles.spikes, cycles.duration, cycles.period)
-    )
-    return Rhythm(regime, spikes, duration, period - duration, period, duration / period)
+def _agreeing(values: Sequence[float], shift: int, within: float, most: int) -> int:
+    """How many of the last values, up to `most`, agree with those a shift earlier."""
+    most, end = min(most, len(values) - shift), len(values) - 1
+    for back in range(most):
+        if not abs(values[end - back] - values[end - back - shift]) <= within:
+            return back
+    return most
 
 
 def _spiking(intervals: np.ndarray, precision: float | None) -> Rhythm:
@@ -113,18 +119,17 @@ def _spiking(intervals: np.ndarray, precision: float | None) -> Rhythm:
     return Rhythm("tonic", period=later, pattern=pattern, settled=drift < precision / 10)
 
 
-def repeat_length(series: np.ndarray, within: float, labels: np.ndarray | None = None, least: int = 3) -> int:
+def repeat_length(series: Any, within: float, labels: Any = None, least: int = 3) -> int:
     """The shortest shift under which the end of each row of `series` repeats, and `labels` exactly; 0 if none does.
 
     At least the last third must repeat, and `least` entries if there are so many.
     """
-    count = series.shape[1]
+    rows = [(row, within) for row in (series.tolist() if isinstance(series, np.ndarray) else series)]
+    rows += [] if labels is None else [(labels, 0)]
+    count = len(rows[0][0])
     for shift in range(1, min(_LONGEST_PATTERN, max(count // 3, count > 1)) + 1):
         span = min(max(least, 2 * shift - 1, count // 3), max(count - shift - 1, 1))
-        later, earlier = slice(count - span, count), slice(count - span - shift, count - shift)
-        if labels is not None and (labels[later] != labels[earlier]).any():
-            continue
-        if np.abs(series[:, later] - series[:, earlier]).max() <= within:
+        if all(_agreeing(row, shift, allowed, span) == span for row, allowed in rows):
             return shift
     return 0
 

@@ -77,10 +77,10 @@ class Run:
 
     @cached_property
     def _event_table(self) -> np.ndarray:
-        return np.concatenate(self._events)
+        return self._events[0] if len(self._events) == 1 else np.concatenate(self._events)
 
     def _rows(self, cell: int, kind: int) -> np.ndarray:
-        return self._event_table[self._event_table[:, CODE] == event_code(cell, kind)]
+        return self._event_table.compress(self._event_table[:, CODE] == event_code(cell, kind), axis=0)
 
 
 def _events(rows: np.ndarray) -> Events:

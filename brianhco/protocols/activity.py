@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from brianhco.model.system import System
 from brianhco.model.units import VOLT, parse_time
 from brianhco.protocols.result import labels
 from brianhco.protocols.session import Session
+
+T = TypeVar("T")
 
 FIRST_STRETCH, LONGEST_RUN = 2.0, 2000.0  # seconds, for a model file that gives no [solver] duration or max_duration
 _LEAST_SPIKE = 0.01  # volts: a smaller oscillation is not spiking when the threshold is estimated
@@ -80,6 +82,15 @@ class Activity:
         return watches
 
     def firing(self, run: Run, cell: int = 0) -> Firing:
+        return self._once(self._firing, run, cell)
+
+    def _once(self, work: Callable[[Run, int], T], run: Run, cell: int) -> T:
+        """Keep an answer until the run goes on, for `extend` and several measures ask for the same."""
+        if (work, cell) not in run.memo:
+            run.memo[work, cell] = work(run, cell)
+        return run.memo[work, cell]
+
+    def _firing(self, run: Run, cell: int) -> Firing:
         settings = self.cells[cell]
         after = run.time / 4 if self.transient is None else self.transient
         threshold = math.nan if settings.threshold is None else settings.threshold
@@ -107,10 +118,7 @@ class Activity:
         return estimate_onset(spikes[spikes >= run.time / 4], firing.burst_gap, minima.times, minima.values)
 
     def rhythm(self, run: Run, cell: int = 0) -> Rhythm:
-        """Each run's rhythms are kept until it goes on, for both `extend` and `measure` ask."""
-        if (self, cell) not in run.memo:
-            run.memo[self, cell] = self._rhythm(run, cell)
-        return run.memo[self, cell]
+        return self._once(self._rhythm, run, cell)
 
     def _rhythm(self, run: Run, cell: int) -> Rhythm:
         firing, precision = self.firing(run, cell), max(1e-5, 200 * self.tolerance)
