@@ -133,12 +133,15 @@ def test_uncoupled_cells_have_no_states():
     assert "does not drift" in result.notes[0]
 
 
-def test_a_burster_with_no_spike_settings_has_the_same_states(tmp_path):
+@pytest.mark.parametrize(("marker", "within"), [("a rise through", 5e-4), ("its first spike", 2e-3)])
+def test_a_burster_with_no_spike_settings_has_the_same_states(tmp_path, monkeypatch, marker, within):
+    if "spike" in marker:  # as for a burster whose troughs no level separates
+        monkeypatch.setattr("brianhco.protocols.activity.estimate_onset", lambda *_: np.nan)
     text = (shipped("equations", "equations") / "cells" / "leech.toml").read_text().partition("[presets")[0]
     (tmp_path / "own.toml").write_text(re.sub(r"\[spikes\].*?\n\n", "", text, flags=re.S))
     result = hco.PhaseLags(hco.half_center(hco.load_cell(tmp_path / "own.toml"), g=0.005), 16, 10).run()
-    assert result.stable_lags == pytest.approx(FOUR_SPIKES, abs=5e-4)
-    assert "no onset level" in result.notes[0]
+    assert result.stable_lags == pytest.approx(FOUR_SPIKES, abs=within)
+    assert marker in result.notes[0]
 
 
 def test_tonic_cells_with_a_gap_junction_fire_together():
