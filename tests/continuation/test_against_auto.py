@@ -34,12 +34,12 @@ IN_MV_AND_MS = """
   f(1) = (par(1) - 2 * (u(1) + 60) - 8 * u(2) * (u(1) + 84) - calcium) / 20
   f(2) = 0.04d0 * cosh((u(1) - 2) / 60) * ((1 + tanh((u(1) - 2) / 30)) / 2 - u(2))
 """
-LEECH_IN_MV = """
+LEECH_IN_MV_AND_PA = """
   v = u(1) / 1000
   sodium = 200 * u(2) * (v - 0.045d0) / (1 + exp(-150 * (v + 0.0305d0)))**3
-  f(1) = -2000 * (sodium + 30 * u(3)**2 * (v + 0.07d0) + 8 * (v + 0.046d0))
+  f(1) = -2000 * (sodium + 30 * u(3)**2 * (v + 0.07d0) + 8 * (v + 0.046d0) + par(1) / 1000)
   f(2) = (1 / (1 + exp(500 * (v + 0.0333d0))) - u(2)) / 0.0405d0
-  f(3) = (1 / (1 + exp(-83 * (v + 0.018d0 + par(1) / 1000))) - u(3)) / 0.25d0
+  f(3) = (1 / (1 + exp(-83 * (v + 0.018d0 - 0.022d0))) - u(3)) / 0.25d0
 """
 CONSTANTS = """NTST=100, NCOL=4, IAD=3, ISP=2, ISW=1, ILP=1, IPLT=0, JAC=0, NMX=4000, NPR=4000, MXBF=0, IID=0, NPAR=11
 ITMX=12, ITNW=8, NWTN=3, EPSL=1e-9, EPSU=1e-9, EPSS=1e-7, DS=0.05, DSMIN=1e-6, DSMAX=0.5, IADS=1
@@ -86,9 +86,9 @@ def test_morris_lecar_equilibria_and_orbits_agree_with_auto(tmp_path):
 @pytest.mark.slow
 def test_leech_folds_and_period_doublings_agree_with_auto(tmp_path):
     cell = hco.load_cell("leech")
-    result = hco.Continuation(cell, {"V_shift": "-0.08:-0.01"}, orbits=True, steps=250).run()
-    start = "par(1) = -80; u = [{}d0, {}d0, {}d0]".format(*np.round(result.mean[0] * [1000, 1, 1], 6))
-    rest, orbits = auto(tmp_path, LEECH_IN_MV, start, 3, ([-10], [-10]))
+    result = hco.Continuation(cell, {"I_app": "-0.04:0"}, orbits=True, steps=200).run()
+    start = "par(1) = -40; u = [{}d0, {}d0, {}d0]".format(*np.round(result.mean[0] * [1000, 1, 1], 6))
+    rest, orbits = auto(tmp_path, LEECH_IN_MV_AND_PA, start, 3, ([0], [0]))
     ours = [point for point in result.special_points if point["branch"] <= 2]
     for kind, theirs in (
         ("hopf", points_of(rest, HOPF)),
