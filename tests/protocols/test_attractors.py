@@ -48,8 +48,9 @@ def test_a_half_centres_alternation_is_one_attractor():
     result = hco.Attractors(pair, 8).run()
     assert result.summary()["unassigned"] == 0
     assert list(result.share) == [7 / 8, 1 / 8]  # the first start is symmetric, and stays in phase
-    first, second = np.asarray(hco.Simulation(result.model(1), 10).run().spike_times)[:, 0]
-    assert abs(first - second) == pytest.approx(float(result.period[0, 0]) / 2, rel=1e-3)
+    first, second = np.asarray(hco.Simulation(result.model(1), 10).run().spike_times)
+    half_a_cycle_on = first[:8, None] + float(result.period[0, 0]) / 2
+    assert np.nanmin(np.abs(second - half_a_cycle_on), axis=1).max() < 1e-3
 
 
 def test_runs_that_have_not_arrived_are_left_unassigned():
