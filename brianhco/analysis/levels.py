@@ -28,10 +28,29 @@ def estimate_threshold(
     crossings = np.searchsorted(np.sort(feet[tall]), levels) - np.searchsorted(np.sort(maxima[tall]), levels)
     # A hump after a burst adds a crossing to a narrow band of levels, where the spikes alone cross a wide one.
     bands = np.split(np.arange(len(levels)), np.flatnonzero(np.diff(crossings)) + 1)
-    bands = [band for band in bands if crossings[band[0]] >= 0.8 * crossings.max()]
+    least = max(1, min(0.8 * crossings.max(), crossings.max() - 1)) if crossings.any() else 0
+    bands = [band for band in bands if crossings[band[0]] >= least]
     wide = [band for band in bands if 3 * len(band) >= max(map(len, bands))]
     best = max(wide, key=lambda band: (crossings[band[0]], len(band)))
     return float(levels[best[len(best) // 2]])
+
+
+def is_fading(
+    maximum_times: np.ndarray,
+    maxima: np.ndarray,
+    minimum_times: np.ndarray,
+    minima: np.ndarray,
+    start: float,
+    end: float,
+) -> bool:
+    """Whether the voltage's range in the second half of a stretch is less than half that in the first."""
+
+    def extent(low: float, high: float) -> float:
+        top = maxima[(maximum_times >= low) & (maximum_times <= high)].max(initial=-math.inf)
+        return float(top - minima[(minimum_times >= low) & (minimum_times <= high)].min(initial=math.inf))
+
+    middle = (start + end) / 2
+    return not extent(middle, end) >= 0.5 * extent(start, middle) > 0
 
 
 def spikes_among(

@@ -11,8 +11,18 @@ from brianhco.engine.stepping import CLOCK, STEP, Attempt, H, all_finite, variab
 from brianhco.model.expression import ZERO, Expr, call, fold, split_linear, substitute, symbol
 from brianhco.model.grammar import parse_expression
 
-FIXED_STEP_METHODS = ("rk4", "rk2", "euler", "exponential_euler", "heun", "milstein")
-NOISE_METHODS = ("euler", "heun", "milstein")
+FIXED_STEP_METHODS = ("rk4", "rk2", "euler", "exponential_euler", "stochastic_rk2", "heun", "milstein")
+NOISE_METHODS = ("stochastic_rk2", "euler", "heun", "milstein")
+
+# Brian2's own stochastic methods all take an Euler step of the drift, which shifts a burster's period by percents.
+# This is the predictor-corrector for additive noise, in Brian2's notation for such methods.
+_STOCHASTIC_RK2 = """
+k = dt*f(x, t)
+kick = g(x, t)*dW
+x_support = x + k + kick
+k_end = dt*f(x_support, t + dt)
+x_new = x + (k + k_end)/2 + kick
+"""
 
 Vector = list[Expr]
 
@@ -26,7 +36,10 @@ def _scheme(method: str, noisy: bool) -> list[tuple[str, Expr]]:
     slope = brian2.Function(lambda x, t: x, arg_units=[1, 1], return_unit=1)
     known = {name: AuxiliaryVariable(name) for name in ("x", "t", "dt", "spread")} | {"slope": slope}
     equation = brian2.Equations(f"dx/dt = slope(x, t){' + spread*xi' * noisy} : 1")
-    code = brian2.StateUpdateMethod.stateupdaters[method](equation, known).replace("randn()", "randn")
+    updater = brian2.StateUpdateMethod.stateupdaters.get(method)
+    if method == "stochastic_rk2":
+        updater = brian2.ExplicitStateUpdater(_STOCHASTIC_RK2, stochastic="additive")
+    code = updater(equation, known).replace("randn()", "randn")
     statements = [line.split("=", 1) for line in code.splitlines() if line.strip()]
     return [(name.strip(), parse_expression(text, {"slope": 2, "sqrt": 1})) for name, text in statements]
 

@@ -20,7 +20,7 @@ class Solver:
 
 def choose_solver(system: System, method: str | None, tolerance: float | None, dt: float | None) -> Solver:
     """Fill in what the user left open from the model's own settings."""
-    method = method or ("heun" if system.noise else "dop853")
+    method = method or ("stochastic_rk2" if system.noise else "dop853")
     if method not in METHODS:
         raise InputError(f'There is no method "{method}"{suggest(method, METHODS)}')
     if system.noise and method not in NOISE_METHODS:

@@ -96,7 +96,7 @@ def judge_switches(switches: Sequence[Switch]) -> Verdict:
     retry = H - overshoot - minimum(0.1 * (H - overshoot), overshoot) + 0.5 * slack
     approach = where(~flipped & (symbol("cap") <= H), minimum(*distances) + 0.5 * slack, NEVER)
     chatter = symbol("chatter")
-    updates["chatter"] = where(H > 1000 * slack, 0, chatter + where(flipped, 1, 0))
+    updates["chatter"] = where(1000 * slack < H, 0, chatter + where(flipped, 1, 0))
     cap = where(too_far, retry, where(grazed, 0.5 * H, approach))
     return Verdict(~too_far & ~grazed, flipped, updates, cap, chatter > _MOST_CHATTER)
 

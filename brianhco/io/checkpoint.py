@@ -7,6 +7,7 @@ import json
 import shutil
 import sys
 import time
+import tomllib
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -150,7 +151,8 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict) and "si" not in old:
         for key in {**old, **new}:
             inner = path if key in ("arguments", "data", "items") else f"{path} {key}"
-            yield from _differences(old.get(key), new.get(key), inner)
+            pair = [_dynamics(each.get(key)) if key == "file" else each.get(key) for each in (old, new)]
+            yield from _differences(pair[0], pair[1], inner)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new), 1):
             yield from _differences(*pair, f"{path} {index}")
@@ -164,3 +166,12 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
             if len(before + after) < 120
             else f"{path.strip()} differs"
         )
+
+
+def _dynamics(text: Any) -> Any:
+    """What in a model file shapes a run, beside the values. A release that rewords its notes makes no difference."""
+    try:
+        document = tomllib.loads(text)
+    except (TypeError, ValueError, AttributeError, RecursionError):
+        return text
+    return {key: document.get(key) for key in ("equations", "scales", "solver", "units")}

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from brianhco.analysis.bursts import estimate_burst_gap
-from brianhco.analysis.levels import estimate_onset, estimate_threshold, spikes_among
+from brianhco.analysis.levels import estimate_onset, estimate_threshold, is_fading, spikes_among
 from brianhco.analysis.rhythm import MEASURES, REGIMES, Rhythm, has_stopped, spiking_rhythm, subthreshold_rhythm
 from brianhco.engine.ensemble import Change, Ensemble, Outcome, Sampling, Watch
 from brianhco.engine.run import Events, Run
@@ -98,7 +98,9 @@ class Activity:
             spikes = run.spikes(cell)
         else:
             maxima, minima = run.maxima(cell), run.minima(cell)
-            for late in (maxima.times >= after, slice(None)):  # spikes that have stopped are still spikes
+            # Spikes that have stopped are still spikes, and the ringing that follows them is not.
+            lasting = not is_fading(maxima.times, maxima.values, minima.times, minima.values, after, run.time)
+            for late in (maxima.times >= after * lasting, slice(None)):
                 threshold = estimate_threshold(
                     maxima.times[late], maxima.values[late], minima.times, minima.values, self.least_spikes[cell]
                 )

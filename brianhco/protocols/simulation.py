@@ -27,8 +27,6 @@ from brianhco.protocols.stimulus import Pulse, noisy_system, stimulus_changes
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEVELS = ("threshold", "burst_gap", "onset_level")
-
 
 class SimulationResult(Result):
     """`regime`, `spikes_per_burst`, `burst_duration`, `interburst_interval`, `period`, `duty_cycle` and `spike_times`.
@@ -43,7 +41,7 @@ class SimulationResult(Result):
         return traces.stored_trace(self.data, name)
 
     def _summary(self) -> dict[str, Any]:
-        cells = [_cell_summary(cell) for cell in each_cell(self.data)]
+        cells = [_cell_summary(cell) for cell in traces.each_cell(self.data)]
         return {**cells[0], **({"cells": cells} if len(cells) > 1 else {}), "duration": self.data["duration"].values}
 
     def _rows(self) -> Rows:
@@ -60,13 +58,9 @@ class SimulationResult(Result):
         return plot_simulation(self.data, **options)
 
 
-def each_cell(data: xr.Dataset) -> list[xr.Dataset]:
-    return [data.isel(cell=index) for index in range(data.sizes["cell"])] if "cell" in data.dims else [data]
-
-
 def _cell_summary(data: xr.Dataset) -> dict[str, Any]:
     times = data["spike_times"].values
-    names = [name for name in (*RHYTHM_VARIABLES, "dynamics", *_LEVELS) if name in data]
+    names = [name for name in (*RHYTHM_VARIABLES, "dynamics", *traces.LEVELS) if name in data]
     return {**{name: data[name].values for name in names}, "spike_times": times[np.isfinite(times)]}
 
 
@@ -120,7 +114,7 @@ class Simulation(Protocol[SimulationResult]):
         columns = system.evaluate(names, states, times, **_stimuli(system, changes, times))
         data = rhythm_variables(activity, outcome) | traces.trace_variables(circuit, system, names, times, columns)
         data |= traces.spike_variables(circuit, outcome.measures) | {"duration": ((), duration, {"units": "s"})}
-        _note_estimates(circuit, xr.Dataset(data), session)
+        traces.note_estimates(circuit, xr.Dataset(data), session)
         return xr.Dataset(data)
 
 
@@ -135,14 +129,3 @@ def _stimuli(system: System, changes: Sequence[Change], times: np.ndarray) -> di
         edges, values = np.array([(change.time, change.value) for change in changes if change.name == name]).T
         levels[name] = np.append(system.parameters[name], values)[np.searchsorted(edges, times, side="right")]
     return levels
-
-
-def _note_estimates(circuit: Circuit, data: xr.Dataset, session: Session) -> None:
-    for number, (cell, found) in enumerate(zip(circuit.cells, each_cell(data)), 1):
-        if cell.spikes.threshold is not None and cell.spikes.burst_gap is not None:
-            continue
-        given = (cell.spikes.threshold, cell.spikes.burst_gap, cell.spikes.onset)
-        names = [name for name, value in zip(_LEVELS, given) if value is None and np.isfinite(found[name])]
-        if estimates := ", ".join(" ".join(row) for row in measure_rows(found, names)):
-            owner = f"cell {number}'s" if len(circuit.cells) > 1 else "the"
-            session.note(f"Estimated from {owner} trace: {estimates}. Override with --threshold, --burst-gap, --onset.")

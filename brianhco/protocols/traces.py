@@ -16,7 +16,10 @@ from brianhco.model.circuit import Circuit, unit_of
 from brianhco.model.system import System
 from brianhco.model.units import parse_unit, to_quantity
 from brianhco.protocols.activity import Activity
+from brianhco.protocols.result import measure_rows
 from brianhco.protocols.session import Session
+
+LEVELS = ("threshold", "burst_gap", "onset_level")
 
 
 def sample_interval(system: System, duration: float, most: int = 200_000) -> float:
@@ -76,7 +79,9 @@ def trace_again(
     found = session.run(again, "Tracing", verify=False).checked()
     names = sampling.names or ensemble.system.states
     sampled = trace_variables(circuit, ensemble.system, names, found["_times"][0], found["_samples"][0])
-    return sampled | spike_variables(circuit, found.measures)
+    spikes = spike_variables(circuit, found.measures)
+    note_estimates(circuit, xr.Dataset(spikes), session)
+    return sampled | spikes
 
 
 def measure_trace(activity: Activity, run: Run) -> dict[str, Any]:
@@ -109,3 +114,19 @@ def spike_variables(circuit: Circuit, measures: Any) -> dict[str, Any]:
         name: (("cell", "spike")[alone : values.ndim], values[0] if alone else values, {"units": units})
         for name, (values, units) in columns.items()
     }
+
+
+def each_cell(data: xr.Dataset) -> list[xr.Dataset]:
+    return [data.isel(cell=index) for index in range(data.sizes["cell"])] if "cell" in data.dims else [data]
+
+
+def note_estimates(circuit: Circuit, data: xr.Dataset, session: Session) -> None:
+    """Report the levels in `spike_variables` that the model file did not give."""
+    for number, (cell, found) in enumerate(zip(circuit.cells, each_cell(data)), 1):
+        if cell.spikes.threshold is not None and cell.spikes.burst_gap is not None:
+            continue
+        given = (cell.spikes.threshold, cell.spikes.burst_gap, cell.spikes.onset)
+        names = [name for name, value in zip(LEVELS, given) if value is None and np.isfinite(found[name])]
+        if estimates := ", ".join(" ".join(row) for row in measure_rows(found, names)):
+            owner = f"cell {number}'s" if len(circuit.cells) > 1 else "the"
+            session.note(f"Estimated from {owner} trace: {estimates}. Override with --threshold, --burst-gap, --onset.")

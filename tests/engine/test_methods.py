@@ -45,6 +45,7 @@ def error_with_step(method, step, device="numpy"):
         ("dopri5", 5, 1e-3),
         ("rk4", 4, 1e-3),
         ("rk2", 2, 5e-4),
+        ("stochastic_rk2", 2, 5e-4),
         ("euler", 1, 2e-4),
         ("exponential_euler", 1, 2e-4),
     ],
@@ -130,8 +131,13 @@ def test_noise_follows_the_seed_on_every_device():
         return np.asarray(hco.Simulation(MEMBRANE, 0.02, noise="50 pA", seed=seed).run(**options).trace("V"))
 
     assert trace(1) == pytest.approx(trace(1, device="numpy"), abs=1e-12)
-    assert trace(1) == pytest.approx(trace(1, device="numpy", method="milstein"), abs=1e-12)
+    assert trace(1) == pytest.approx(trace(1, device="numpy", method="milstein"), abs=2e-5)
     assert np.abs(trace(1) - trace(2)).max() > 1e-4
+
+
+def test_vanishing_noise_leaves_the_period_as_it_is():
+    result = hco.Simulation(hco.load_cell("leech"), 15, transient=5, noise=1e-9).run()
+    assert float(result.period) == pytest.approx(1.441236, rel=2e-4)
 
 
 def test_noisy_sweep_is_the_same_for_any_number_of_workers_and_counts_each_spike_once():

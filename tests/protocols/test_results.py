@@ -106,3 +106,14 @@ def test_levels_are_estimated_and_reported_where_the_file_has_none(tmp_path):
     assert 0.25 < float(result.burst_gap) < 0.79
     assert -0.05 < float(result.onset_level) < -0.035
     assert "Estimated" in result.notes[0]
+
+
+def test_the_ringing_after_a_spike_is_not_counted_where_the_threshold_is_estimated(tmp_path):
+    (path := tmp_path / "cell.ode").write_text(
+        "par I=85\ninit V=-60,N=0.01\nV'=(I-2*(V+60)-8*N*(V+84)-2.2*(1+tanh((V+1.2)/18))*(V-120))/20\n"
+        "N'=0.04*cosh((V-2)/60)*(.5*(1+tanh((V-2)/30))-N)\n@ total=500\n"
+    )
+    cell = hco.load_ode(path, time_unit="ms", current="I")
+    estimated, given = (hco.PulseResponse(each, 60, "10 ms").run() for each in (cell, cell.with_spikes(threshold=0)))
+    assert estimated.n_spikes == given.n_spikes > 0
+    assert any("Estimated" in note for note in estimated.notes)

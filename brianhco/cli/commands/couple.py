@@ -3,14 +3,14 @@ from typing import Annotated
 from typer import Option
 
 from brianhco.cli.options import ModelFlags, Noise, Pulses, RunFlags, Seed, Vary, pulses, ranges, with_flags
-from brianhco.cli.pairs import PairDuration, PairFlags, PairTransient
+from brianhco.cli.wiring import PairDuration, PairTransient, WiringFlags
 from brianhco.errors import InputError, suggest
 
 
 @with_flags
 def command(
     model: ModelFlags,
-    pair: PairFlags,
+    wiring: WiringFlags,
     flags: RunFlags,
     duration: PairDuration = None,
     transient: PairTransient = None,
@@ -40,7 +40,7 @@ def command(
         views = SWEEP_VIEWS[: None if len(varied) == 1 else -1] if varied else RUN_VIEWS
         if view not in views:
             raise InputError(f'This run has no view "{view}"{suggest(view, views)}')
-    circuit = pair.load(model, any(name.rpartition(".")[2] == "g" for name in varied))
+    circuit = wiring.load(model, varied, apart=True)
     protocol = Coupling(
         circuit, duration, vary=varied or None, carry=carry, transient=transient, pulses=pulses(pulse), noise=noise,
         seed=seed, apart=False,

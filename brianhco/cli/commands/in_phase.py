@@ -2,15 +2,15 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from brianhco.cli.networks import NetworkFlags
 from brianhco.cli.options import ModelFlags, RunFlags, Vary, ranges, with_flags
+from brianhco.cli.wiring import WiringFlags
 from brianhco.errors import InputError
 
 
 @with_flags
 def command(
     model: ModelFlags,
-    wiring: NetworkFlags,
+    wiring: WiringFlags,
     flags: RunFlags,
     vary: Vary = None,
     cycles: Annotated[int | None, Option(metavar="K", help="Of each run. Default: 30, or 40 with --vary.")] = None,
@@ -30,5 +30,5 @@ def command(
     for name in (name for name, value in foreign.items() if value is not None):
         raise InputError(f"--{name.replace('_', '-')} is for a run {'without' if varied else 'with'} --vary.")
     given: dict[str, Any] = {name: value for name, value in {**own, "cycles": cycles}.items() if value is not None}
-    pair = wiring.network(model, varied)
+    pair = wiring.load(model, varied)
     flags.run(InPhaseStability(pair, varied, **given) if varied else InPhaseBasin(pair, **given))

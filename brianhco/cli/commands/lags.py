@@ -2,15 +2,15 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from brianhco.cli.networks import NetworkFlags
 from brianhco.cli.options import ModelFlags, Noise, RunFlags, Seed, Vary, ranges, with_flags
+from brianhco.cli.wiring import WiringFlags
 from brianhco.errors import InputError, suggest
 
 
 @with_flags
 def command(
     model: ModelFlags,
-    wiring: NetworkFlags,
+    wiring: WiringFlags,
     flags: RunFlags,
     points: Annotated[int, Option(metavar="N", help="The number of starts in all, spread over the lags.")] = 100,
     cycles: Annotated[int, Option(metavar="K", help="Follow each start to this cycle.")] = 100,
@@ -33,7 +33,7 @@ def command(
     from brianhco.protocols.phase_lags import PhaseLags
 
     varied = ranges(vary)
-    circuit = wiring.network(model, varied, cells)
+    circuit = wiring.load(model, varied, cells)
     figure: dict[str, Any] = {}
     if view is not None or degree is not None:
         from brianhco.plotting.lags import views_of

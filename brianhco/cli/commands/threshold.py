@@ -3,13 +3,13 @@ from typing import Annotated
 from typer import Option
 
 from brianhco.cli.options import ModelFlags, RunFlags, Vary, ranges, with_flags
-from brianhco.cli.pairs import PairDuration, PairFlags, PairTransient
+from brianhco.cli.wiring import PairDuration, PairTransient, WiringFlags
 
 
 @with_flags
 def command(
     model: ModelFlags,
-    pair: PairFlags,
+    wiring: WiringFlags,
     flags: RunFlags,
     between: Annotated[str, Option(metavar="LO:HI", help="The range to search.")],
     criterion: Annotated[
@@ -26,7 +26,7 @@ def command(
     from brianhco.protocols.coupling_threshold import CouplingThreshold
 
     varied = ranges(vary)
-    circuit = pair.load(model, any(name.rpartition(".")[2] == "g" for name in [parameter, *varied]))
+    circuit = wiring.load(model, [parameter, *varied], apart=True)
     protocol = CouplingThreshold(
         circuit, between, criterion, duration=duration, transient=transient, vary=varied or None, parameter=parameter,
         points=points, precision=precision, apart=False,
