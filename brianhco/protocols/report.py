@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from brianhco.errors import InputError, suggest
+from brianhco.errors import InputError, NumericalError, suggest
 from brianhco.files import check_writable, shipped
 from brianhco.io.models import load_cell
 from brianhco.io.report_page import Section, write_report
@@ -137,8 +137,11 @@ def reproduce(names: Sequence[str], folder: Path, full: bool, options: RunOption
     for number, report in enumerate(reports, 1):
         notify(f"[{number}/{len(reports)}] {report.title}")
         started = time.monotonic()
-        with styled():
-            runpy.run_path(str(_script(report.name)))["reproduce"](report)
+        try:
+            with styled():
+                runpy.run_path(str(_script(report.name)))["reproduce"](report)
+        except NumericalError as error:  # the other scripts' work is not lost to one
+            report.check("the script ran to its end", True, False, note=str(error))
         report.seconds = time.monotonic() - started
     write_report([_section(report) for report in reports], errata(), full, folder / "report.html")
     return reports
