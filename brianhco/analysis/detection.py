@@ -6,7 +6,7 @@ whereas spikes form a group with a clear space below it. Only ratios of heights 
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,14 +43,16 @@ class _Group:
 def detect_spikes(values: np.ndarray, rate: float, widest: float = WIDEST_SPIKE) -> Detection:
     """The tops of the spikes among evenly spaced samples, with NaN in the gaps."""
     scales = scales_of(values)
-    # Where smoothing lowers the noise, it is close to white, and its level says how tall its peaks get.
-    falls = [coarser.noise < 0.85 * scale.noise for scale, coarser in itertools.pairwise(scales)]
-    is_white = [before or after for before, after in itertools.pairwise([False, *falls, False])]
-    groups = [group for scale, white in zip(scales, is_white) if (group := _group(scale, white, rate, widest))]
+    falls = [1.0, *(coarser.noise / (scale.noise or math.nan) for scale, coarser in itertools.pairwise(scales)), 1.0]
+    falls[1] *= 1.5  # the first smoothing lowers any noise by about this much more than the later ones do
+    found = (_group(scale, around, rate, widest) for scale, around in zip(scales, itertools.pairwise(falls)))
+    groups = [group for group in found if group]
     spiking = [group for group in groups if not group.is_wave]
     if not spiking:
-        wave = max(groups, key=lambda group: len(group.peaks) * group.height**2, default=None)
-        return Detection(np.empty(0), waves=wave and wave.scale.place(vertices(wave.scale.values, wave.peaks)))
+        if not groups:
+            return Detection(np.empty(0))
+        wave = max(groups, key=lambda group: len(group.peaks) * group.height**2)
+        return Detection(np.empty(0), waves=wave.scale.place(vertices(wave.scale.values, wave.peaks)))
     # Spikes outnumber the waves that they ride on, but a ripple far smaller than the spikes may outnumber them.
     tallest = max((group.height for group in spiking if len(group.peaks) > 5), default=0.0)
     spiking = [group for group in spiking if group.height > tallest / 8]
@@ -68,14 +70,20 @@ def detect_spikes(values: np.ndarray, rate: float, widest: float = WIDEST_SPIKE)
     return Detection(scale.place(vertices(scale.values, np.unique(peaks))), best.least_height)
 
 
-def _group(scale: Scale, is_white: bool, rate: float, widest: float) -> _Group | None:
+def _group(scale: Scale, falls: tuple[float, float], rate: float, widest: float) -> _Group | None:
+    """`falls` are the factors by which the smoothing before this scale and the one after it change the noise."""
+    # Where smoothing lowers the noise, it is close to white, and its level says how tall its peaks get.
+    is_white, is_surely_white = falls[0] < 0.85 or falls[1] < 0.85, falls[1] < 0.8 and falls[0] <= 1
     floor, rate = _NOISE_HEIGHT * scale.noise, rate / scale.step
     peaks, heights = local_peaks(scale, floor)
     ordered = np.sort(heights)[::-1]
-    if (split := _split(ordered, floor, is_white) or _core(ordered, floor, is_white)) is None:
+    split = _split(ordered, floor, is_white) or _core(ordered, floor, is_white)
+    if (split := split or (_above_white_noise(ordered, floor) if is_surely_white else None)) is None:
         return None
     least, clearance = split
     peaks, heights = peaks[heights > least], heights[heights > least]
+    if clearance < 3 * _CLEAR and _is_like_noise(scale, peaks, least):
+        return None
     shapes = shapes_of(scale, peaks)
     width = float(np.median(shapes.width))
     if np.median(shapes.growth) > 1.3:  # the tips of something wider, which a coarser scale sees whole
@@ -90,6 +98,17 @@ def _group(scale: Scale, is_white: bool, rate: float, widest: float) -> _Group |
             return None
         is_wave |= bool(distortion < 0.08 and np.mean(intervals > 1.5 * interval) < 0.01)  # a sine wave, however fast
     return _Group(scale, peaks, float(np.median(heights)), least, clearance, is_wave)
+
+
+def _is_like_noise(scale: Scale, peaks: np.ndarray, least: float) -> bool:
+    """Noise has as many troughs as peaks. So has a dense train of spikes, but its intervals are more orderly."""
+    if len(scale.values) > 100_000:  # in so long a record, noise does not form a group by chance
+        return False
+    troughs, _ = local_peaks(replace(scale, values=-scale.values), 0.8 * least)
+    if len(troughs) < 0.7 * len(peaks) or len(peaks) < 3:
+        return len(troughs) >= len(peaks)
+    logs = np.log(np.diff(vertices(scale.values, peaks)))
+    return bool(np.quantile(np.abs(np.diff(logs)), 0.4) > 0.17 and np.mean(np.abs(logs - np.median(logs)) < 0.25) < 0.6)
 
 
 def _distortion(values: np.ndarray, places: np.ndarray) -> float:
@@ -139,6 +158,14 @@ def _core(heights: np.ndarray, floor: float, is_white: bool) -> tuple[float, flo
     if len(group) < fewest or middle < 2 * floor or not is_tight:
         return None
     return max(0.4 * middle, 1.2 * floor), 1.0
+
+
+def _above_white_noise(heights: np.ndarray, floor: float) -> tuple[float, float] | None:
+    """As `_split`, for spikes of very different heights, if most peaks beyond the noise's reach are far beyond it."""
+    beyond = heights[heights > 1.8 * floor]
+    if np.count_nonzero(beyond > 3 * floor) < max(6, 0.7 * len(beyond)):
+        return None
+    return max(1.8 * floor, 0.3 * float(np.median(beyond))), 1.0
 
 
 def spikes_above(values: np.ndarray, threshold: float) -> Detection:

@@ -111,4 +111,5 @@ class LineSearch:
             guess = self._size(low) / (self._size(low) + self._size(high))
             shares += [guess, 0.9 * guess, 0.9 * guess + 0.1]
         digits = 4 - math.floor(math.log10(high - low))  # no more than matter, for people to read
-        return [x for share in shares if low < (x := round(float(low + share * (high - low)), digits)) < high]
+        points = (float(f"{round(float(low + share * (high - low)), digits):.15g}") for share in shares)
+        return [x for x in points if low < x < high]

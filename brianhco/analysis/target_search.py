@@ -139,8 +139,10 @@ class TargetSearch:
         """Where the targets cannot both be met, share the miss between them."""
         point, ladder = self.ranked()[0], self.ladders[axis]
         steps = (ladder[-1] - ladder[0]) * 10.0 ** -np.arange(1, 12)
-        seeds = np.clip(point[axis] + np.concatenate([[0], steps, -steps]), ladder[0], ladder[-1])
-        self._advance([(LineSearch([float(f"{x:.15g}") for x in seeds], point[axis]), point, axis)], [_worst])
+        seeds = np.clip(point[axis] + np.concatenate([steps, -steps]), ladder[0], ladder[-1])
+        self._advance(
+            [(LineSearch([point[axis], *(float(f"{x:.13g}") for x in seeds)], point[axis]), point, axis)], [_worst]
+        )
 
     def _explore(self) -> None:
         """Push each measure to both its extremes, so that the range that was seen is the range within reach."""

@@ -64,15 +64,15 @@ def _draw_channel(ax: Axes, channel: xr.Dataset, start: float, end: float) -> No
         ax.set_ylabel(with_unit(name, channel["trace_units"].item()))
     else:
         ax.vlines(spikes[shown], 0, 1, color=COLOURS[0], linewidth=0.6, label="spike")
-        ax.set(ylabel=literal(name), yticks=[], ylim=(-0.2, 1.2))
+        ax.set(ylabel=literal(f"channel {name}"), yticks=[], ylim=(-0.2, 1.2))
     if np.isfinite(channel["threshold"]):
         ax.axhline(float(channel["threshold"]), color="black", linestyle=":", linewidth=0.8, label="threshold")
-    for kind, style in (("burst", {"color": COLOURS[4], "alpha": 0.25}), ("gap", {"color": "0.55", "alpha": 0.6})):
+    for kind, colour in (("burst", (COLOURS[4], 0.25)), ("gap", ("0.55", 0.6))):
         first, last = channel[f"{kind}_start"].values, channel[f"{kind}_end"].values
         if (inside := (last >= start) & (first <= end)).any():
             bars = list(zip(first[inside], (last - first)[inside]))
             width = 0.5 * (kind == "gap")  # a gap of one sample must still show
-            ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), linewidth=width, label=kind, **style)
+            ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), linewidth=width, label=kind, color=colour)
     period = f", period {float(channel['period']):.4g} s" if np.isfinite(channel["period"]) else ""
     ax.set_title(f"{channel['regime'].item()}{period}", loc="left", fontsize="small")
     ax.set_xlim(start, end)

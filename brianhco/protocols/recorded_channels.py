@@ -49,7 +49,6 @@ def even_traces(times: np.ndarray, columns: Sequence[Column], note: Note) -> tup
     elif len(clock.jumps):
         even = np.insert(times, clock.jumps, times[clock.jumps - 1] + step)
     for column in columns:
-        column.values[(column.values > 1e100) | (column.values < -1e100)] = np.nan
         if not clock.is_even:
             column.values = np.interp(even, times, column.values)
         elif len(clock.jumps):

@@ -63,6 +63,7 @@ def test_noise_of_any_colour_and_slow_waves_have_no_spikes(seed):
     traces = {
         "white": white,
         "coloured": coloured(rng, len(times), 3**seed),
+        "mixed": white + 2 * coloured(rng, len(times), 3**seed),
         "brown": np.cumsum(white),
         "filtered": signal.sosfilt(signal.bessel(4, 0.2, output="sos"), white),
         "rounded": np.round(0.3 * white),
@@ -94,3 +95,10 @@ def test_noise_on_a_slow_crossing_of_a_threshold_makes_no_extra_spikes():
     times, values, spikes = simulated("leech", finer=10)
     found = spikes_above(values + np.random.default_rng(0).normal(0, 1.5, len(values)), -20).spikes
     assert found * times[1] == pytest.approx(spikes, abs=0.03)
+
+
+def test_spikes_of_very_different_heights_are_all_found():
+    times, rng = np.arange(30_000) / RATE, np.random.default_rng(0)
+    truth, heights = np.arange(0.25, 30, 0.5), rng.permutation(np.geomspace(3, 16, 60))
+    values = sum(height * np.exp(-(((times - at) / 0.03) ** 2)) for at, height in zip(truth, heights))
+    assert spike_times(times, values + rng.normal(0, 0.7, len(times))) == pytest.approx(truth, abs=0.02)

@@ -43,6 +43,8 @@ class Reading:
             if not 0 < table.rate < math.inf:
                 raise InputError(f"{self.source} gives a sampling rate of {table.rate:g} Hz; add --rate HZ.")
             return replace(self, rate=table.rate).channels(table)
+        for column in columns:  # infinities, and the huge numbers that some programs write for a missing value
+            column.values[(column.values > 1e30) | (column.values < -1e30)] = np.nan
         if len(columns) > 1 and _is_counter(columns[0]) and (any(map(_is_time, columns)) or columns[0].name):
             del columns[0]
         texts = [each.name for each in table.columns if each.labels is not None and not _is_label(each)]
@@ -86,7 +88,7 @@ class Reading:
                 f"In {self.source} the time goes back from {times[row]:g} to {times[row + 1]:g} at row {row + 2:,} of "
                 "the data; sort the rows, or give each sweep its own file."
             )
-        if len(times) < 2 or not 0 < times[-1] - times[0] < 1e30:
+        if len(times) < 2 or times[-1] - times[0] < 1e-12:
             raise InputError(f"{self.source} needs samples at two or more different times.")
         unit = self._unit_of(clock)
         if self.rate is not None:
@@ -127,18 +129,17 @@ class Reading:
                 del lists[0]
         else:
             return None
-        found = []
+        found: list[Column] = []
         for column in lists:
             known = np.flatnonzero(np.isfinite(column.values))
-            values = np.unique(column.values[known])
+            values = np.sort(column.values[known])
+            values = values[np.diff(values, prepend=-np.inf) > 1e-12]
             if lost := known.max(initial=-1) + 1 - len(values):
                 notes.append(f"Missing or repeated spike times were left out: {lost:,} in list {len(found) + 1}.")
             counts_samples = self.rate is not None and not (values % 1).any()
             unit = self._unit_of(column) or (1 / self.rate if self.rate and counts_samples else None)
             if unit is None and len(values):
                 raise self._no_unit()
-            if np.abs(values).max(initial=0) > 1e30:
-                raise InputError(f"{self.source} has a spike time of {np.abs(values).max():g}, which cannot be one.")
             found.append(Column("" if _TIME.fullmatch(column.name) else column.name, "", values * (unit or 1)))
         return found
 

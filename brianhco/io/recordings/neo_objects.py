@@ -24,9 +24,10 @@ def to_neo(data: xr.Dataset) -> Any:
     trains = [row[np.isfinite(row)] for row in np.atleast_2d(data["spike_times"].values)]
     times = data["time"].values if "traces" in data else np.empty(0)
     if "channel" in data.dims:
-        names, ends = [str(name) for name in data["channel"].values], [data["start"], data["end"]]
+        names, ends = [str(name) for name in data["channel"].values], [float(data["start"]), float(data["end"])]
     else:
-        names, ends = [f"cell {number}" for number in range(1, len(trains) + 1)], [0.0, data.get("duration", 0.0)]
+        names, ends = [f"cell {number}" for number in range(1, len(trains) + 1)], [0.0]
+        ends += [float(data["duration"])] if "duration" in data else []
     extent = np.concatenate([np.array(ends, dtype=float), times[:1], times[-1:], *trains])
     for name, train in zip(names, trains):
         segment.spiketrains.append(neo.SpikeTrain(train, extent.max(), "s", t_start=extent.min(), name=name))
