@@ -22,9 +22,7 @@ def reproduce(report):
     figure, axes = pyplot.subplots(2, 2, sharex=True, sharey=True, figsize=(13, 8))
     for ax, (name, theta_K2, theta_h, rests, spikes) in zip(axes.flat, REGIONS):
         cell = hco.load_cell("cornerstone", theta_K2=theta_K2, theta_h=theta_h)
-        dissection = hco.SlowFast(
-            cell, "m_K2", vary={"theta_K2": (-0.018, 0.035 if report.full else 0.005)}, duration=30
-        )
+        dissection = hco.SlowFast(cell, "m_K2", vary={"theta_K2": "-0.018:0.035"}, duration=30)
         result = report.run(dissection, save_as=name.replace(" ", "_"))
         result.plot(ax=ax)
         ax.set_title(f"{name}: theta_K2 = {theta_K2} V, theta_h = {theta_h} V")

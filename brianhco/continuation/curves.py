@@ -18,7 +18,7 @@ import numpy as np
 from brianhco.continuation.equilibria import EQUILIBRIUM_STEPS, Equilibria
 from brianhco.continuation.field import Field
 from brianhco.continuation.orbits import Orbits
-from brianhco.continuation.tracing import (
+from brianhco.continuation.solutions import (
     Branch,
     Linear,
     Point,
@@ -29,8 +29,8 @@ from brianhco.continuation.tracing import (
     along,
     axis,
     correct,
-    trace_both_ways,
 )
+from brianhco.continuation.tracing import trace_both_ways
 
 TAKENS = "bogdanov_takens"
 

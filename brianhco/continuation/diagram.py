@@ -10,8 +10,9 @@ from brianhco.continuation.equilibria import EQUILIBRIUM_STEPS, Equilibria
 from brianhco.continuation.field import Field
 from brianhco.continuation.orbits import HALVED, HOPF_END
 from brianhco.continuation.search import Domain, find_equilibria
+from brianhco.continuation.solutions import Branch, Special, Unconverged, along, correct
 from brianhco.continuation.starts import Cycle, half_of, orbit_at_hopf, orbit_from_cycle, orbits_of
-from brianhco.continuation.tracing import Branch, Special, Unconverged, along, correct, trace, trace_both_ways
+from brianhco.continuation.tracing import trace, trace_both_ways
 
 MOST_BRANCHES = 60
 Tick = Callable[[float], None]

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from brianhco.continuation.field import Field
-from brianhco.continuation.tracing import Linear, Point, Problem, Special, Step
+from brianhco.continuation.solutions import Linear, Point, Problem, Special, Step
 
 UNBOUNDED = "unbounded"
 BRANCH_POINT = "branch_point"
@@ -59,7 +59,10 @@ class Equilibria(Problem):
             if step.changes(lambda point: point.heading):
                 yield Special("fold", step.locate(lambda point: point.heading))
             elif _resolved(step.start.spectrum) or _resolved(step.end.spectrum):
-                yield Special(BRANCH_POINT, step.locate(_signed_least, singular=True))
+                point = step.locate(_signed_least, singular=True)
+                # Where a capacitance or a time constant passes zero, an eigenvalue changes sign through infinity.
+                if abs(_signed_least(point)) < 0.5 * max(abs(_signed_least(end)) for end in (step.start, step.end)):
+                    yield Special(BRANCH_POINT, point)
         if more - fewer == 1 and not (step.start.spectrum.imag.any() or step.end.spectrum.imag.any()):
             return
         rank = int(fewer)

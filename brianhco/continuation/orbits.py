@@ -13,7 +13,7 @@ from brianhco.continuation.cyclic import product_eigenvalues, solve_ring
 from brianhco.continuation.equilibria import BRANCH_POINT
 from brianhco.continuation.field import Field
 from brianhco.continuation.mesh import DEGREE, GAUSS_WEIGHTS, SLOPES, VALUES, Mesh
-from brianhco.continuation.tracing import Linear, Point, Problem, Special, Step, Unconverged
+from brianhco.continuation.solutions import Linear, Point, Problem, Special, Step, Unconverged
 
 HOPF_END, HALVED, DIVERGES, TOO_LONG = "hopf", "period_halving", "period_diverges", "mesh_limit"
 ROUGHNESS = 0.5  # of an interval, for an error near 1e-6 of each variable's range, and far less at the mesh points

@@ -89,7 +89,7 @@ def newton(
             back = np.where(flipped.any(axis=1, keepdims=True), np.where(flipped, before / 20, now), (before + now) / 2)
             moves[~usable] = back - now
             last[active] = np.where(usable[:, None], moves, last[active] + moves)
-            places[np.ix_(active, unknowns)] += moves
+            places[active[:, None], unknowns] += moves
             converged[active] = usable & (np.abs(steps).max(axis=1) < 1e-10)
             active = active[~converged[active] & (np.abs(moves).max(axis=1) > 0)]
             if not active.size:

@@ -7,7 +7,7 @@ import numpy as np
 from brianhco.continuation.field import Field
 from brianhco.continuation.orbits import Orbits
 from brianhco.continuation.search import newton
-from brianhco.continuation.tracing import Point
+from brianhco.continuation.solutions import Point
 from brianhco.errors import InputError
 from brianhco.model.derivatives import jacobian
 from brianhco.model.expression import evaluate, symbols

@@ -10,7 +10,7 @@ from brianhco.continuation.equilibria import Equilibria
 from brianhco.continuation.field import Field
 from brianhco.continuation.mesh import Mesh
 from brianhco.continuation.orbits import LEAST_AMPLITUDE, MOST_INTERVALS, ROUGHNESS, Orbits
-from brianhco.continuation.tracing import Point, Special, Unconverged, along, axis, correct
+from brianhco.continuation.solutions import Point, Special, Unconverged, along, axis, correct
 
 
 @dataclass(frozen=True)

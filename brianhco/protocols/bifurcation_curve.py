@@ -12,7 +12,7 @@ import xarray as xr
 from brianhco.continuation.curves import follow_curves
 from brianhco.continuation.diagram import distinct_specials
 from brianhco.continuation.field import Field
-from brianhco.continuation.tracing import Special
+from brianhco.continuation.solutions import Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of

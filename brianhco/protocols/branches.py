@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from brianhco.continuation import curves, equilibria, orbits, tracing
+from brianhco.continuation import curves, equilibria, orbits, solutions
 from brianhco.continuation.diagram import MOST_BRANCHES, distinct_specials, equilibrium_branches, orbit_branches
 from brianhco.continuation.field import Field, Span
 from brianhco.continuation.orbits import ROUGHNESS, Orbits
 from brianhco.continuation.search import Domain
-from brianhco.continuation.tracing import Branch, Point, Problem, Special
+from brianhco.continuation.solutions import Branch, Point, Problem, Special
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
 from brianhco.model.units import NO_DIMENSION, VOLT, Unit, parse_unit, parse_value
@@ -27,8 +27,8 @@ from brianhco.protocols.traces import short_name
 STEPS = 400
 _SIMULATIONS = 9
 ENDINGS = {  # that need saying
-    tracing.STEPS: "has used its steps (--steps allows more)",
-    tracing.FAILED: "fails to converge",
+    solutions.STEPS: "has used its steps (--steps allows more)",
+    solutions.FAILED: "fails to converge",
     equilibria.UNBOUNDED: "grows without bound",
     orbits.DIVERGES: "ends because its period diverges",
     orbits.TOO_LONG: "needs more mesh intervals than are allowed",
@@ -178,7 +178,7 @@ def stability_of(branch: Branch) -> np.ndarray:
     worst = np.array([np.max(point.problem.margins(point)) for point in branch.points])
     special = np.array(
         [
-            any(each.point.u is point.u and each.kind != tracing.MARK for each in branch.specials)
+            any(each.point.u is point.u and each.kind != solutions.MARK for each in branch.specials)
             for point in branch.points
         ]
     )

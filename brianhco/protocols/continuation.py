@@ -13,7 +13,7 @@ import xarray as xr
 from brianhco.continuation.diagram import distinct_specials
 from brianhco.continuation.equilibria import BRANCH_POINT
 from brianhco.continuation.field import Field
-from brianhco.continuation.tracing import Branch, Special
+from brianhco.continuation.solutions import Branch, Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of

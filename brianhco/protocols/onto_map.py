@@ -13,8 +13,8 @@ from scipy.interpolate import CubicSpline
 
 from brianhco.continuation.field import Field, Span
 from brianhco.continuation.slow import shifting_parameters, slowest_state
+from brianhco.continuation.solutions import MARK, Branch, Point
 from brianhco.continuation.starts import count_peaks, orbits_of
-from brianhco.continuation.tracing import MARK, Branch, Point
 from brianhco.engine.ensemble import Ensemble, Watch
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
@@ -107,7 +107,15 @@ class OntoMap(Protocol[OntoMapResult]):
                 f"{circuit.name} has no branch of orbits with one voltage minimum from {varied.at(varied.span.low)} to "
                 f"{varied.at(varied.span.high)}; give another parameter or range with --vary NAME=LO:HI."
             )
-        branch, chosen, knots = max(stretches, key=lambda each: np.ptp(each[2][:, field.voltage]))
+        # The manifold that holds the cell's own orbits, and else the widest.
+        marked = {id(each.point.u) for branch in branches for each in branch.specials if each.kind == MARK}
+        branch, chosen, knots = max(
+            stretches,
+            key=lambda each: (
+                any(id(each[0].points[at].u) in marked for at in each[1]),
+                np.ptp(each[2][:, field.voltage]),
+            ),
+        )
         shared.note_endings(session, [varied], [branch], ["orbits"], ordinary=("period_diverges",))
 
         curve = CubicSpline(*_by_voltage(knots, field.voltage))
@@ -121,7 +129,6 @@ class OntoMap(Protocol[OntoMapResult]):
             )  # fmt: skip
             return session.run(ensemble, "Mapping the minima", tolerance=_TOLERANCE)["next_minimum"]
 
-        marked = {id(special.point.u) for special in branch.specials if special.kind == MARK}
         fixed = sorted(
             (knot[field.voltage], at) for at, knot in zip(chosen, knots) if id(branch.points[at].u) in marked
         )

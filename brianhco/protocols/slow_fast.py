@@ -14,7 +14,7 @@ from brianhco.continuation.diagram import distinct_specials
 from brianhco.continuation.field import Field, Span
 from brianhco.continuation.orbits import Orbits
 from brianhco.continuation.slow import averaged_rest, clamped_states, frozen, slowest_state
-from brianhco.continuation.tracing import MARK, Branch, Point
+from brianhco.continuation.solutions import MARK, Branch, Point
 from brianhco.engine.ensemble import Ensemble, Sampling
 from brianhco.engine.run import Run
 from brianhco.errors import InputError, suggest

@@ -30,6 +30,7 @@ def test_a_hopf_curve_ends_where_it_meets_the_fold(tmp_path):
     assert not result.crossings
 
 
+@pytest.mark.slow
 def test_a_fold_of_orbits_is_followed_down_to_the_hopf_curve(tmp_path):
     result = hco.BifurcationCurve(bautin(tmp_path), {"p": "-1:1", "q": "-1:1.5"}, orbits=True).run()
     fold = curve(result, "orbit_fold")

@@ -85,6 +85,10 @@ def test_a_pitchfork_is_a_branch_point_and_no_fold(tmp_path):
     assert [each["value"] for each in result.summary()["branch_points"]] == pytest.approx([1])
 
 
+def test_an_eigenvalue_that_passes_through_infinity_is_no_branch_point():
+    assert follow(hco.load_cell("leech"), C="-1:1").summary()["branch_points"] == []
+
+
 def test_a_name_varies_in_every_cell_of_a_circuit():
     cell = hco.load_cell(MORRIS_LECAR)
     result = follow(hco.Circuit([cell, cell.with_parameters(C=22)]), I_app="0:150")
@@ -129,6 +133,7 @@ def test_orbits_with_no_hopf_point_in_range_come_from_a_simulation(tmp_path):
     assert len(result.branch) == 2
 
 
+@pytest.mark.slow
 def test_orbits_are_found_where_the_initial_state_leads_to_rest():
     cell = hco.load_cell("cornerstone", theta_h=0.0415)
     assert hco.Simulation(cell.with_parameters(theta_K2=-0.0107)).run().regime == "silent"
@@ -146,6 +151,7 @@ def test_cornerstone_orbit_folds_doubling_and_diverging_period():
     assert any("period diverges" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_the_period_diverges_at_a_saddle_node_on_the_orbit(tmp_path):
     radial = "(1 - x**2 - y**2)"
     cell = toy(tmp_path, {"x": f"{radial}*x - (p - y)*y", "y": f"{radial}*y + (p - y)*x"}, {"p": 2}, [1.0, 0.5])

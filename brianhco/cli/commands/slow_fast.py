@@ -23,9 +23,12 @@ def command(
     steps: Annotated[int, Option(metavar="N", help="The most steps each way along a branch of orbits.")] = 400,
 ) -> None:
     """Dissect a burster: its quiescent and spiking manifolds and slow nullclines, under a trajectory."""
+    from brianhco.model.cell import Cell
     from brianhco.protocols.slow_fast import SlowFast
 
     cell, ranges = model.load(), assignments(vary, "--vary") or None
-    if third is not None and third not in (known := getattr(cell, "initial", [third])):
-        raise InputError(f'{cell.name} has no state variable "{third}"{suggest(third, known)}')
+    if third is not None and isinstance(cell, Cell):
+        others = [name for name in cell.initial if name not in (cell.spikes.variable, slow)]
+        if third not in others:
+            raise InputError(f'"{third}" cannot be the third variable{suggest(third, others)}')
     flags.run(SlowFast(cell, slow, vary=ranges, duration=duration, transient=transient, steps=steps), third=third)
