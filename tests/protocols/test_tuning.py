@@ -55,7 +55,8 @@ def test_a_target_in_a_jump_gives_the_nearest_rhythm_and_its_error(tmp_path):
     assert not result.reached
     assert "jump" in result.notes[0]
     assert result.errors[0] == pytest.approx(result.duty_cycle - 0.6)
-    assert abs(result.errors[0]) < np.nanmin(np.abs(swept.duty_cycle - 0.6)) + 5e-4
+    steady = swept.duty_cycle[swept.regime == "bursting"]  # the bursts are chaotic inside the jump
+    assert abs(result.errors[0]) < np.abs(steady - 0.6).min() + 1e-5
     loaded = hco.load_result(tmp_path / "tuned.nc")
     assert loaded.summary() == result.summary()
     assert loaded.plot().axes[0].get_xlabel() == "V_shift (V)"
