@@ -56,6 +56,6 @@ def command(
     if spikes_csv is not None:
         result.save_spikes_csv(spikes_csv)
     flags.show(result)
-    for path in (csv, spikes_csv):
-        if path is not None and not flags.as_json:
-            print(f"Wrote {path}")
+    for table in (csv, spikes_csv):
+        if table is not None and not flags.as_json:
+            print(f"Wrote {table}")
