@@ -46,7 +46,7 @@ def fused_code(request: dict[str, Any]) -> str:
 
     for name in request["attempt"]:
         current |= append(request["blocks"][name])
-    stored = {}
+    stored: dict[str, str] = {}
     for name, block in request["monitors"].items():
         stored |= {f"{name}_{column}": value for column, value in append(block).items()}
         stored[f"{name}_due"] = current[f"flags_{name}"]

@@ -123,7 +123,9 @@ def _make_kernel(system: System, method: str) -> Kernel:
         locating = stepping & attempt.accurate
         commit["cap"] = where(locating, verdict.cap, symbol("cap")) if method in ADAPTIVE_METHODS else symbol("cap")
     undefined = renewing & ~all_finite(variables("k", count))
-    commit |= _bookkeeping(commit, undefined & ~verdict.flipped if verdict else undefined, verdict and verdict.sliding)
+    commit |= _bookkeeping(
+        commit, undefined & ~verdict.flipped if verdict else undefined, verdict.sliding if verdict else None
+    )
 
     # Time is passed to the model only if it asks.
     reads_time = "trial_time" in make_block(equations).reads

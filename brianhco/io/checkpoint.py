@@ -151,8 +151,8 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict) and "si" not in old:
         for key in {**old, **new}:
             inner = path if key in ("arguments", "data", "items") else f"{path} {key}"
-            pair = [_dynamics(each.get(key)) if key == "file" else each.get(key) for each in (old, new)]
-            yield from _differences(pair[0], pair[1], inner)
+            was, now = (_dynamics(each.get(key)) if key == "file" else each.get(key) for each in (old, new))
+            yield from _differences(was, now, inner)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new), 1):
             yield from _differences(*pair, f"{path} {index}")

@@ -16,7 +16,7 @@ from brianhco.plotting.figures import literal, styled
 def require_screen() -> None:
     if matplotlib.get_backend().lower() in backend_registry.list_builtin(BackendFilter.NON_INTERACTIVE):
         raise DeviceError(
-            "An interactive figure needs a screen and a Matplotlib window toolkit such as Tk or Qt, and none was found. "
+            "An interactive figure needs a screen and a window toolkit such as Tk or Qt, and none was found. "
             "Leave out --interactive to write the figure to a file."
         )
 

@@ -216,6 +216,10 @@ class Activity:
         restless = (outcome["_settled"].reshape(size, -1) == 0) & (
             (regimes != REGIMES.index("irregular")) | bool(self.limit)
         )
+        if size > 1 and any(cell.threshold is None or cell.burst_gap is None for cell in self.cells):
+            session.note(
+                "Spike levels that the model lacks were estimated for each run; --threshold and --burst-gap fix them."
+            )
         ending = f"the limit of {self.limit:g} s" if self.limit else f"{self.duration:g} s"
         for chosen, text in (
             (unknown, f"too short at {ending} to tell the regime"),

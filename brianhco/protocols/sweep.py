@@ -21,9 +21,9 @@ from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.protocols.activity import RHYTHM_VARIABLES, Activity, activity_of
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.carry import DIRECTION, carried_layout, run_carried
+from brianhco.protocols.chaos.lyapunov import Exponents
 from brianhco.protocols.dynamics import dynamics_watch, measure_with_dynamics, rhythm_variables
 from brianhco.protocols.grid import Grid, make_grid
-from brianhco.protocols.lyapunov import Exponents
 from brianhco.protocols.points import START, STATE_NAMES, grid_dims, model_at, nearest_point, start_variables
 from brianhco.protocols.result import Result, Rows, labels, show
 from brianhco.protocols.session import Session

@@ -7,7 +7,7 @@ from recorded import FIRST, PERIOD, RATE, burster
 from support import REFERENCE
 
 import brianhco as hco
-from brianhco.protocols import held_arrays, recorded_channels
+from brianhco.protocols.recordings import held_arrays, recorded_channels
 
 
 def analysed(source, **options):

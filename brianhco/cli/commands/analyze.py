@@ -30,7 +30,7 @@ def command(
     spikes_csv: Annotated[Path | None, Option(metavar="FILE", help="Write a table with a row for each spike.")] = None,
 ) -> None:
     """Find the spikes, bursts and phase lags in a recording."""
-    from brianhco.protocols.recording import Recording
+    from brianhco.protocols.recordings.recording import Recording
 
     flags.check()
     outputs = [path for path in (csv, spikes_csv, flags.out, flags.plot) if path is not None]

@@ -17,6 +17,6 @@ def command(
     seed: Annotated[int, Option(help="Picks the starts.")] = 0,
 ) -> None:
     """Find the attractors that coexist, each with a state on it and its share of the starts."""
-    from brianhco.protocols.attractors import Attractors
+    from brianhco.protocols.chaos.attractors import Attractors
 
     flags.run(Attractors(model.load(), starts, duration, box=assignments(box, "--box") or None, seed=seed))

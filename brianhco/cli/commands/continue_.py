@@ -18,8 +18,8 @@ def command(
     steps: Annotated[int, Option(metavar="N", help="The most steps each way along a branch of orbits.")] = 400,
 ) -> None:
     """Follow equilibria and periodic orbits through a parameter's range, and find their bifurcations."""
-    from brianhco.protocols.bifurcation_curve import BifurcationCurve
-    from brianhco.protocols.continuation import Continuation
+    from brianhco.protocols.bifurcations.bifurcation_curve import BifurcationCurve
+    from brianhco.protocols.bifurcations.continuation import Continuation
 
     ranges = assignments(vary, "--vary")
     if len(ranges) > 2:

@@ -31,7 +31,7 @@ def command(
     ] = None,
 ) -> None:
     """Measure how two coupled cells lock, at one coupling strength or over a range."""
-    from brianhco.protocols.coupling import Coupling
+    from brianhco.protocols.pairs.coupling import Coupling
 
     varied = ranges(vary)
     if view is not None:

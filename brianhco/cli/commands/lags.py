@@ -30,7 +30,7 @@ def command(
     degree: Annotated[int | None, Option(metavar="K", help="Plot the return map over this many cycles.")] = None,
 ) -> None:
     """Find the rhythms into which coupled cells lock, and the starts that lead to each."""
-    from brianhco.protocols.phase_lags import PhaseLags
+    from brianhco.protocols.locking.phase_lags import PhaseLags
 
     varied = ranges(vary)
     circuit = wiring.load(model, varied, cells)

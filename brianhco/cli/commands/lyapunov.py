@@ -14,6 +14,6 @@ def command(
     transient: Annotated[str | None, Option(metavar="T", help="Time to discard. Default: the first tenth.")] = None,
 ) -> None:
     """Estimate Lyapunov exponents, with their errors."""
-    from brianhco.protocols.lyapunov import Lyapunov
+    from brianhco.protocols.chaos.lyapunov import Lyapunov
 
     flags.run(Lyapunov(model.load(), duration, count=count, transient=transient))

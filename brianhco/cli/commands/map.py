@@ -30,11 +30,11 @@ def command(
         unused = [flag for flag, value in given.items() if value is not None]
         if unused := unused + ["--of"] * (of != "minima") + ["--cell"] * (cell != 1):
             raise InputError(f"{unused[0]} does not apply to --onto.")
-        from brianhco.protocols.onto_map import OntoMap
+        from brianhco.protocols.bifurcations.onto_map import OntoMap
 
         flags.run(OntoMap(model.load(), vary=assignments(vary, "--vary") or None))
     elif vary:
-        from brianhco.protocols.orbit_diagram import OrbitDiagram
+        from brianhco.protocols.chaos.orbit_diagram import OrbitDiagram
 
         entries = OrbitDiagram.keep if keep is None else keep
         flags.run(
@@ -45,6 +45,6 @@ def command(
     elif carry is not None or keep is not None:
         raise InputError("--carry and --keep are for an orbit diagram; add --vary NAME=LO:HI:N.")
     else:
-        from brianhco.protocols.return_map import ReturnMap
+        from brianhco.protocols.chaos.return_map import ReturnMap
 
         flags.run(ReturnMap(model.load(), duration, transient=transient, of=of, cell=cell))

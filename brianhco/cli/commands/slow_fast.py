@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Dissect a burster: its quiescent and spiking manifolds and slow nullclines, under a trajectory."""
     from brianhco.model.cell import Cell
-    from brianhco.protocols.slow_fast import SlowFast
+    from brianhco.protocols.bifurcations.slow_fast import SlowFast
 
     cell, ranges = model.load(), assignments(vary, "--vary") or None
     if third is not None and isinstance(cell, Cell):

@@ -20,7 +20,7 @@ def command(
     cell: WhichCell = 1,
 ) -> None:
     """Sweep a grid, reducing each run to a repeating word of symbols or else to its complexity."""
-    from brianhco.protocols.symbolic_sweep import SymbolicSweep
+    from brianhco.protocols.chaos.symbolic_sweep import SymbolicSweep
 
     chosen = None if levels is None else levels.split(",")
     flags.run(SymbolicSweep(model.load(), ranges(vary), duration, transient=transient, levels=chosen, cell=cell))

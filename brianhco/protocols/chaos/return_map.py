@@ -15,9 +15,9 @@ from brianhco.engine.run import Run
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics
 from brianhco.protocols.result import Result, Rows, measure_rows, plain, show
-from brianhco.protocols.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.session import Session
 
 if TYPE_CHECKING:

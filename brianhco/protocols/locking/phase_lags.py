@@ -15,14 +15,14 @@ from brianhco.model.cell import SYNAPTIC_CURRENT
 from brianhco.model.circuit import Circuit
 from brianhco.model.system import System
 from brianhco.model.units import parse_count
-from brianhco.protocols import lag_data
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.drift_survey import survey_drift
 from brianhco.protocols.grid import make_grid
-from brianhco.protocols.lag_notes import remark
-from brianhco.protocols.lag_result import LagResult
-from brianhco.protocols.locked_states import take_census
-from brianhco.protocols.phasing import Histories, LagReader, Phasing, prepare, require_coupled
+from brianhco.protocols.locking import lag_data
+from brianhco.protocols.locking.drift_survey import survey_drift
+from brianhco.protocols.locking.lag_notes import remark
+from brianhco.protocols.locking.lag_result import LagResult
+from brianhco.protocols.locking.locked_states import take_census
+from brianhco.protocols.locking.phasing import Histories, LagReader, Phasing, prepare, require_coupled
 from brianhco.protocols.session import Session
 from brianhco.protocols.stimulus import noisy_system
 

@@ -19,9 +19,9 @@ from brianhco.io.recordings.channels import Channels, Reading
 from brianhco.io.recordings.reading import read_table
 from brianhco.io.recordings.table import seconds_in
 from brianhco.model.units import parse_time, parse_unit, parse_value
-from brianhco.protocols import recorded_channels as recorded
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.held_arrays import HeldArrays, hold
+from brianhco.protocols.recordings import recorded_channels as recorded
+from brianhco.protocols.recordings.held_arrays import HeldArrays, hold
 from brianhco.protocols.result import Result, Rows, measure_rows, show
 from brianhco.protocols.session import Session
 

@@ -21,9 +21,9 @@ from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, system_of, unit_of
 from brianhco.model.units import parse_count
-from brianhco.protocols import branches as shared
 from brianhco.protocols.activity import FIRST_STRETCH
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.bifurcations import branches as shared
 from brianhco.protocols.result import Result, Rows, show
 from brianhco.protocols.session import Session
 

@@ -20,8 +20,8 @@ from brianhco.model.circuit import Circuit
 from brianhco.model.units import ONE, parse_count, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.grid import make_grid
-from brianhco.protocols.lone_clock import trace_cycle
-from brianhco.protocols.phasing import LagReader, prepare, require_coupled
+from brianhco.protocols.locking.lone_clock import trace_cycle
+from brianhco.protocols.locking.phasing import LagReader, prepare, require_coupled
 from brianhco.protocols.result import Result, Rows, show
 from brianhco.protocols.session import Session
 

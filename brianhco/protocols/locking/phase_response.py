@@ -17,7 +17,7 @@ from brianhco.model.cell import Cell
 from brianhco.model.circuit import stimulus_target
 from brianhco.model.units import ONE, parse_count, parse_time, parse_value, parse_values
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.lone_clock import find_clock, mark_times, trace_cycle
+from brianhco.protocols.locking.lone_clock import find_clock, mark_times, trace_cycle
 from brianhco.protocols.result import Result, Rows, measure_rows, show
 from brianhco.protocols.session import Session
 

@@ -18,8 +18,8 @@ from brianhco.model.cell import Cell
 from brianhco.model.circuit import as_circuit, system_of
 from brianhco.model.units import ONE, parse_time, parse_value
 from brianhco.protocols.activity import Activity, activity_of
-from brianhco.protocols.adjustable import Adjustable, adjustables
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.bifurcations.adjustable import Adjustable, adjustables
 from brianhco.protocols.result import Result, Rows, measure_rows, show
 from brianhco.protocols.session import Session
 

@@ -17,7 +17,7 @@ from brianhco.model.circuit import Circuit
 from brianhco.model.units import ONE, parse_count, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.grid import Grid, make_grid
-from brianhco.protocols.pair import PairReader, pair_measures, pair_of, pair_reader
+from brianhco.protocols.pairs.pair import PairReader, pair_measures, pair_of, pair_reader
 from brianhco.protocols.result import Result, Rows, measure_rows, show
 from brianhco.protocols.session import Session
 

@@ -21,7 +21,7 @@ from brianhco.model.model_file import TIME
 from brianhco.model.synapse import Synapse
 from brianhco.model.system import System
 from brianhco.protocols.grid import Grid
-from brianhco.protocols.lone_clock import Clock, find_clock, mark_times
+from brianhco.protocols.locking.lone_clock import Clock, find_clock, mark_times
 from brianhco.protocols.session import Session
 
 _PATIENCE = 10  # a cell that has been quiet for so many of its own periods has lost its rhythm

@@ -17,8 +17,8 @@ from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.units import parse_count
-from brianhco.protocols import branches as shared
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.bifurcations import branches as shared
 from brianhco.protocols.result import Result, Rows, show
 from brianhco.protocols.session import Session
 

@@ -14,8 +14,8 @@ import numpy as np
 from brianhco.analysis.drift import DriftCurve, Zero
 from brianhco.analysis.locking import count_slips, folded, group_leaders, torus_distance
 from brianhco.analysis.phases import wrapped
-from brianhco.protocols.drift_survey import DOUBT
-from brianhco.protocols.phasing import Histories, Phasing
+from brianhco.protocols.locking.drift_survey import DOUBT
+from brianhco.protocols.locking.phasing import Histories, Phasing
 
 FATES = ("locked", "approaching", "slipping", "unsettled", "lost", "failed")
 SLIPPING, UNSETTLED, LOST, FAILED = -2, -3, -4, -5  # in place of a rhythm's index

@@ -19,7 +19,7 @@ from brianhco.continuation.solutions import Branch, Point, Problem, Special
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
 from brianhco.model.units import NO_DIMENSION, VOLT, Unit, parse_unit, parse_value
-from brianhco.protocols.cycles import MOST_PEAKS, simulated_cycles
+from brianhco.protocols.bifurcations.cycles import MOST_PEAKS, simulated_cycles
 from brianhco.protocols.result import show
 from brianhco.protocols.session import Session
 from brianhco.protocols.traces import short_name

@@ -20,11 +20,11 @@ from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.units import parse_count
 from brianhco.protocols.activity import RHYTHM_VARIABLES, Activity, activity_of
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.chaos.starts import parse_box, starting_states
 from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics, rhythm_variables
 from brianhco.protocols.points import started_at, state_variables
 from brianhco.protocols.result import Result, Rows, show
 from brianhco.protocols.session import Session
-from brianhco.protocols.starts import parse_box, starting_states
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

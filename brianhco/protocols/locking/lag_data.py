@@ -20,10 +20,10 @@ from brianhco.analysis.locking import (
 )
 from brianhco.engine.ensemble import Ensemble, Sampling
 from brianhco.engine.run import Run
-from brianhco.protocols.drift_survey import DOUBT
 from brianhco.protocols.grid import Grid
-from brianhco.protocols.locked_states import FATES, SAME, UNSETTLED, Census, tidy, troubles
-from brianhco.protocols.phasing import Histories, Phasing
+from brianhco.protocols.locking.drift_survey import DOUBT
+from brianhco.protocols.locking.locked_states import FATES, SAME, UNSETTLED, Census, tidy, troubles
+from brianhco.protocols.locking.phasing import Histories, Phasing
 
 RESERVED = ("lags", "start", "cycle", "cell", "rhythm", "drift", "potential", "sample", "slips", "fate", "periods")
 _ARRIVED = 0.002  # a run that ends this near its rhythm is locked

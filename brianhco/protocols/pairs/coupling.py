@@ -19,7 +19,7 @@ from brianhco.protocols.activity import RHYTHM_VARIABLES
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.carry import DIRECTION, carried_layout, run_carried
 from brianhco.protocols.grid import Grid, make_grid
-from brianhco.protocols.pair import (
+from brianhco.protocols.pairs.pair import (
     KEPT_CYCLES,
     KEPT_INTERVALS,
     PairReader,

@@ -18,11 +18,11 @@ from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.units import parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.carry import DIRECTION, run_carried
+from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics
 from brianhco.protocols.grid import make_grid
 from brianhco.protocols.points import START, STATE_NAMES, grid_dims, model_at, nearest_point, start_variables
 from brianhco.protocols.result import UNDETERMINED, Result, Rows, show
-from brianhco.protocols.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.session import Session
 from brianhco.protocols.simulation import Simulation
 from brianhco.protocols.sweep import carried_grid, status_variables, tally

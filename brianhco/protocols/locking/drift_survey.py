@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from brianhco.analysis.drift import DriftCurve
-from brianhco.protocols.phasing import Phasing
+from brianhco.protocols.locking.phasing import Phasing
 
 DOUBT = 1e-4  # a zero that moves by more from cycle to cycle is still in its transient
 _TRANSIENTS = (2, 8, 32, 128)  # cycles; tried in turn

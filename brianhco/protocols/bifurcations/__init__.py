@@ -1,0 +1,1 @@
+"""Continuation, slow manifolds, onto maps, and tuning a cell to a rhythm."""

@@ -1,0 +1,1 @@
+"""Chaos and coexistence: exponents, maps, symbols and attractors."""

@@ -1,0 +1,1 @@
+"""Phase locking: the rhythms of weakly or strongly coupled oscillators."""

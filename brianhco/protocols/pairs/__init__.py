@@ -1,0 +1,1 @@
+"""Two coupled cells, alike or not: locking ratios and thresholds."""

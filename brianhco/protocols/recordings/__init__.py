@@ -1,0 +1,1 @@
+"""Recordings through the measures of simulations."""
