@@ -1,5 +1,4 @@
 PYTHON ?= python3
-PROBE ?= $(wildcard ../shared/probes/adaptive_in_brian.py)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -15,7 +14,7 @@ test-slow: $(INSTALLED)-dev
 	$(BIN)/pytest -q -n auto -m slow
 
 bench: .venv-bench/.installed
-	.venv-bench/bin/python -m benchmarks.peers $(if $(PROBE),--probe $(PROBE))
+	.venv-bench/bin/python -m benchmarks.peers $(BENCH)
 	.venv-bench/bin/python -m benchmarks.scale
 
 lint: $(INSTALLED)-dev

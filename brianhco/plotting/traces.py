@@ -47,7 +47,10 @@ def plot_simulation(data: xr.Dataset, variables: Sequence[str] | None = None, ax
     else:
         figure, axes = ax.get_figure(), [ax] * len(names)  # type: ignore[assignment]
     for index, (panel, name) in enumerate(zip(axes, names)):
-        draw_trace(panel, data, str(name), color=COLOURS[index % 7])
+        draw_trace(panel, data, str(name), color=COLOURS[index % 7], label=with_unit(name, None))
+    if ax is not None and len(names) > 1:
+        ax.set_ylabel(ax.get_ylabel().rpartition(".")[2] if variables is None else "")
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(names), borderaxespad=0)
     axes[-1].set_xlabel("time (s)")
     return figure
 

@@ -106,6 +106,9 @@ class Result:
         def draw_point(x: float, y: float, ax: Any) -> None:
             point = self._simulation_at(x, y).run(**self._solver_options())
             point.plot(ax=ax)
+            if np.isfinite(periods := point.data["period"].values).any():  # the toolbar leads back to the rest
+                end = float(point.data["duration"])
+                ax.set_xlim(max(0.0, end - 8 * np.nanmax(periods)), end)
             ax.set_title(f"near ({x:.6g}, {y:.6g}): {show(point.data['regime'].values)}")
 
         figure = self.plot(**options)

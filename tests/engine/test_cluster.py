@@ -61,3 +61,37 @@ def test_an_unreachable_scheduler_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(hco.DeviceError, match=f"Cannot reach a Dask scheduler at {address}"):
             hco.Simulation(hco.load_cell("leech"), 1).run(client=address)
+
+
+LEECH = hco.load_cell("leech")
+PAIR = hco.half_center(LEECH, g=0.4)
+LINE = {"V_shift": "-0.023:-0.021:4"}
+EVERY_PROTOCOL = [
+    hco.Simulation(LEECH, 5, noise=0.001),
+    hco.Sweep(LEECH, LINE, 10, carry="both"),
+    hco.PulseResponse(LEECH, -0.1, 0.1),
+    hco.Wave(hco.chain(LEECH, 2, synapse="ftm", g={1: 0.4, -1: 0.4}), cycles=5),
+    hco.PhaseLags(PAIR, 16, 10),
+    hco.PhaseResponse(LEECH, -0.05, 0.03, points=6),
+    hco.InPhaseBasin(PAIR, 2, 2, cycles=8),
+    hco.InPhaseStability(PAIR, {"g": [0.1, 0.8]}, cycles=8),
+    hco.Coupling(PAIR, 40, vary={"g": [0.3, 0.4]}),
+    hco.CouplingThreshold(PAIR.with_parameters({"2.V_shift": -0.0225}), "0:0.3", duration=150, precision=0.2),
+    hco.Lyapunov(LEECH, 60),
+    hco.ReturnMap(LEECH, 10),
+    hco.OrbitDiagram(LEECH, LINE, 10),
+    hco.SymbolicSweep(LEECH, LINE),
+    hco.Attractors(LEECH.with_parameters(V_shift=-0.0238), 16),
+    hco.Tuning(LEECH, {"I_app": (0, 0.02)}, period=2),
+]
+
+
+@pytest.mark.slow
+def test_every_protocol_gives_the_same_on_a_cluster_and_from_its_file(client, tmp_path):
+    for protocol in EVERY_PROTOCOL:
+        path = tmp_path / f"{type(protocol).__name__}.nc"
+        remote = protocol.run(client=client, out=path, verify=True)
+        stored = hco.load_result(path)
+        assert stored.summary() == remote.summary(), path.name
+        assert stored.rerun().data.equals(remote.data), path.name
+        assert "<img" in stored._repr_html_()

@@ -69,7 +69,7 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
     - `offsets`: how many on each side, up to `largest_offset` of a cycle. A positive one puts cell 2 behind.
     """
 
-    pair: Circuit
+    circuit: Circuit
     phases: int = 40
     offsets: int = 20
     _: KW_ONLY
@@ -79,7 +79,7 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
     result_type = InPhaseBasinResult
 
     def compute(self, session: Session) -> xr.Dataset:
-        pair, cycles = _require_pair(self.pair), parse_count(self.cycles, "The number of cycles")
+        pair, cycles = _require_pair(self.circuit), parse_count(self.cycles, "The number of cycles")
         count, side = (
             parse_count(self.phases, "The number of phases"),
             parse_count(self.offsets, "The number of offsets"),
@@ -151,7 +151,7 @@ class InPhaseStability(Protocol[InPhaseStabilityResult]):
     - `cycles`: the length of each run, in periods of cell 1 on its own.
     """
 
-    pair: Circuit
+    circuit: Circuit
     vary: Mapping[str, Any]
     _: KW_ONLY
     offset: Any = None
@@ -161,7 +161,10 @@ class InPhaseStability(Protocol[InPhaseStabilityResult]):
     result_type = InPhaseStabilityResult
 
     def compute(self, session: Session) -> xr.Dataset:
-        pair, cycles = _require_pair(self.pair), parse_count(self.cycles, "The number of cycles", _MEASURED_CYCLES + 1)
+        pair, cycles = (
+            _require_pair(self.circuit),
+            parse_count(self.cycles, "The number of cycles", _MEASURED_CYCLES + 1),
+        )
         first, second = pair.cells
         offset = (
             1e-5 / second.volts
