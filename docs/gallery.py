@@ -24,7 +24,7 @@ figures, the result files and a self-contained `report.html` go into the folder 
 the reason for each that differs; departures from the printed equations are in [Models and errata](models.md).
 
 The figures here are from `--all --full`, and the times from the same run, on the machine of the
-[benchmarks](benchmarks.md) with the programs already compiled. Without `--full` most scripts take a few seconds.
+[benchmarks](benchmarks.md) with most programs already compiled and other work sharing its two cores at times.
 
 | script | seconds | checks that agree | that differ |
 |---|---|---|---|

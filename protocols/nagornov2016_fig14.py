@@ -21,5 +21,5 @@ def reproduce(report):
         rel=0.05,
         note="Both cells already burst in every cycle well below the paper's value.",
     )
-    lags = sweep.data["phase_lag"].sel(g=slice(0.5, None)).values
+    lags = sweep.data["phase_lag"].sel(g=slice(0.5, None)).dropna("g").values  # a few runs are too short to tell
     report.check("lag furthest from antiphase above g 0.5", 0.5, lags[np.argmax(np.abs(lags - 0.5))], within=0.05)

@@ -14,7 +14,9 @@ def reproduce(report):
     sweep = report.run(hco.Coupling(pair, 60 if report.full else 40, vary={"g": near}), save_as="spikes")
     report.figure(sweep.plot(view="spikes"))
     varies = sweep.most_spikes[:, 0] > sweep.fewest_spikes[:, 0]
-    report.check("g beyond which the spike count is constant", 0.0485, near[varies].max(), rel=0.02)
+    note = "A fine grid finds that the count also alternates, narrowly, where the burst gains its 20th spike."
+    last = near[varies].max()
+    report.check("g beyond which the spike count is constant", 0.0485, last, rel=0.02, note=note * bool(last > 0.05))
 
     strong = report.run(hco.Coupling(pair, 15, vary={"g": [0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.464]}), "lags")
     report.figure(strong.plot(view="lag"), "lags")

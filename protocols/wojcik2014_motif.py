@@ -6,6 +6,11 @@ three pacemakers, in each of which one cell alternates with the other two.
 
 import brianhco as hco
 
+NEAR_SYNCHRONY = (
+    "Starts within about 0.02 of synchrony lock spike to spike, with one cell a spike behind the other two. "
+    "Only a fine grid of starts finds so small a basin."
+)
+
 
 def reproduce(report):
     motif = hco.all_to_all(hco.load_cell("leech", "motif"), cells=3, synapse="ftm", g=0.0005)
@@ -13,7 +18,7 @@ def reproduce(report):
     report.figure(lags.plot())
 
     names = list(lags.rhythm_names)
-    report.check("stable rhythms", 5, len(names))
+    report.check("stable rhythms", 5, len(names), note=NEAR_SYNCHRONY * ("synchrony" in names))
     report.check("pacemakers", 3, sum(name.startswith("pacemaker") for name in names))
     waves = [each for name, each in zip(names, lags.stable_lags) if name.startswith("travelling wave")]
     report.check("travelling waves", 2, len(waves))

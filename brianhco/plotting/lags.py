@@ -135,9 +135,10 @@ def _mark_zeros(ax: Axes, data: xr.Dataset, height: Callable[[np.ndarray], np.nd
 
 
 def _draw_curve(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
-    """A curve over the lag; or dots, if strong coupling has left gaps between the samples."""
+    """A curve over the lag; or dots, if strong coupling has left gaps or jumps between the samples."""
     lags = data["drift_lags"].values
-    dots = {"linestyle": "", "marker": ".", "markersize": 2} if np.diff(lags).max(initial=0) > 0.03 else {}
+    broken = np.diff(lags).max(initial=0) > 0.03 or (np.abs(np.diff(data["drift"].values)) > 0.05).any()
+    dots = {"linestyle": "", "marker": ".", "markersize": 2} if broken else {}
     ax.plot(lags, data[name].values, **{"color": "black", **dots, **style})
     ax.set(xlabel="lag (cycles)", xlim=(-0.01, _top(data) + 0.01))
 
