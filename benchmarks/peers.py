@@ -10,7 +10,6 @@ import json
 import multiprocessing
 import os
 import re
-import resource
 import shutil
 import statistics
 import subprocess
@@ -37,7 +36,7 @@ PLAN = {
         ("XPPAUT", (1e-7, 1e-9), 4),
     ],
     "ensemble": [("BrianHCO", (1e-7,), None), ("heyoka", (3e-7,), None), ("plain Brian2", (6e-4,), 512)],
-    "map": [("BrianHCO", (1e-9, 1e-10), None), ("heyoka", (1e-8, 1e-9), None), ("plain Brian2", (1e-3,), 16)],
+    "map": [("BrianHCO", (1e-9,), None), ("heyoka", (1e-7, 1e-8), None), ("plain Brian2", (1e-3,), 16)],
     "chain": [
         ("BrianHCO", (1e-7, 1e-9), None),
         ("heyoka", (1e-7, 1e-9), None),
@@ -68,7 +67,8 @@ def serve(pipe, contender, work, setting):
             started = time.perf_counter()
             answers = run()
             pipe.send((time.perf_counter() - started, answers))
-        pipe.send(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        # Not getrusage, whose peak starts from the parent's.
+        pipe.send(int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000)
 
 
 def compare(key, rounds, probe):
@@ -98,7 +98,8 @@ def compare(key, rounds, probe):
             pipe.send(True)
             taken, answers = pipe.recv()
             seconds.append(taken)
-            row["error"] = float(np.max(np.abs(answers - right[chosen]) / (right[chosen] if work.relative else 1)))
+            errors = np.abs(answers - right[chosen]) / (right[chosen] if work.relative else 1)
+            row["error"] = float(np.quantile(errors, work.quantile))
             row["throughput"] = work.durations[chosen].sum() / statistics.median(seconds)
         if probe and key == "ensemble":
             probed.append(run_probe(probe))
@@ -129,7 +130,7 @@ def run_probe(script):
 
 def table(rows):
     lines = [
-        "| work | contender | setting | runs | model s per s | largest error | compile (s) | memory (MB) |",
+        "| work | contender | setting | runs | model s per s | error | compile (s) | memory (MB) |",
         "|---" * 8 + "|",
     ]
     form = "| {work} | {contender} | {setting:g} | {runs} | {throughput:,.{digits}f} | {error:.1e} "
@@ -149,7 +150,7 @@ def plot(rows, path):
                     (handles[name],) = ax.loglog(
                         errors, [row["throughput"] for row in own], marker=marker, color=colour
                     )
-            ax.set(title=work, xlabel="largest error")
+            ax.set(title=work, xlabel="error")
             ax.tick_params(which="minor", labelbottom=False, labelleft=False)
             ax.set(xlim=np.array(ax.get_xlim()) * (0.3, 3), ylim=np.array(ax.get_ylim()) * (0.3, 3))
         axes[0, 0].set_ylabel("model seconds per second")

@@ -109,7 +109,10 @@ def main():
             print(f"| {job} | {seconds:.1f} | {memory:.0f} |", flush=True)
     if "recording" in names:
         with tempfile.TemporaryDirectory() as folder:
-            print(recording.measure(folder))
+            found = recording.measure(folder)
+        for name in ("csv", "numpy", "pandas_read_csv"):
+            cost = found[name]
+            print(f"| an hour's recording: {name} | {cost['seconds']:.1f} | {1000 * cost['peak_gigabytes']:.0f} |")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ class Work:
     watched: int  # how many of the cells
     answer: Callable[[list[np.ndarray], float], float]
     relative: bool  # whether the error is relative
+    quantile: float = 1.0  # of the runs' errors
 
     @property
     def system(self):
@@ -79,7 +80,8 @@ def cornerstone_map():
     settled = hco.Sweep(cell, MAP).run(tolerance=1e-12).data
     values = {f"1.{name}": grid.ravel() for name, grid in zip(MAP, np.meshgrid(*MAP.values(), indexing="ij"))}
     work = Work("cornerstone map", cell, values, settled["end_time"].values.ravel(), -0.02, 1, LastPeriod(1.2), True)
-    return work, settled["period"].values.ravel()
+    # A few points sit where a burst gains a spike, and there the period jumps at any tolerance.
+    return replace(work, quantile=0.99), settled["period"].values.ravel()
 
 
 def long_chain():
