@@ -99,7 +99,9 @@ class Failure:
     def __str__(self) -> str:
         state = ", ".join(f"{name} = {value:.6g}" for name, value in list(self.state.items())[:16])
         what = (
-            "blew up or became undefined" if self.status == "diverged" else "stalled (too stiff, or stuck on a switch)"
+            "blew up or became undefined"
+            if self.status == "diverged"
+            else "stalled (too stiff for its length, or stuck on a switch)"
         )
         return f"{what} at t = {self.time:.6g} s, with {state} (SI units)"
 

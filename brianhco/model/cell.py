@@ -119,14 +119,15 @@ class Cell:
         cell = cell.with_spikes(**table(preset, "spikes", ("threshold", "burst_gap", "onset")))
         return replace(cell, synapse_defaults={**self.synapse_defaults, **_synapse_defaults(preset)})
 
-    def require_input(self, name: str) -> None:
-        """Refuse to stimulate or couple a cell whose equations have no place for the current."""
-        if name not in self.file.used_names:
-            verb = "stimulated" if name == STIMULUS else "coupled"
-            hint = " Say how a current enters an .ode file with --current, such as --current Iapp or --current 1/C."
-            raise InputError(
-                f"{self.name} cannot be {verb}: its equations do not use {name}.{hint if self.file.ignore_case else ''}"
-            )
+
+def require_input(cell: Cell, name: str) -> None:
+    """Refuse to stimulate or couple a cell whose equations have no place for the current."""
+    if name not in cell.file.used_names:
+        verb = "stimulated" if name == STIMULUS else "coupled"
+        hint = " Say how a current enters an .ode file with --current, such as --current Iapp or --current 1/C."
+        raise InputError(
+            f"{cell.name} cannot be {verb}: its equations do not use {name}.{hint if cell.file.ignore_case else ''}"
+        )
 
 
 def parse_cell(text: str, default_name: str = "cell") -> Cell:

@@ -10,7 +10,7 @@ from typing import Any
 
 from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike
-from brianhco.model.cell import STIMULUS, Cell
+from brianhco.model.cell import STIMULUS, Cell, require_input
 from brianhco.model.model_file import ModelFile, blaming, read_model
 from brianhco.model.synapse import STRENGTH, Synapse, make_synapse, parse_synapse
 from brianhco.model.system import System
@@ -173,7 +173,7 @@ def resolve(model: Cell | Circuit, name: str) -> Target:
 def stimulus_target(model: Cell | Circuit, cell: int = 1) -> Target:
     """The stimulus current of a cell, counted from 1."""
     found = as_circuit(model).cell(cell)
-    found.require_input(STIMULUS)
+    require_input(found, STIMULUS)
     return Target((f"{cell}.{STIMULUS}",), found.current_unit)
 
 

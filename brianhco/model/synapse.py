@@ -8,7 +8,7 @@ from typing import Any
 
 from brianhco.errors import InputError, ModelError
 from brianhco.model import model_file
-from brianhco.model.cell import SYNAPTIC_CURRENT, Cell
+from brianhco.model.cell import SYNAPTIC_CURRENT, Cell, require_input
 from brianhco.model.model_file import ModelFile, check_keys, text_field, updated
 from brianhco.model.units import AMP, SIEMENS, VOLT, Unit, Value, parse_unit, parse_value
 
@@ -62,7 +62,7 @@ def parse_synapse(text: str, default_name: str = "synapse") -> ModelFile:
 def make_synapse(file: ModelFile, cells: tuple[Cell, ...], pre: int, post: int, excitatory: bool = False) -> Synapse:
     """A synapse with the defaults of its two cells: the target sets the reversal potential, the source the rest."""
     source, target = cells[pre - 1], cells[post - 1]
-    target.require_input(SYNAPTIC_CURRENT)
+    require_input(target, SYNAPTIC_CURRENT)
     parameters = dict(file.parameters)
     parameters[STRENGTH] = Value(parameters[STRENGTH].bare * target.conductance_unit.factor, target.conductance_unit)
     for name, value in parameters.items():
