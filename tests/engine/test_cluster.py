@@ -30,23 +30,23 @@ def use_cache(folder):
 
 def test_result_equals_the_local_one_though_a_worker_dies(client, tmp_path, cli):
     workers = client.run(use_cache, str(tmp_path / "caches"))  # nothing is shared on disk
-    victim, pid = next(iter(workers.items()))
-    killed = threading.Event()
+    killed = []
 
     def kill_midway():
         deadline = time.monotonic() + 300
-        while time.monotonic() < deadline:
-            done = client.run(lambda dask_worker: dask_worker.state.executed_count, workers=[victim])[victim]
-            if done and client.processing().get(victim):
-                psutil.Process(pid).kill()
-                return killed.set()
+        while not killed and time.monotonic() < deadline:
+            done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+            for address, tasks in client.processing().items():
+                if tasks and done[address] and not killed:
+                    killed.append(workers[address])
+                    psutil.Process(workers[address]).kill()
             time.sleep(0.01)
 
-    sweep = hco.Sweep(hco.load_cell("leech"), {"V_shift": "-0.025:-0.02:3000"}, 30)
+    sweep = hco.Sweep(hco.load_cell("leech"), {"V_shift": "-0.025:-0.02:4000"}, 150)
     killer = threading.Thread(target=kill_midway, daemon=True)
     killer.start()
     remote = sweep.run(client=client)
-    assert killed.is_set()
+    (pid,) = killed
     assert remote.data.equals(sweep.run().data)
     assert len(list((tmp_path / "caches" / str(pid)).glob("*/main"))) == 1
 

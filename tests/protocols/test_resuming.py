@@ -12,7 +12,7 @@ from brianhco.engine import batch, worker
 from brianhco.io import checkpoint
 
 LEECH = hco.load_cell("leech")
-ARGUMENTS = ["sweep", "leech", "--vary", "V_shift=-0.025:-0.02:4000", "--duration", "40", "--workers", "1"]
+ARGUMENTS = ["sweep", "leech", "--vary", "V_shift=-0.025:-0.02:4000", "--duration", "150", "--workers", "1"]
 
 
 @pytest.fixture
@@ -48,10 +48,10 @@ def test_the_same_command_carries_on_after_a_signal(cli, tmp_path, how):
     assert "Traceback" not in process.communicate()[1]
     assert not (tmp_path / "map.nc").exists()
 
-    assert "duration was 40 and is now 41" in cli.error(*ARGUMENTS, "--out", "map.nc", "--duration", 41)
+    assert "duration was 150 and is now 41" in cli.error(*ARGUMENTS, "--out", "map.nc", "--duration", 41)
     assert "Resuming" in cli(*ARGUMENTS, "--out", "map.nc", "--workers", 2).stderr
     assert hco.load_result(tmp_path / "map.nc").data.equals(
-        hco.Sweep(LEECH, {"V_shift": "-0.025:-0.02:4000"}, 40).run().data
+        hco.Sweep(LEECH, {"V_shift": "-0.025:-0.02:4000"}, 150).run().data
     )
     assert [path.name for path in tmp_path.iterdir()] == ["map.nc"]
 
