@@ -1,5 +1,6 @@
 """A circuit as ordinary Brian2 groups and synapses, for a user's own script."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -120,4 +121,5 @@ def _safe(name: str) -> str:
 
 
 def _unit(dimension: Dimension) -> str:
-    return si_name(dimension, spelled_out=True)
+    """Brian2 declares units by base names alone, so `metre3` must be `metre**3`."""
+    return re.sub(r"metre(\d)", r"metre**\1", si_name(dimension, spelled_out=True))

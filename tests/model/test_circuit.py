@@ -2,7 +2,7 @@ import brian2
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import MORRIS_LECAR, leech_pair_slopes
+from support import MORRIS_LECAR, cell_from, leech_pair_slopes
 
 import brianhco as hco
 from brianhco.model.circuit import resolve, system_of
@@ -76,6 +76,14 @@ def test_no_digit_is_lost_on_the_way_in():
 def test_mistakes_are_named(build, message):
     with pytest.raises(hco.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("unit", ["um2", "L/s", "mM", "uF/cm2", "J/(mol*K)", "kohm*cm", "1/(mV*ms)", "mg", "Hz"])
+def test_to_brian_declares_any_unit_in_a_form_that_brian_takes(unit):
+    cell = cell_from("dx/dt = -x/second : 1", f'p = "2 {unit}"', "x = 1")
+    (group,), _ = hco.Circuit([cell]).to_brian()
+    assert group.p_[0] == cell.parameters["p"].si
+    assert tuple(group.variables["p"].dim._dims) == cell.parameters["p"].unit.dimension
 
 
 def run_in_brian(circuit, duration, dt):
