@@ -128,12 +128,13 @@ def _make_kernel(system: System, method: str) -> Kernel:
     )
 
     # Time is passed to the model only if it asks.
-    reads_time = "trial_time" in make_block(equations).reads
+    model = make_block(equations)
+    reads_time = "trial_time" in model.reads
     blocks = {
         name: make_block({key: value for key, value in stage.items() if reads_time or key != "trial_time"})
         for name, stage in stages.items()
     }
-    blocks |= {SLOPES: make_block(equations), JUDGE: make_block(judge), COMMIT: make_block(commit)}
+    blocks |= {SLOPES: model, JUDGE: make_block(judge), COMMIT: make_block(commit)}
     recorders = {
         name: make_block({f"column{index}": column for index, column in enumerate(columns)})
         for name, columns in monitors.records(voltages, attempt.middles).items()
