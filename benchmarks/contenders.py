@@ -11,7 +11,7 @@ import xarray as xr
 import brianhco as hco
 from benchmarks.work import MAP
 from brianhco.engine.ensemble import Ensemble, Watch
-from brianhco.model.expression import ONE, call, fold, node_text
+from brianhco.model.expressions.expression import ONE, call, fold, node_text
 from brianhco.protocols.base import Protocol
 
 _CURRENT = {}

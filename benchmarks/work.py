@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import brianhco as hco
-from brianhco.analysis.bursts import find_bursts
+from brianhco.analysis.rhythm.bursts import find_bursts
 from brianhco.model.circuit import as_circuit, system_of
-from brianhco.model.expression import number, substitute
+from brianhco.model.expressions.expression import number, substitute
 
 PAIRS = Path(__file__).parents[1] / "tests" / "reference" / "leech_pair_benchmark.csv"
 MAP = {"theta_K2": np.linspace(-0.0105, -0.00602, 113), "theta_h": np.linspace(0.0375, 0.0413, 39)}

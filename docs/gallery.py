@@ -10,7 +10,7 @@ from pathlib import Path
 
 from PIL import Image
 
-from brianhco.protocols.report import scripts
+from brianhco.reproduction.scripts import scripts
 
 DOCS = Path(__file__).parent
 WIDTH = 1000

@@ -7,7 +7,7 @@ import pytest
 from support import FIXTURES
 
 import brianhco as hco
-from brianhco.engine.batch import Batch
+from brianhco.engine.running.batch import Batch
 from brianhco.protocols.settings import decode
 
 VERSION_1 = FIXTURES / "format_1"

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from brianhco.model.cell import Cell
     from brianhco.model.circuit import Circuit
     from brianhco.protocols.base import Protocol, RunOptions
+    from brianhco.protocols.common.stimulus import Pulse
     from brianhco.protocols.result import Result
-    from brianhco.protocols.stimulus import Pulse
 
 Duration = Annotated[str | None, Option(metavar="T", help="Model time to run. Default: until the rhythm has settled.")]
 Transient = Annotated[str | None, Option(metavar="T", help="Measure only what follows this time.")]
@@ -139,7 +139,7 @@ class RunFlags(OutputFlags, EngineFlags):
         engine = EngineFlags(**{field.name: getattr(self, field.name) for field in dataclasses.fields(EngineFlags)})
         options = engine.options() | {"out": self.out, "force": self.force, "verify": self.verify}
         if self.export_cuda is not None:
-            from brianhco.protocols.export import export_cuda
+            from brianhco.deployment.cuda_export import export_cuda
 
             export_cuda(protocol, self.export_cuda, options)
             print(json.dumps({"project": str(self.export_cuda)}) if self.as_json else f"Wrote {self.export_cuda}")
@@ -189,7 +189,7 @@ def ranges(texts: Sequence[str] | None) -> dict[str, Any]:
 
 
 def pulses(texts: Sequence[str] | None) -> "list[Pulse]":
-    from brianhco.protocols.stimulus import Pulse
+    from brianhco.protocols.common.stimulus import Pulse
 
     found = []
     for text in texts or ():

@@ -36,7 +36,7 @@ class WiringFlags:
 
         With `apart` it must be a pair, whose cells are started apart before --init has its say.
         """
-        from brianhco.protocols.pairs.pair import pair_of
+        from brianhco.protocols.circuits.pair import pair_of
 
         strengths = {
             name: value for name, value in assignments(model.parameters, "--set").items() if _is_strength(name)

@@ -12,6 +12,7 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -117,12 +118,12 @@ def follow_curves(
     failures, used = [], 0.0
     field.scales = np.max([field.scales, *(special.point.problem.field.scales for special, _, _ in starts)], axis=0)
 
-    def tick(cost: float) -> None:
+    def tick(done: int, cost: float) -> None:
         nonlocal used
         used += cost
         on_progress(min(0.99, (done + min(1.0, used / steps)) / len(starts)))
 
-    for done, (special, held, value) in enumerate(starts):  # noqa: B007
+    for done, (special, held, value) in enumerate(starts):
         known, used = special.point.problem, 0.0
         base = (
             Orbits(field, known.mesh, known.reference, known.roughness)
@@ -140,7 +141,7 @@ def follow_curves(
         except Unconverged as error:
             failures.append((special.kind, u[-2:], str(error)))
             continue
-        branch = trace_both_ways(start, steps if isinstance(base, Orbits) else EQUILIBRIUM_STEPS, tick)
+        branch = trace_both_ways(start, steps if isinstance(base, Orbits) else EQUILIBRIUM_STEPS, partial(tick, done))
         # The step that passed a Bogdanov-Takens point ended on a neutral saddle, which is no Hopf point.
         first, last = (reason == TAKENS for reason in branch.ends)
         curves.append((special.kind, replace(branch, points=branch.points[first : len(branch.points) - last])))

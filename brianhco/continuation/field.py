@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from brianhco.errors import InputError
-from brianhco.model.derivatives import directional_derivative, discontinuities, jacobian
-from brianhco.model.expression import FUNCTIONS, OPERATORS, ZERO, Expr, evaluate, symbol, symbols, walk
+from brianhco.model.expressions.derivatives import directional_derivative, discontinuities, jacobian
+from brianhco.model.expressions.expression import FUNCTIONS, OPERATORS, ZERO, Expr, evaluate, symbol, symbols, walk
 from brianhco.model.model_file import TIME
 from brianhco.model.system import System
 

@@ -9,8 +9,8 @@ from brianhco.continuation.orbits import Orbits
 from brianhco.continuation.search import newton
 from brianhco.continuation.solutions import Point
 from brianhco.errors import InputError
-from brianhco.model.derivatives import jacobian
-from brianhco.model.expression import evaluate, symbols
+from brianhco.model.expressions.derivatives import jacobian
+from brianhco.model.expressions.expression import evaluate, symbols
 from brianhco.model.model_file import TIME
 from brianhco.model.system import System
 

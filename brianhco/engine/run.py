@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from brianhco.engine.monitors import MAXIMUM, MINIMUM, ONSET, PEAK
+# The kinds of event, as bits of a record's `flags`
+PEAK, ONSET, MAXIMUM, MINIMUM = 1, 2, 4, 8
 
 # Columns of the table of events; the state follows them if it was asked for.
 CODE, TIME, VALUE, EXCURSION, FIRST_STATE = range(5)

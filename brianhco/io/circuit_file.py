@@ -9,6 +9,7 @@ from brianhco.errors import ModelError
 from brianhco.files import PathLike, read_text
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import MAX_CELLS, Circuit, load_synapse
+from brianhco.model.expressions.units import parse_count
 from brianhco.model.model_file import (
     MAX_FILE_BYTES,
     ModelFile,
@@ -22,7 +23,6 @@ from brianhco.model.model_file import (
     text_field,
 )
 from brianhco.model.synapse import STRENGTH, Synapse, make_synapse
-from brianhco.model.units import parse_count
 
 MAX_SYNAPSES = 1024
 MAX_CIRCUIT_EQUATIONS = 10_000

@@ -9,8 +9,8 @@ from brianhco.files import PathLike, read_text, replacing
 from brianhco.io.circuit_file import read_circuit
 from brianhco.model.cell import Cell, parse_cell
 from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.expressions.units import ONE, SECOND, Value
 from brianhco.model.model_file import MAX_FILE_BYTES, blaming, file_kind, parse_toml, read_model, toml_text
-from brianhco.model.units import ONE, SECOND, Value
 
 
 def load_cell(model: PathLike, /, preset: str | None = None, **parameters: Any) -> Cell:

@@ -8,8 +8,7 @@ from typing import Any
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.model import model_file
-from brianhco.model.model_file import ModelFile, check_keys, table, text_field, updated
-from brianhco.model.units import (
+from brianhco.model.expressions.units import (
     NO_DIMENSION,
     ONE,
     VOLT,
@@ -20,6 +19,7 @@ from brianhco.model.units import (
     parse_unit,
     parse_value,
 )
+from brianhco.model.model_file import ModelFile, check_keys, table, text_field, updated
 
 STIMULUS, SYNAPTIC_CURRENT = "I_stim", "I_syn"
 _KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case")

@@ -11,10 +11,10 @@ from typing import Any
 from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike
 from brianhco.model.cell import STIMULUS, Cell, require_input
+from brianhco.model.expressions.units import Unit, parse_count
 from brianhco.model.model_file import ModelFile, blaming, read_model
 from brianhco.model.synapse import STRENGTH, Synapse, make_synapse, parse_synapse
 from brianhco.model.system import System
-from brianhco.model.units import Unit, parse_count
 from brianhco.model.wiring import Wiring, wire
 
 MAX_CELLS = 64
@@ -85,7 +85,7 @@ class Circuit:
         Cells of one model share a group, in order. Brian2 holds the summed synaptic current fixed during a step, so the
         coupling is only first-order accurate there.
         """
-        from brianhco.model.brian_objects import to_brian
+        from brianhco.model.brian.to_brian import to_brian
 
         return to_brian(self.cells, self.synapses, method)
 

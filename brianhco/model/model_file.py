@@ -14,10 +14,19 @@ from typing import Any
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.files import PathLike, read_text, shipped
-from brianhco.model.dimensions import check_equation
-from brianhco.model.expression import Expr, number, substitute, symbol, symbols
-from brianhco.model.grammar import NAME, Equation, parse_equations
-from brianhco.model.units import EQUATION_UNITS, NO_DIMENSION, SECOND, Dimension, Unit, Value, parse_unit, parse_value
+from brianhco.model.expressions.dimensions import check_equation
+from brianhco.model.expressions.expression import Expr, number, substitute, symbol, symbols
+from brianhco.model.expressions.grammar import NAME, Equation, parse_equations
+from brianhco.model.expressions.units import (
+    EQUATION_UNITS,
+    NO_DIMENSION,
+    SECOND,
+    Dimension,
+    Unit,
+    Value,
+    parse_unit,
+    parse_value,
+)
 
 MAX_FILE_BYTES = 256_000
 MAX_TOML_NESTING = 32

@@ -10,7 +10,7 @@ from brianhco.errors import InputError
 from brianhco.files import PathLike
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import MAX_CELLS, Circuit
-from brianhco.model.units import parse_count
+from brianhco.model.expressions.units import parse_count
 
 # Barnett & Cymbalyuk 2014, by the source's position less the target's
 CHAIN_STRENGTHS = {-1: 0.03, 1: 3.0, 2: 0.3, 3: 0.3}

@@ -5,8 +5,8 @@ from typing import Any
 
 from brianhco.model.cell import Cell, SpikeSettings, parse_cell
 from brianhco.model.circuit import Circuit
+from brianhco.model.expressions.units import Value
 from brianhco.model.synapse import Synapse, make_synapse, parse_synapse
-from brianhco.model.units import Value
 
 
 def model_to_data(model: Cell | Circuit) -> dict[str, Any]:

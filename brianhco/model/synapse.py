@@ -9,8 +9,8 @@ from typing import Any
 from brianhco.errors import InputError, ModelError
 from brianhco.model import model_file
 from brianhco.model.cell import SYNAPTIC_CURRENT, Cell, require_input
+from brianhco.model.expressions.units import AMP, SIEMENS, VOLT, Unit, Value, parse_unit, parse_value
 from brianhco.model.model_file import ModelFile, check_keys, text_field, updated
-from brianhco.model.units import AMP, SIEMENS, VOLT, Unit, Value, parse_unit, parse_value
 
 PRE, POST = "V_pre", "V_post"
 STRENGTH, REVERSAL, THRESHOLD = "g", "E_syn", "theta_syn"

@@ -10,7 +10,7 @@ import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.model.cell import STIMULUS, SolverSettings
-from brianhco.model.expression import ZERO, Expr, evaluate, split_linear, symbol
+from brianhco.model.expressions.expression import ZERO, Expr, evaluate, split_linear, symbol
 from brianhco.model.model_file import TIME
 
 

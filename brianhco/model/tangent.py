@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from brianhco.errors import InputError
-from brianhco.model.derivatives import directional_derivative, discontinuities
-from brianhco.model.expression import Expr, symbol, total
+from brianhco.model.expressions.derivatives import directional_derivative, discontinuities
+from brianhco.model.expressions.expression import Expr, symbol, total
 from brianhco.model.system import System
 
 MOST_TANGENT_STATES = 400  # beyond this, compiling takes many minutes

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell, SolverSettings
-from brianhco.model.expression import ZERO, Expr, symbol, symbols
+from brianhco.model.expressions.expression import ZERO, Expr, symbol, symbols
+from brianhco.model.expressions.units import Unit
 from brianhco.model.model_file import ModelFile
 from brianhco.model.synapse import POST, PRE, STRENGTH, Synapse
 from brianhco.model.system import System
-from brianhco.model.units import Unit
 
 
 @dataclass(frozen=True)

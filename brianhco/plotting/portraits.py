@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from brianhco.errors import InputError, suggest
-from brianhco.model.units import parse_time
+from brianhco.model.expressions.units import parse_time
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
 _LINES = ("-", "-", "--", "-.")

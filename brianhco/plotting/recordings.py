@@ -9,9 +9,9 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from brianhco.analysis.sampling import outline
+from brianhco.analysis.signals.sampling import outline
 from brianhco.errors import InputError
-from brianhco.model.units import SECOND, parse_value
+from brianhco.model.expressions.units import SECOND, parse_value
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
 _MOST_CHANNELS, _MOST_POINTS = 12, 20_000

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from brianhco.errors import InputError, suggest
-from brianhco.model.units import parse_unit
+from brianhco.model.expressions.units import parse_unit
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 
 

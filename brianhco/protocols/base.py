@@ -14,18 +14,18 @@ from typing import Any, ClassVar, Generic, TypedDict, TypeVar, Unpack, cast
 
 import xarray as xr
 
-from brianhco.engine.devices import check_device_name, choose_device
-from brianhco.engine.dispatch import Workers
-from brianhco.engine.fixed_step import FIXED_STEP_METHODS
-from brianhco.engine.solver import METHODS
+from brianhco.engine.devices.choice import check_device_name, choose_device
+from brianhco.engine.methods.fixed_step import FIXED_STEP_METHODS
+from brianhco.engine.methods.solver import METHODS
+from brianhco.engine.running.dispatch import Workers
 from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike
 from brianhco.io.checkpoint import Checkpoint
 from brianhco.io.netcdf import FORMAT_VERSION
 from brianhco.model.cell import Cell, parse_tolerance
 from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.expressions.units import parse_count, parse_time
 from brianhco.model.model_file import ModelFile
-from brianhco.model.units import parse_count, parse_time
 from brianhco.protocols.progress import Progress, notify
 from brianhco.protocols.result import Result, check_replaceable
 from brianhco.protocols.session import Session
@@ -158,7 +158,7 @@ def _workers(options: RunOptions, stack: contextlib.ExitStack, on_notice: Callab
     if count is not None:
         parse_count(count, "The number of workers")
     if options.get("client") is not None:
-        from brianhco.engine import cluster
+        from brianhco.engine.running import cluster
 
         client = stack.enter_context(cluster.connected(options["client"]))
         if not (threads := cluster.thread_count(client)):

@@ -10,8 +10,8 @@ import numpy as np
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, Target, resolve
+from brianhco.model.expressions.units import Unit, parse_value, parse_values
 from brianhco.model.synapse import STRENGTH, check_strength
-from brianhco.model.units import Unit, parse_value, parse_values
 from brianhco.resources import require_memory
 
 

@@ -6,8 +6,7 @@ import base64
 import html
 import io
 import json
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,13 +17,12 @@ from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike, check_writable
 from brianhco.io.checkpoint import differences
 from brianhco.io.netcdf import read_dataset, write_dataset
-from brianhco.model.units import parse_unit, to_quantity
+from brianhco.model.expressions.units import parse_unit, to_quantity
 from brianhco.protocols.settings import decode, stored_class
+from brianhco.protocols.tables import Rows, measure_rows, plain, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Rows = list[tuple[str, str]]
 
 
 class Result:
@@ -193,47 +191,3 @@ def check_replaceable(path: PathLike, settings: Mapping[str, Any], force: bool) 
         raise InputError(
             f"{path} holds the result of a different run: {changed}. Use --force (force=True) to replace it."
         )
-
-
-def plain(value: Any) -> Any:
-    """A value as JSON can hold it: lists for arrays, and `None` for NaN and for an undetermined label."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return None if not math.isfinite(value) else int(value) if value.is_integer() and abs(value) < 1e15 else value
-    return None if value == UNDETERMINED else value
-
-
-UNDETERMINED = "undetermined"  # stands in a Dataset for a label that the run was too short to give
-
-
-def labels(codes: np.ndarray, names: Sequence[str]) -> np.ndarray:
-    """The names for an array of indices into them, with "undetermined" for NaN."""
-    return np.array([*names, UNDETERMINED], dtype=object)[np.nan_to_num(codes, nan=len(names)).astype(int), ...]
-
-
-def show(value: Any, unit: str = "1", digits: int = 6) -> str:
-    """A number or a list of them for a table, with its unit; a dash where it does not apply."""
-    value = plain(value)
-    if value is None or value == []:
-        return "-"
-    if isinstance(value, list):
-        text = ", ".join(show(item, digits=digits) for item in value[:16]) + ", ..." * (len(value) > 16)
-    else:
-        text = (
-            f"{value:.{digits}g}"
-            if isinstance(value, float)
-            else {True: "yes", False: "no"}[value]
-            if isinstance(value, bool)
-            else str(value)
-        )
-    return text if unit == "1" else f"{text} {unit}"
-
-
-def measure_rows(data: xr.Dataset, names: Sequence[str]) -> Rows:
-    """Table rows for variables of a Dataset."""
-    return [(name.replace("_", " "), show(data[name].values, data[name].attrs.get("units", "1"))) for name in names]

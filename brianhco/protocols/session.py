@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from brianhco.engine.dispatch import Workers, run_ensemble
+from brianhco.engine.codegen.kernel import kernel_for
 from brianhco.engine.ensemble import Ensemble, Failure, Outcome
-from brianhco.engine.kernel import kernel_for
-from brianhco.engine.solver import Solver, choose_solver
+from brianhco.engine.methods.solver import Solver, choose_solver
+from brianhco.engine.running.dispatch import Workers, run_ensemble
 from brianhco.files import PathLike
 from brianhco.io.checkpoint import Checkpoint, Journal
 from brianhco.model.system import System

@@ -12,8 +12,8 @@ import numpy as np
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit
+from brianhco.model.expressions.units import Unit, Value, si_name, to_quantity
 from brianhco.model.stored import model_from_data, model_to_data
-from brianhco.model.units import Unit, Value, si_name, to_quantity
 
 T = TypeVar("T", bound=type)
 _STORABLE: dict[str, type] = {}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from brianhco.engine.ensemble import Outcome
-from brianhco.engine.solver import Solver
+from brianhco.engine.methods.solver import Solver
 
 SAMPLE_SIZE = 64
 _BORDER_SHARE = 0.75

@@ -5,10 +5,10 @@ import pytest
 from support import reference
 
 import brianhco as hco
-from brianhco.engine.cuda import find_gpu
-from brianhco.engine.dispatch import Workers, run_ensemble
+from brianhco.engine.devices.cuda import find_gpu
 from brianhco.engine.ensemble import Ensemble, Watch
-from brianhco.engine.solver import choose_solver
+from brianhco.engine.methods.solver import choose_solver
+from brianhco.engine.running.dispatch import Workers, run_ensemble
 from brianhco.model.circuit import system_of
 from brianhco.model.model_file import builtin_names
 

@@ -13,7 +13,7 @@ import brianhco as hco
 from brianhco.io.ode.reader import parse_time_unit, translate
 from brianhco.model.cell import parse_cell
 from brianhco.model.circuit import system_of
-from brianhco.model.expression import evaluate
+from brianhco.model.expressions.expression import evaluate
 
 BURSTER = FIXTURES / "burster.ode"
 

@@ -8,7 +8,7 @@ from xppaut_support import needs_xppaut, peak_times, run_xppaut
 import brianhco as hco
 from brianhco.model.cell import parse_cell
 from brianhco.model.circuit import system_of
-from brianhco.model.expression import evaluate
+from brianhco.model.expressions.expression import evaluate
 from brianhco.model.model_file import builtin_names
 
 

@@ -6,8 +6,8 @@ from support import MORRIS_LECAR, cell_from, leech_pair_slopes
 
 import brianhco as hco
 from brianhco.model.circuit import resolve, system_of
-from brianhco.model.derivatives import jacobian
-from brianhco.model.expression import ARGUMENT_COUNTS, call, evaluate, symbol
+from brianhco.model.expressions.derivatives import jacobian
+from brianhco.model.expressions.expression import ARGUMENT_COUNTS, call, evaluate, symbol
 from brianhco.model.model_file import builtin_names
 
 LEECH = hco.load_cell("leech")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import brianhco as hco
-from brianhco.engine import batch, worker
+from brianhco.engine.running import batch, worker
 from brianhco.io import checkpoint
 
 LEECH = hco.load_cell("leech")

@@ -17,6 +17,6 @@ def command(
 ) -> None:
     """Measure the wave of bursts along a chain of cells."""
     from brianhco.model.motifs import chain
-    from brianhco.protocols.wave import Wave
+    from brianhco.protocols.circuits.wave import Wave
 
     flags.run(Wave(model.load(lambda cell: chain(cell, cells, synapse=synapse)), cycles=cycles))

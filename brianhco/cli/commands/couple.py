@@ -31,11 +31,11 @@ def command(
     ] = None,
 ) -> None:
     """Measure how two coupled cells lock, at one coupling strength or over a range."""
-    from brianhco.protocols.pairs.coupling import Coupling
+    from brianhco.protocols.circuits.coupling import Coupling
 
     varied = ranges(vary)
     if view is not None:
-        from brianhco.plotting.coupling import RUN_VIEWS, SWEEP_VIEWS
+        from brianhco.plotting.circuits.coupling import RUN_VIEWS, SWEEP_VIEWS
 
         views = SWEEP_VIEWS[: None if len(varied) == 1 else -1] if varied else RUN_VIEWS
         if view not in views:

@@ -10,8 +10,8 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Report on this installation and check that a device gives the right answers."""
-    from brianhco.protocols.doctor import examine
-    from brianhco.protocols.result import plain, show
+    from brianhco.deployment.doctor import examine
+    from brianhco.protocols.tables import plain, show
 
     facts = plain(examine(device))
     if as_json:

@@ -21,7 +21,7 @@ def command(
     phase: Annotated[str | None, Option(metavar="P", help="With --vary: when that is applied. Default: 0.1.")] = None,
 ) -> None:
     """Find the offsets from which a pair returns to in-phase bursting, or with --vary where in-phase is stable."""
-    from brianhco.protocols.locking.in_phase import InPhaseBasin, InPhaseStability
+    from brianhco.protocols.circuits.in_phase import InPhaseBasin, InPhaseStability
 
     varied = ranges(vary)
     of_basin = {"phases": phases, "offsets": offsets, "largest_offset": largest_offset}

@@ -30,13 +30,13 @@ def command(
     degree: Annotated[int | None, Option(metavar="K", help="Plot the return map over this many cycles.")] = None,
 ) -> None:
     """Find the rhythms into which coupled cells lock, and the starts that lead to each."""
-    from brianhco.protocols.locking.phase_lags import PhaseLags
+    from brianhco.protocols.circuits.lags.phase_lags import PhaseLags
 
     varied = ranges(vary)
     circuit = wiring.load(model, varied, cells)
     figure: dict[str, Any] = {}
     if view is not None or degree is not None:
-        from brianhco.plotting.lags import views_of
+        from brianhco.plotting.circuits.lags import views_of
 
         view = view or "return_map"
         views = views_of(len(circuit.cells), bool(varied), states, currents, noise is not None)

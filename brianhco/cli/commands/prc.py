@@ -14,6 +14,6 @@ def command(
     points: Annotated[int, Option(metavar="N", help="The number of evenly spaced phases.")] = 100,
 ) -> None:
     """Measure how far a pulse shifts a periodic cell's rhythm at each phase: its phase response curve."""
-    from brianhco.protocols.locking.phase_response import PhaseResponse
+    from brianhco.protocols.cell.phase_response import PhaseResponse
 
     flags.run(PhaseResponse(model.load(), amplitude, width, points=points))

@@ -15,6 +15,6 @@ def command(
     vary: Vary = None,
 ) -> None:
     """Give a settled cell one current pulse and measure its burst or pause."""
-    from brianhco.protocols.pulse_response import PulseResponse
+    from brianhco.protocols.cell.pulse_response import PulseResponse
 
     flags.run(PulseResponse(model.load(), amplitude, width, phase=phase, vary=ranges(vary)))

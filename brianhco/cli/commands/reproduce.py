@@ -7,7 +7,7 @@ from typer import Argument, Option
 from brianhco.cli.options import AsJson, EngineFlags, print_json, with_flags
 
 if TYPE_CHECKING:
-    from brianhco.protocols.report import Report
+    from brianhco.reproduction.report import Report
 
 
 @with_flags
@@ -23,7 +23,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Reproduce published figures and tables. With no name: pulse responses, a half-centre sweep and the chain."""
-    from brianhco.protocols.report import MAIN_JOB, reproduce, scripts
+    from brianhco.reproduction.scripts import MAIN_JOB, reproduce, scripts
 
     if listing:
         found = scripts()
@@ -47,7 +47,7 @@ def command(
 
 
 def _table(report: "Report") -> str:
-    from brianhco.protocols.result import show
+    from brianhco.protocols.tables import show
 
     rows = [("", "paper", "computed", "")] if report.checks else []
     rows += [

@@ -24,7 +24,7 @@ def command(
     ] = None,
 ) -> None:
     """Run a cell or a circuit and measure its rhythm."""
-    from brianhco.protocols.simulation import Simulation
+    from brianhco.protocols.cell.simulation import Simulation
 
     axes = [] if portrait is None else [name.strip() for name in portrait.split(",")]
     if portrait is not None and len(axes) not in (2, 3):

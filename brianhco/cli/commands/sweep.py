@@ -35,7 +35,7 @@ def command(
     lyapunov: Annotated[bool, Option("--lyapunov", help="Also measure the largest Lyapunov exponent.")] = False,
 ) -> None:
     """Measure the rhythm at every point of a grid of parameter values."""
-    from brianhco.protocols.sweep import Sweep
+    from brianhco.protocols.cell.sweep import Sweep
 
     flags.run(
         Sweep(

@@ -23,7 +23,7 @@ def command(
     precision: Annotated[float, Option(metavar="X", help="The bracket's width over the threshold.")] = 0.005,
 ) -> None:
     """Find the coupling strength at which two cells start to lock, burst or fire."""
-    from brianhco.protocols.pairs.coupling_threshold import CouplingThreshold
+    from brianhco.protocols.circuits.coupling_threshold import CouplingThreshold
 
     varied = ranges(vary)
     circuit = wiring.load(model, [parameter, *varied], apart=True)

@@ -21,7 +21,7 @@ def command(
     ] = None,
 ) -> None:
     """Solve for the parameters that give a wanted rhythm."""
-    from brianhco.protocols.bifurcations.tuning import Tuning
+    from brianhco.protocols.tuning.tuning import Tuning
 
     flags.run(
         Tuning(

@@ -7,7 +7,7 @@ from typing import Literal
 
 from brianhco.errors import ModelError, suggest
 from brianhco.io.ode.lines import Line, statements
-from brianhco.model.grammar import MAX_EQUATIONS, NAME, NUMBER
+from brianhco.model.expressions.grammar import MAX_EQUATIONS, NAME, NUMBER
 from brianhco.model.model_file import MAX_PARAMETERS, MAX_PRESETS
 
 Kind = Literal["state", "fixed", "derived", "parameter", "number", "function", "aux"]

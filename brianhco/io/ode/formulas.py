@@ -11,8 +11,18 @@ from dataclasses import dataclass, field
 from brianhco.errors import suggest
 from brianhco.io.ode.declarations import FUNCTIONS, Declarations, Definition
 from brianhco.io.ode.lines import Line
-from brianhco.model.expression import COMPARISONS, ZERO, Expr, call, evaluate, number, symbol, symbols, where
-from brianhco.model.grammar import MAX_TERMS, NUMBER, as_condition, as_number
+from brianhco.model.expressions.expression import (
+    COMPARISONS,
+    ZERO,
+    Expr,
+    call,
+    evaluate,
+    number,
+    symbol,
+    symbols,
+    where,
+)
+from brianhco.model.expressions.grammar import MAX_TERMS, NUMBER, as_condition, as_number
 
 MAX_DEPTH = 100  # of brackets and of calls within calls, together
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from brianhco.model.expression import LOGICAL, Expr, walk
+from brianhco.model.expressions.expression import LOGICAL, Expr, walk
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 _SHORT = 40  # characters: a part this short is repeated rather than named

@@ -11,7 +11,7 @@ from brianhco.io.ode.formulas import Formulas
 from brianhco.io.ode.lines import Line, first_comment
 from brianhco.io.ode.printing import ATOM, CONDITION, POWER, PRODUCT, SUM, Printer, Text, arithmetic
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT
-from brianhco.model.expression import (
+from brianhco.model.expressions.expression import (
     COMPARISONS,
     Expr,
     call,
@@ -24,9 +24,9 @@ from brianhco.model.expression import (
     walk,
     where,
 )
-from brianhco.model.grammar import NAME
+from brianhco.model.expressions.grammar import NAME
+from brianhco.model.expressions.units import SECOND, Unit, parse_unit
 from brianhco.model.model_file import TIME, in_order_of_use, toml_text
-from brianhco.model.units import SECOND, Unit, parse_unit
 
 _TINY_DIVISOR = 2.23e-15  # what XPPAUT divides by in place of zero
 _FIXED_STEP_METHODS = ("r", "e", "m", "a", "b", "y")  # by their first letter; for the others dt only spaces the output

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from brianhco.model.expression import COMPARISONS, ZERO, Expr, call, evaluate, fold, number, symbols
+from brianhco.model.expressions.expression import COMPARISONS, ZERO, Expr, call, evaluate, fold, number, symbols
 
 _ALIKE = ("+", "-", "%", "neg", "abs", "clip", "minimum", "maximum", "where", *COMPARISONS)
 

@@ -12,10 +12,21 @@ from brianhco.io.ode.printing import ATOM, SUM, Printer, Text, arithmetic, numbe
 from brianhco.io.ode.scaling import Scaled, without_units
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell
 from brianhco.model.circuit import Circuit, system_of
-from brianhco.model.expression import COMPARISONS, LOGICAL, ONE, Expr, call, fold, number, symbol, total, walk
+from brianhco.model.expressions.expression import (
+    COMPARISONS,
+    LOGICAL,
+    ONE,
+    Expr,
+    call,
+    fold,
+    number,
+    symbol,
+    total,
+    walk,
+)
+from brianhco.model.expressions.units import EQUATION_UNITS, NO_DIMENSION, Unit, Value
 from brianhco.model.model_file import TIME
 from brianhco.model.synapse import POST, PRE, Synapse
-from brianhco.model.units import EQUATION_UNITS, NO_DIMENSION, Unit, Value
 
 # What XPPAUT 6.11 can hold. Past these it fails or overruns its buffers.
 LONGEST_NAME = 9

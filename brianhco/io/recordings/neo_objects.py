@@ -7,7 +7,7 @@ import xarray as xr
 
 from brianhco.errors import InputError
 from brianhco.io.recordings.neo_files import import_neo
-from brianhco.model.units import parse_unit
+from brianhco.model.expressions.units import parse_unit
 
 
 def to_neo(data: xr.Dataset) -> Any:

@@ -16,11 +16,12 @@ from brianhco.continuation.solutions import Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.units import parse_count
+from brianhco.model.expressions.units import parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
-from brianhco.protocols.result import Result, Rows, show
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.tables import Rows, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +86,7 @@ class BifurcationCurveResult(Result):
         return rows
 
     def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.bifurcations import plot_curves
+        from brianhco.plotting.bifurcations.diagrams import plot_curves
 
         return plot_curves(self.data, **options)
 

@@ -18,11 +18,11 @@ from brianhco.continuation.search import Domain
 from brianhco.continuation.solutions import Branch, Point, Problem, Special
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
-from brianhco.model.units import NO_DIMENSION, VOLT, Unit, parse_unit, parse_value
+from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Unit, parse_unit, parse_value
 from brianhco.protocols.bifurcations.cycles import MOST_PEAKS, simulated_cycles
-from brianhco.protocols.result import show
+from brianhco.protocols.common.traces import short_name
 from brianhco.protocols.session import Session
-from brianhco.protocols.traces import short_name
+from brianhco.protocols.tables import show
 
 STEPS = 400
 _SIMULATIONS = 9

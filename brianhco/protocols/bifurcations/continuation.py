@@ -17,11 +17,12 @@ from brianhco.continuation.solutions import Branch, Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.units import parse_count
+from brianhco.model.expressions.units import parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
-from brianhco.protocols.result import Result, Rows, plain, show
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.tables import Rows, plain, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,7 +93,7 @@ class ContinuationResult(Result):
         return rows
 
     def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.bifurcations import plot_diagram
+        from brianhco.plotting.bifurcations.diagrams import plot_diagram
 
         return plot_diagram(self.data, **options)
 

@@ -12,8 +12,8 @@ from brianhco.continuation.starts import Cycle
 from brianhco.engine.ensemble import Ensemble, Sampling
 from brianhco.engine.run import Run
 from brianhco.model.circuit import Circuit, system_of
-from brianhco.model.expression import ZERO
-from brianhco.protocols.activity import activity_of
+from brianhco.model.expressions.expression import ZERO
+from brianhco.protocols.common.activity import activity_of
 from brianhco.protocols.session import Session
 
 MOST_PEAKS = 60

@@ -20,12 +20,13 @@ from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, system_of, unit_of
-from brianhco.model.units import parse_count
-from brianhco.protocols.activity import FIRST_STRETCH
+from brianhco.model.expressions.units import parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
-from brianhco.protocols.result import Result, Rows, show
+from brianhco.protocols.common.activity import FIRST_STRETCH
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.tables import Rows, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +69,7 @@ class OntoMapResult(Result):
         return [*rows, (f"cycle of {len(self.cycle)}" if len(self.cycle) else "cycle", show(self.cycle, unit))]
 
     def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.manifolds import plot_onto_map
+        from brianhco.plotting.bifurcations.manifolds import plot_onto_map
 
         return plot_onto_map(self.data, self.cycle, **options)
 

@@ -20,12 +20,13 @@ from brianhco.engine.run import Run
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, system_of, unit_of
-from brianhco.model.units import parse_count
-from brianhco.protocols.activity import Activity, activity_of
+from brianhco.model.expressions.units import parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
-from brianhco.protocols.result import Result, Rows, show
+from brianhco.protocols.common.activity import Activity, activity_of
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.tables import Rows, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,7 +79,7 @@ class SlowFastResult(Result):
         ]
 
     def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.manifolds import plot_manifolds
+        from brianhco.plotting.bifurcations.manifolds import plot_manifolds
 
         return plot_manifolds(self.data, **options)
 

@@ -10,21 +10,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.dynamics import sequence_period
-from brianhco.analysis.grouping import SAME, group_runs
+from brianhco.analysis.chaos.grouping import SAME, group_runs
+from brianhco.analysis.rhythm.dynamics import sequence_period
 from brianhco.engine.ensemble import Ensemble, Outcome, Sampling
 from brianhco.engine.run import Events, Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.units import parse_count
-from brianhco.protocols.activity import RHYTHM_VARIABLES, Activity, activity_of
+from brianhco.model.expressions.units import parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.starts import parse_box, starting_states
-from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics, rhythm_variables
-from brianhco.protocols.points import started_at, state_variables
-from brianhco.protocols.result import Result, Rows, show
+from brianhco.protocols.common.activity import RHYTHM_VARIABLES, Activity, activity_of
+from brianhco.protocols.common.dynamics import dynamics_names, measure_with_dynamics, rhythm_variables
+from brianhco.protocols.common.points import started_at, state_variables
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.tables import Rows, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,17 +15,24 @@ from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.units import parse_count
+from brianhco.model.expressions.units import parse_count
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.carry import DIRECTION, run_carried
 from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
-from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics
+from brianhco.protocols.common.carry import DIRECTION, carried_grid, run_carried, status_variables
+from brianhco.protocols.common.dynamics import dynamics_names, measure_with_dynamics
+from brianhco.protocols.common.points import (
+    START,
+    STATE_NAMES,
+    grid_dims,
+    model_at,
+    nearest_point,
+    simulation_of,
+    start_variables,
+)
 from brianhco.protocols.grid import make_grid
-from brianhco.protocols.points import START, STATE_NAMES, grid_dims, model_at, nearest_point, start_variables
-from brianhco.protocols.result import UNDETERMINED, Result, Rows, show
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.simulation import Simulation
-from brianhco.protocols.sweep import carried_grid, status_variables, tally
+from brianhco.protocols.tables import UNDETERMINED, Rows, show, tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,17 +74,17 @@ class OrbitDiagramResult(Result):
         return rows
 
     def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.return_maps import plot_orbit_diagram
+        from brianhco.plotting.chaos.return_maps import plot_orbit_diagram
 
         return plot_orbit_diagram(self.data, str(self._sequence.name), **options)
 
-    def _simulation_at(self, x: float, y: float) -> Simulation:
+    def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
         diagram, point = self.protocol, nearest_point(self.data, x, y)
         if DIRECTION in point.dims:  # the way on which a dot lies nearest
             dots = point[self._sequence.name].fillna(point["rest"])
             point = point.isel({DIRECTION: int(np.argmin(abs(dots - y).fillna(np.inf).min("entry").values))})
         model = model_at(diagram.model, diagram.vary, grid_dims(self.data), point)
-        return Simulation(model, diagram.duration, transient=diagram.transient)
+        return simulation_of(model, diagram.duration, transient=diagram.transient)
 
 
 @dataclass(frozen=True)

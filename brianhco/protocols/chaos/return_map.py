@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.maps import passed_fixed_points
+from brianhco.analysis.chaos.maps import passed_fixed_points
 from brianhco.engine.run import Run
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
-from brianhco.protocols.dynamics import dynamics_names, measure_with_dynamics
-from brianhco.protocols.result import Result, Rows, measure_rows, plain, show
+from brianhco.protocols.common.dynamics import dynamics_names, measure_with_dynamics
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.tables import Rows, measure_rows, plain, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +61,7 @@ class ReturnMapResult(Result):
         return [*rows, *measure_rows(self.data, ["duration"])]
 
     def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.return_maps import plot_return_map
+        from brianhco.plotting.chaos.return_maps import plot_return_map
 
         return plot_return_map(self.data, **options)
 

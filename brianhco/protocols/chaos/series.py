@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from brianhco.analysis.dynamics import sequence_period
+from brianhco.analysis.rhythm.dynamics import sequence_period
 from brianhco.engine.ensemble import Ensemble
 from brianhco.engine.run import Events, Run
 from brianhco.errors import InputError, suggest
 from brianhco.model.circuit import Circuit, system_of
 from brianhco.model.system import System
-from brianhco.protocols.activity import Activity, activity_of
+from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.session import Session
 
 SEQUENCES = ("minima", "maxima", "intervals")

@@ -9,8 +9,8 @@ from brianhco.engine.ensemble import Ensemble, Sampling
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, resolve, system_of
+from brianhco.model.expressions.units import parse_values
 from brianhco.model.system import System
-from brianhco.model.units import parse_values
 from brianhco.protocols.session import Session
 
 _MARGIN = 0.1  # of the range that a variable covers

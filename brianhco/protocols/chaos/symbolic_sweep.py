@@ -12,21 +12,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis import symbols
-from brianhco.analysis.rhythm import has_stopped
+from brianhco.analysis.chaos import symbols
+from brianhco.analysis.rhythm.regimes import has_stopped
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.units import parse_values
-from brianhco.protocols.activity import Activity, activity_of
+from brianhco.model.expressions.units import parse_values
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.common.activity import Activity, activity_of
+from brianhco.protocols.common.carry import status_variables
+from brianhco.protocols.common.points import grid_dims, model_at, nearest_point, simulation_of
+from brianhco.protocols.datasets import labels
 from brianhco.protocols.grid import make_grid
-from brianhco.protocols.points import grid_dims, model_at, nearest_point
-from brianhco.protocols.result import Result, Rows, labels, show
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.simulation import Simulation
-from brianhco.protocols.sweep import status_variables, tally
+from brianhco.protocols.tables import Rows, show, tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -172,14 +173,14 @@ class SymbolicSweepResult(Result):
         return rows
 
     def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.words import plot_words
+        from brianhco.plotting.chaos.words import plot_words
 
         return plot_words(self.data, **options)
 
-    def _simulation_at(self, x: float, y: float) -> Simulation:
+    def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
         sweep = self.protocol
         model = model_at(sweep.model, sweep.vary, grid_dims(self.data), nearest_point(self.data, x, y))
-        return Simulation(model, sweep.duration, transient=sweep.transient)
+        return simulation_of(model, sweep.duration, transient=sweep.transient)
 
 
 @dataclass(frozen=True)

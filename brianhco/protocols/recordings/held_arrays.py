@@ -12,7 +12,7 @@ import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.io.recordings.arrays import load_arrays
-from brianhco.model.units import SECOND, si_name
+from brianhco.model.expressions.units import SECOND, si_name
 from brianhco.protocols.settings import storable
 
 _MOST_STORED = 500_000  # values; of more, a result keeps only a digest

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from brianhco.analysis.phases import circular_mean
-from brianhco.analysis.rhythm import MEASURES, REGIMES, Rhythm
-from brianhco.analysis.sampling import bridge_gaps, outline, read_clock, stretches_of, times_at
-from brianhco.analysis.trains import Train, make_train
+from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES, Rhythm
+from brianhco.analysis.rhythm.trains import Train, make_train
+from brianhco.analysis.signals.sampling import bridge_gaps, outline, read_clock, stretches_of, times_at
 from brianhco.errors import InputError
 from brianhco.io.recordings.table import Column
-from brianhco.model.units import ONE, parse_unit, parse_value
-from brianhco.protocols.result import labels
+from brianhco.model.expressions.units import ONE, parse_unit, parse_value
+from brianhco.protocols.datasets import labels
 
 MOST_KEPT = 1_000_000  # samples of each trace in a result; a longer trace is kept as an outline
 _MOST_RESAMPLED = 20_000_000
@@ -72,7 +72,11 @@ class Detector:
         return parse_value(self.threshold, "The threshold", parse_unit(column.unit)).bare
 
     def find(self, times: np.ndarray, step: float, column: Column, note: Note) -> Found:
-        from brianhco.analysis.detection import WIDEST_SPIKE, detect_spikes, spikes_above  # SciPy is slow to import
+        from brianhco.analysis.signals.detection import (
+            WIDEST_SPIKE,
+            detect_spikes,
+            spikes_above,
+        )  # SciPy is slow to import
 
         values, level = column.values, self.level(column)
         if self.bridge and (bridged := bridge_gaps(times, values, self.bridge + 1.01 * step)):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.rhythm import MEASURES
+from brianhco.analysis.rhythm.regimes import MEASURES
 from brianhco.errors import InputError
 from brianhco.files import PathLike
 from brianhco.io.recordings import export
@@ -18,12 +18,13 @@ from brianhco.io.recordings.arrays import array_table
 from brianhco.io.recordings.channels import Channels, Reading
 from brianhco.io.recordings.reading import read_table
 from brianhco.io.recordings.table import seconds_in
-from brianhco.model.units import parse_time, parse_unit, parse_value
+from brianhco.model.expressions.units import parse_time, parse_unit, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.recordings import recorded_channels as recorded
 from brianhco.protocols.recordings.held_arrays import HeldArrays, hold
-from brianhco.protocols.result import Result, Rows, measure_rows, show
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.tables import Rows, measure_rows, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,0 +1,1 @@
+"""Exponents, maps, symbols and attractors, from arrays."""

@@ -1,0 +1,1 @@
+"""Whether cells lock, at what ratio and at what lag."""

@@ -1,0 +1,1 @@
+"""Spikes, bursts and the verdict on a rhythm, for runs and recordings alike."""

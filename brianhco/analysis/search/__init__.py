@@ -1,0 +1,1 @@
+"""Solve for parameters where the measures jump and have holes."""

@@ -1,0 +1,1 @@
+"""Find the spikes in a sampled trace."""

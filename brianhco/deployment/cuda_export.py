@@ -1,0 +1,79 @@
+"""Write a protocol's CUDA project, with the inputs of its first batch, for a machine that has a GPU."""
+
+import json
+import os
+import re
+import shlex
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from brianhco.engine.codegen.kernel import kernel_for
+from brianhco.engine.devices.choice import choose_device
+from brianhco.engine.devices.cuda import CUDA_CAPACITY, cuda_settings
+from brianhco.engine.devices.program import generate_project, run_arguments
+from brianhco.engine.ensemble import Ensemble, Outcome
+from brianhco.engine.running.batch import Batch, Job
+from brianhco.engine.running.dispatch import Workers
+from brianhco.errors import InputError
+from brianhco.protocols.base import Protocol, RunOptions, numerics_of
+from brianhco.protocols.progress import Progress, notify
+from brianhco.protocols.session import Session
+
+_RUN_SCRIPT = """#!/bin/sh
+# Build the project and run its first batch. layout.json names the result file of each variable and monitor.
+set -e
+cd "$(dirname "$0")"
+make -j
+mkdir -p results
+./main --results_dir results/ {arguments}
+"""
+
+
+class _Reached(Exception):
+    """Carries the main ensemble out of a protocol."""
+
+
+@dataclass
+class _Scout(Session):
+    """Runs the preparatory ensembles here, and stops at the first whose measures are results."""
+
+    def run(self, ensemble: Ensemble, label: str, *, verify: bool = True, **options: Any) -> Outcome:
+        if verify:
+            raise _Reached(ensemble)
+        return super().run(ensemble, label, verify=False, **options)
+
+
+def export_cuda(protocol: Protocol[Any], folder: Path, options: RunOptions) -> None:
+    """The project is for compute capability `BRIANHCO_CUDA_ARCH`, by default 8.0."""
+    capability = os.environ.get("BRIANHCO_CUDA_ARCH", "8.0")
+    if not re.fullmatch(r"[0-9]+\.[0-9]", capability):
+        raise InputError(f'BRIANHCO_CUDA_ARCH is a compute capability such as 8.0, not "{capability}".')
+    settings = cuda_settings(capability)
+    if not folder.parent.is_dir() or (folder.exists() and (folder.is_file() or any(folder.iterdir()))):
+        raise InputError(f"Cannot export to {folder}: name a new or empty folder inside one that exists.")
+    scout = _Scout(Workers(choose_device(None, notify), 1), Progress(True), **numerics_of(protocol, options))
+    try:
+        protocol.compute(scout)
+    except _Reached as reached:
+        ensemble = reached.args[0]
+    else:
+        raise InputError(f"{type(protocol).__name__} runs no ensemble that a GPU could take.")
+    solver, elements = scout.solver(ensemble.system), np.arange(min(ensemble.size, CUDA_CAPACITY))
+    kernel = kernel_for(ensemble.system, solver.method)
+    batch = Batch(Job(ensemble.part(elements), elements, elements, kernel, solver))
+    try:
+        with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".partial-") as scratch:
+            project = Path(scratch).resolve() / "project"
+            project.mkdir()
+            layout = generate_project(kernel, settings, project)
+            (project / "layout.json").write_text(json.dumps(layout | {"states": ensemble.system.states}, indent=1))
+            arguments = run_arguments(batch.fields, 3600.0, CUDA_CAPACITY, str(project))
+            (project / "run.sh").write_text(_RUN_SCRIPT.format(arguments=shlex.join(arguments)))
+            (project / "run.sh").chmod(0o755)
+            project.replace(folder)
+    except OSError as error:
+        raise InputError(f"Cannot export to {folder}: {error.strerror}.") from None

@@ -1,0 +1,1 @@
+"""From a system and a method to blocks of abstract code."""

@@ -1,0 +1,1 @@
+"""How to step: explicit pairs, fixed steps and switches, as expressions."""

@@ -1,0 +1,1 @@
+"""Carry an ensemble through its program in batches, on workers or a cluster."""

@@ -1,0 +1,157 @@
+"""Share an ensemble out among workers, here or on a cluster."""
+
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from brianhco.engine.codegen.kernel import kernel_for
+from brianhco.engine.devices.choice import CAPACITIES, program_for
+from brianhco.engine.devices.program import Arrays, Program
+from brianhco.engine.ensemble import Ensemble, Outcome
+from brianhco.engine.methods.solver import Solver
+from brianhco.engine.running.batch import Job
+from brianhco.engine.running.collector import Collector
+from brianhco.engine.running.worker import SEGMENT_SECONDS, WorkerProcess, can_be_sent, segments
+
+_BUSY_SHARE = 0.4  # of one core: above it the threads start to wait for the interpreter
+_WORTH_A_PROCESS = 4.0  # seconds still to go; a process takes about one to start
+_VECTOR = 8
+
+
+class Journal(Protocol):
+    """Where finished elements, and snapshots of those under way, are kept for a later process."""
+
+    def finished(self) -> Iterable[Arrays]: ...
+    def snapshots(self) -> Iterable[Arrays]: ...
+    def add(self, finished: Arrays) -> None: ...
+    def keep_snapshot(self, snapshot: Arrays, batch: int) -> None: ...
+    def flush(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`count` processes on this machine, or those of a Dask `client`, which choose a device if none is named."""
+
+    device: str | None
+    count: int
+    client: Any = None
+
+
+def run_ensemble(
+    ensemble: Ensemble,
+    solver: Solver,
+    workers: Workers,
+    journal: Journal | None = None,
+    numbers: np.ndarray | None = None,
+    on_progress: Callable[[float], None] = lambda fraction: None,
+    on_build: Callable[[], None] = lambda: None,
+) -> Outcome:
+    """If the ensemble is part of a larger one, `numbers` are the positions there that its measure should see."""
+    collector = Collector(ensemble)
+    for finished in journal.finished() if journal else ():
+        collector.add(finished)
+    if collector.done.all():
+        return collector.outcome()
+    kernel = kernel_for(ensemble.system, solver.method)
+    lock = threading.Lock()
+
+    def make_job(elements: np.ndarray) -> Job:
+        return Job(
+            ensemble.part(elements), elements, elements if numbers is None else numbers[elements], kernel, solver
+        )
+
+    def deliver(finished: Arrays) -> None:
+        with lock:
+            collector.add(finished)
+            if journal:
+                journal.add(finished)
+
+    def report(under_way: float) -> float:
+        on_progress(fraction := float(np.count_nonzero(collector.done) + under_way) / ensemble.size)
+        return fraction
+
+    shares = _shares(np.flatnonzero(~collector.done), workers)
+    try:
+        if workers.client is not None:
+            from brianhco.engine.running.cluster import run_on_cluster
+
+            run_on_cluster(workers.client, workers.device, map(make_job, shares), deliver, lambda: report(0))
+        else:
+            program = program_for(kernel, workers.device or "cpp", on_build)
+            _run_here(program, workers.count, shares, make_job, deliver, report, journal)
+    finally:
+        if journal:
+            journal.flush()
+    return collector.outcome()
+
+
+def _shares(elements: np.ndarray, workers: Workers) -> Iterator[np.ndarray]:
+    """Batches that shrink towards the end, so that the workers finish together."""
+    capacity = CAPACITIES[workers.device or "cpp"]
+    least = min(16 * _VECTOR, _VECTOR * math.ceil(len(elements) / workers.count / _VECTOR))
+    start = 0
+    while start < len(elements):
+        fair = (len(elements) - start) / (2 * workers.count) if workers.count > 1 else capacity
+        size = min(capacity, max(least, 4 * _VECTOR * int(fair / (4 * _VECTOR))))
+        yield elements[start : start + size]
+        start += size
+
+
+def _run_here(
+    program: Program,
+    count: int,
+    shares: Iterator[np.ndarray],
+    make_job: Callable[[np.ndarray], Job],
+    deliver: Callable[[Arrays], None],
+    report: Callable[[float], float],
+    journal: Journal | None,
+) -> None:
+    """A thread for each worker. It hands its jobs to a process once they prove to need much Python."""
+    snapshots = list(journal.snapshots()) if journal else None
+    stop, turn = threading.Event(), threading.Lock()
+    under_way = [0.0] * count
+    started, busy_before, fraction = time.monotonic(), time.process_time(), [0.0]
+
+    def process_would_pay(job: Job) -> bool:
+        elapsed = time.monotonic() - started
+        is_busy = time.process_time() - busy_before > _BUSY_SHARE * elapsed
+        is_long = elapsed > SEGMENT_SECONDS and elapsed * (1 - fraction[0]) > _WORTH_A_PROCESS * fraction[0]
+        return is_busy and is_long and can_be_sent(job)
+
+    def work(worker: int) -> None:
+        with contextlib.ExitStack() as stack:
+            process = None
+            while not stop.is_set():
+                with turn:
+                    elements = next(shares, None)
+                if elements is None:
+                    return
+                job = make_job(elements)
+                if worker and process is None and process_would_pay(job):
+                    process = stack.enter_context(WorkerProcess())
+                for segment in (process.segments if process else segments)(job, program, snapshots):
+                    if segment.finished:
+                        deliver(segment.finished)
+                    if journal and segment.snapshot:
+                        journal.keep_snapshot(segment.snapshot, int(elements[0]))
+                    under_way[worker] = segment.under_way
+                    if stop.is_set():
+                        return
+
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            pending = {pool.submit(work, worker) for worker in range(count)}
+            while pending:
+                done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                fraction[0] = report(sum(under_way))
+        finally:
+            stop.set()

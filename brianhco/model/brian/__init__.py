@@ -1,0 +1,1 @@
+"""Brian2's own objects, in and out."""

@@ -1,0 +1,125 @@
+"""A circuit as ordinary Brian2 groups and synapses, for a user's own script."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import brian2
+import numpy as np
+from brian2.core.functions import DEFAULT_FUNCTIONS
+
+from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell
+from brianhco.model.expressions.expression import Expr, fold, node_text
+from brianhco.model.expressions.units import AMP, NO_DIMENSION, SIEMENS, VOLT, Dimension, combine, si_name
+from brianhco.model.model_file import ModelFile
+from brianhco.model.synapse import POST, PRE, Synapse
+
+_TAKEN = {"i", "j", "N", "t", "dt", "xi", "delay", "lastspike", "lastupdate", "name", "clock", "order", "when", "start"}
+_TAKEN |= {"stop", "source", "target", "active", "id", "auto", "double", "float", "const", "new", "long", "default"}
+
+
+def to_brian(cells: Sequence[Cell], synapses: Sequence[Synapse], method: str) -> tuple[list[Any], list[Any]]:
+    members: dict[Any, list[int]] = {}
+    for number, cell in enumerate(cells, 1):
+        members.setdefault((cell.file.text, cell.spikes), []).append(number)
+    place = {number: (key, index) for key, numbers in members.items() for index, number in enumerate(numbers)}
+    pathways: dict[Any, list[Synapse]] = {}
+    for synapse in synapses:
+        pathways.setdefault((synapse.file.text, place[synapse.pre][0], place[synapse.post][0]), []).append(synapse)
+    # Brian2 lets only one Synapses object sum into a variable, so each pathway gets its own.
+    inlets = {pathway: f"{SYNAPTIC_CURRENT}_{number}" for number, pathway in enumerate(pathways, 1)}
+
+    groups = {
+        key: _group([cells[n - 1] for n in numbers], [inlets[way] for way in pathways if way[2] == key], method)
+        for key, numbers in members.items()
+    }
+    connections = []
+    for pathway, own in pathways.items():
+        ends = cells[own[0].pre - 1], cells[own[0].post - 1]
+        equations = _synapse_equations(own[0].file, *ends, inlets[pathway])
+        connection = brian2.Synapses(groups[pathway[1]], groups[pathway[2]], equations, method=method, namespace={})
+        connection.connect(i=[place[each.pre][1] for each in own], j=[place[each.post][1] for each in own])
+        _set_values(connection, own)
+        connections.append(connection)
+    return list(groups.values()), connections
+
+
+def _group(cells: Sequence[Cell], inlets: Sequence[str], method: str) -> Any:
+    first, file = cells[0], cells[0].file
+    current = _unit(first.current_unit.dimension)
+    lines = _equations(file, {}, {})
+    lines += [f"{name} : {current}" for name in (STIMULUS, *inlets)]
+    lines.append(
+        f"{SYNAPTIC_CURRENT} = {' + '.join(inlets)} : {current}" if inlets else f"{SYNAPTIC_CURRENT} : {current}"
+    )
+    spiking = {}
+    if first.spikes.threshold is not None:
+        above = f"{_safe(first.spikes.variable)} > {first.spikes.threshold!r}*{_unit(first.voltage_unit.dimension)}"
+        spiking = {"threshold": above, "refractory": above}
+    group = brian2.NeuronGroup(len(cells), "\n".join(lines), method=method, namespace={}, **spiking)
+    _set_values(group, cells)
+    return group
+
+
+def _synapse_equations(file: ModelFile, source: Cell, target: Cell, inlet: str) -> str:
+    """A synapse is written in volts and amps, and its `g` takes the unit of the target's conductances."""
+
+    def in_volts(cell: Cell, end: str) -> str:
+        name = f"{_safe(cell.spikes.variable)}_{end}"
+        return f"({name}*{cell.volts!r}*volt)" if cell.voltage_unit.dimension == NO_DIMENSION else name
+
+    conductance = target.conductance_unit.dimension
+    current = combine(conductance, VOLT.dimension)
+    names = {PRE: in_volts(source, "pre"), POST: in_volts(target, "post"), SYNAPTIC_CURRENT: "I_synapse"}
+    lines = _equations(file, names, {SIEMENS.dimension: conductance, AMP.dimension: current}, clock_driven=True)
+    back = f"/({target.volts!r}*volt)" if target.voltage_unit.dimension == NO_DIMENSION else ""
+    return "\n".join([*lines, f"{inlet}_post = I_synapse{back} : {_unit(target.current_unit.dimension)} (summed)"])
+
+
+def _equations(
+    file: ModelFile, names: Mapping[str, str], dimensions: Mapping[Dimension, Dimension], clock_driven: bool = False
+) -> list[str]:
+    known = {name: _safe(name) for name in [*file.units, *file.parameters]} | dict(names)
+
+    def text(node: Expr, args: list[str]) -> str:
+        match node.op:
+            case "symbol":
+                return known.get(node.value, node.value)
+            case "where":
+                return f"(int({args[0]})*{args[1]} + int(not {args[0]})*{args[2]})"
+            case "minimum" | "maximum":
+                return f"(({args[0]} + {args[1]} {'-' if node.op == 'minimum' else '+'} abs({args[0]} - {args[1]}))/2)"
+            case "exprel":  # Brian2 would expand it into a singular quotient
+                return f"(expm1({args[0]} + 1e-100*int({args[0]} == 0))/({args[0]} + 1e-100*int({args[0]} == 0)))"
+        return node_text(node, args)
+
+    def unit(dimension: Dimension) -> str:
+        return _unit(dimensions.get(dimension, dimension))
+
+    lines = []
+    for equation in file.equations:
+        left = f"d{known[equation.name]}/dt" if equation.differential else known[equation.name]
+        flag = " (clock-driven)" * (clock_driven and equation.differential)
+        lines.append(
+            f"{left} = {fold([equation.expression], text)[0]} : {unit(file.units[equation.name].dimension)}{flag}"
+        )
+    return lines + [f"{known[name]} : {unit(value.unit.dimension)}" for name, value in file.parameters.items()]
+
+
+def _set_values(owner: Any, parts: Sequence[Cell | Synapse]) -> None:
+    for name in [*parts[0].parameters, *parts[0].initial]:
+        setattr(owner, f"{_safe(name)}_", np.array([{**part.parameters, **part.initial}[name].si for part in parts]))
+
+
+def _safe(name: str) -> str:
+    """The name itself, or with "_var" added if Brian2, Python or C++ has another use for it."""
+    try:
+        brian2.Equations.check_identifier(name)
+    except SyntaxError:
+        return f"{name.lstrip('_')}_var"
+    return f"{name}_var" if name in _TAKEN or name in DEFAULT_FUNCTIONS or name.endswith("_") else name
+
+
+def _unit(dimension: Dimension) -> str:
+    """Brian2 declares units by base names alone, so `metre3` must be `metre**3`."""
+    return re.sub(r"metre(\d)", r"metre**\1", si_name(dimension, spelled_out=True))

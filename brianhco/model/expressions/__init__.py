@@ -1,0 +1,1 @@
+"""Expressions as graphs: their grammar, units and derivatives."""

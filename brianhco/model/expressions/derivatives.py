@@ -1,0 +1,95 @@
+"""Exact derivatives of expressions.
+
+SymPy gives the partial derivatives of each operation and the chain rule joins them, so shared subexpressions stay
+shared and `exprel` is never expanded into its singular quotient. A jump, such as `int(V > 0)`, has derivative zero:
+ask `discontinuities` first wherever that would mislead.
+"""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+from brianhco.model.expressions.expression import (
+    LOGICAL,
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    fold,
+    substitute,
+    symbols,
+    total,
+    walk,
+    where,
+)
+from brianhco.model.expressions.grammar import parse_expression
+
+_JUMPS = ("int", "sign", "floor", "ceil")
+_SYMPY_FORMS = {
+    "neg": "-a", "expm1": "exp(a) - 1", "log1p": "log(1 + a)", "log10": "log(a)/log(10)",
+    "arcsin": "asin(a)", "arccos": "acos(a)", "arctan": "atan(a)",
+}  # fmt: skip
+
+
+def directional_derivative(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
+    """The change of each root when each symbol changes by its entry in `direction`: a Jacobian times a vector."""
+
+    def visit(node: Expr, changes: list[Expr]) -> Expr:
+        if node.op == "symbol":
+            return direction.get(node.value, ZERO)
+        if node.op in (*_JUMPS, *LOGICAL) or all(change is ZERO for change in changes):
+            return ZERO
+        if node.op == "where":
+            return where(node.args[0], changes[1], changes[2])
+        return total(_partial(node, index) * change for index, change in enumerate(changes) if change is not ZERO)
+
+    return fold(roots, visit)
+
+
+def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
+    """A row for each root, with its derivative by each named symbol."""
+    return [list(row) for row in zip(*(directional_derivative(roots, {name: ONE}) for name in names))]
+
+
+def discontinuities(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
+    """The parts that can jump as the named symbols change. A `where` is one, though its branches may meet."""
+    chosen = set(names)
+    candidates = [node for node in walk(roots) if node.op in (*_JUMPS, "%", "where")]
+    return [node for node in candidates if chosen.intersection(symbols(node.args[0]))]
+
+
+def _partial(node: Expr, index: int) -> Expr:
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "/" if index == 1:
+            return -node / b  # b**2 would overflow in the tail of a steep sigmoid
+        case "**" if index == 0:
+            return b * a ** (b - 1) if b is not ZERO else ZERO
+        case "exp":
+            return _bounded(node)
+        case "abs":
+            return where(a < 0, -1, 1)
+        case "%":
+            return -call("floor", a / b) if index else ONE
+        case "minimum" | "maximum":
+            return where(a <= b if node.op == "minimum" else a >= b, 1 - index, index)
+        case "clip":
+            return where([(a >= node.args[1]) & (a <= b), a < node.args[1], a > b][index], 1, 0)
+        case "exprel":
+            small = call("abs", a) < 0.02
+            series = 1 / 2 + a * (1 / 3 + a * (1 / 8 + a * (1 / 30 + a * (1 / 144 + a * (1 / 840 + a / 5760)))))
+            return where(small, series, (call("exp", a) - node) / where(small, 1, a))
+    return substitute([_rule(node.op, len(node.args), index)], {"a": a, "b": b})[0]
+
+
+def _bounded(exponential: Expr) -> Expr:
+    """Kept finite, so that a saturated sigmoid has the slope zero and not infinity times zero."""
+    return call("minimum", exponential, 1e280)
+
+
+@functools.cache
+def _rule(op: str, count: int, index: int) -> Expr:
+    """`op` is one of the grammar's own operations, so SymPy sees no text of the user's."""
+    import sympy
+
+    form = sympy.sympify(_SYMPY_FORMS.get(op, f"a {op} b" if count == 2 else f"{op}(a)"))
+    return parse_expression(str(form.diff("ab"[index])))

@@ -1,0 +1,151 @@
+"""The grammar of equations. Text is parsed into graphs and never evaluated, so a model file cannot run code."""
+
+import ast
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from brianhco.errors import ModelError, suggest
+from brianhco.model.expressions.expression import ARGUMENT_COUNTS, LOGICAL, ZERO, Expr, number, symbol
+
+MAX_EQUATIONS = 1000
+MAX_EXPRESSION_LENGTH = 20_000
+MAX_NESTING = 200
+MAX_TERMS = 60_000  # names, numbers and operators in all the equations of a file
+
+NAME = r"[A-Za-z_][A-Za-z0-9_]{0,63}"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"\s*(?:({NUMBER})|({NAME})|(\*\*|[<>=!]=|[-+*/%<>(),])|(\S))")
+_HEAD = re.compile(rf"\s*(?:d({NAME})\s*/\s*dt|({NAME}))\s*=(?!=)(.*)", re.DOTALL)
+_OPERATORS: dict[type, str] = {
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%", ast.USub: "neg",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.And: "and", ast.Or: "or", ast.Not: "not",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`dname/dt = expression : unit` if `differential`, else `name = expression : unit`."""
+
+    name: str
+    expression: Expr
+    unit: str
+    differential: bool
+
+
+def parse_equations(text: str) -> list[Equation]:
+    """Parse Brian2 equations. One may span several lines; it ends with its unit."""
+    statements: list[str] = []
+    pending: list[str] = []
+    for line in text.split("\n"):
+        code = line.partition("#")[0].strip()
+        if pending and _HEAD.match(code):
+            break
+        pending += [code] if code else []
+        if ":" in code:
+            statements.append(" ".join(pending))
+            pending = []
+    if pending:
+        raise ModelError(f'"{_short(" ".join(pending))}" lacks its unit; end it with ": volt", ": 1" or the like')
+    if len(statements) > MAX_EQUATIONS:
+        raise ModelError(f"there are {len(statements):,} equations, more than the limit of {MAX_EQUATIONS:,}")
+    if sum(len(_TOKEN.findall(statement)) for statement in statements) > MAX_TERMS:
+        raise ModelError(f"the equations have more terms than the limit of {MAX_TERMS:,}")
+    return [_parse_equation(statement) for statement in statements]
+
+
+def _parse_equation(statement: str) -> Equation:
+    body, _, unit = statement.rpartition(":")
+    head = _HEAD.fullmatch(body)
+    if not head:
+        raise ModelError(
+            f'"{_short(statement)}" is neither "dx/dt = ... : unit" nor "x = ... : unit"; '
+            "parameters belong under [parameters]"
+        )
+    name = head[1] or head[2]
+    if re.search(r"\((unless|constant|event|clock|summed|shared|linked)", unit):
+        raise ModelError(f'the equation for {name} has a flag in "{_short(unit.strip())}"; flags are not supported')
+    unit = "1" if unit.strip() in ("boolean", "integer") else unit.strip()
+    try:
+        return Equation(name, parse_expression(head[3]), unit, differential=bool(head[1]))
+    except ModelError as error:
+        raise ModelError(f"in the equation for {name}: {error}") from None
+
+
+def parse_expression(text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS) -> Expr:
+    """Parse arithmetic on numbers, names and the listed functions, as written: nothing is simplified."""
+    if len(text) > MAX_EXPRESSION_LENGTH:
+        raise ModelError(f"an expression is longer than the limit of {MAX_EXPRESSION_LENGTH:,} characters")
+    # Names and numbers are swapped for placeholders, so that `lambda` is a name and Python sees no user's text.
+    leaves: list[Expr] = []
+    tokens = []
+    for digits, name, operator, other in _TOKEN.findall(text.strip()):
+        if other:
+            hint = "; write a power as **" if other == "^" else ""
+            raise ModelError(f"the character {other!r} is not allowed{hint}")
+        if operator or name in ("and", "or", "not"):
+            tokens.append(operator or name)
+            continue
+        if digits and not math.isfinite(float(digits)):
+            raise ModelError(f"the number {_short(digits)} is too large")
+        tokens.append(f"_{len(leaves)}")
+        leaves.append(number(float(digits)) if digits else symbol(name))
+    try:
+        tree = ast.parse(" ".join(tokens), mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        if not isinstance(error, SyntaxError) or "too many" in error.msg:
+            raise ModelError(f"an expression is nested deeper than the limit of {MAX_NESTING}") from None
+        raise ModelError(f'cannot read "{_short(text.strip())}": check its brackets and operators') from None
+
+    def convert(node: ast.expr, depth: int) -> Expr:
+        if depth > MAX_NESTING:
+            raise ModelError(f"an expression is nested deeper than the limit of {MAX_NESTING}")
+        match node:
+            case ast.Name(id=placeholder):
+                return leaves[int(placeholder[1:])]
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return convert(operand, depth + 1)
+            case ast.UnaryOp(op=unary, operand=operand):
+                op, args = _OPERATORS[type(unary)], [operand]
+            case ast.BinOp(left=left, op=binary, right=right) if type(binary) in _OPERATORS:
+                op, args = _OPERATORS[type(binary)], [left, right]
+            case ast.Compare(left=left, ops=[comparison], comparators=[right]):
+                op, args = _OPERATORS[type(comparison)], [left, right]
+            case ast.BoolOp(op=logical, values=[*others, last]):
+                first = others[0] if len(others) == 1 else ast.BoolOp(logical, others)
+                op, args = _OPERATORS[type(logical)], [first, last]
+            case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
+                op = str(leaves[int(placeholder[1:])].value)
+                if op not in functions:
+                    raise ModelError(f'there is no function "{op}"{suggest(op, functions)}')
+                if len(args) != functions[op]:
+                    raise ModelError(f"{op} takes {functions[op]} argument(s), not {len(args)}")
+            case _:
+                raise ModelError(f'"{_short(text.strip())}" is not plain arithmetic')
+        return _typed(op, [convert(arg, depth + 1) for arg in args])
+
+    return as_number(convert(tree, 0))
+
+
+def _typed(op: str, args: list[Expr]) -> Expr:
+    """A node whose arguments are conditions where it needs conditions, and numbers elsewhere."""
+    if op == "int" and args[0].op in LOGICAL:
+        return as_number(args[0])
+    conditions = len(args) if op in ("and", "or", "not") else 1 if op == "where" else 0
+    return Expr(op, (*map(as_condition, args[:conditions]), *map(as_number, args[conditions:])))
+
+
+def as_number(node: Expr) -> Expr:
+    """A condition as 0 or 1; a number as it is."""
+    return Expr("int", (node,)) if node.op in LOGICAL else node
+
+
+def as_condition(node: Expr) -> Expr:
+    """Whether a number is other than zero; a condition as it is."""
+    return node if node.op in LOGICAL else Expr("!=", (node, ZERO))
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 70 else text[:67] + "..."

@@ -1,0 +1,1 @@
+"""What coupled cells do together: locking, thresholds, lags, in-phase basins and waves."""

@@ -1,0 +1,301 @@
+"""How two coupled cells lock: at one point, or over a grid of coupling strengths and other parameters."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from brianhco.analysis.locking.pairs import MODES
+from brianhco.analysis.phases import phase_lags
+from brianhco.errors import InputError
+from brianhco.model.circuit import Circuit
+from brianhco.protocols.base import Protocol
+from brianhco.protocols.cell.simulation import Simulation, SimulationResult
+from brianhco.protocols.cell.sweep import RESERVED
+from brianhco.protocols.circuits.pair import (
+    KEPT_CYCLES,
+    KEPT_INTERVALS,
+    PairReader,
+    cycle_table,
+    padded,
+    pair_measures,
+    pair_of,
+    pair_reader,
+)
+from brianhco.protocols.common.activity import RHYTHM_VARIABLES
+from brianhco.protocols.common.carry import DIRECTION, carried_grid, carried_layout, run_carried, status_variables
+from brianhco.protocols.common.points import grid_dims, model_at, simulation_of, start_variables
+from brianhco.protocols.common.stimulus import Pulse
+from brianhco.protocols.datasets import labels
+from brianhco.protocols.grid import Grid, make_grid
+from brianhco.protocols.result import Result
+from brianhco.protocols.session import Session
+from brianhco.protocols.tables import UNDETERMINED, Rows, measure_rows, plain, show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NONE = "none"  # stands in the Dataset for a label that does not apply
+_JOINT = ("mode", "locking", "locked_state", "repeat", "phase_lag", "slips", "frequency_ratio", "measured_from")
+_PER_CELL = ("frequency", "fewest_spikes", "most_spikes")
+_CYCLES = {"cycle_start": "s", "cycle_period": "s", "cycle_duration": "s", "cycle_spikes": "1"}
+_RESERVED = (*RESERVED, *_JOINT, *_PER_CELL, *_CYCLES, "intervals", "interval", "cycle")
+
+
+class CouplingResult(Result):
+    """`locking`, `mode`, `locked_state`, `phase_lag` and `slips`, and each cell's measures, also cycle by cycle.
+
+    `plot(view=...)` takes "traces", "cycles" or "lissajous" for one run, and "frequency", "ratio", "spikes", "lag",
+    "intervals" or the name of a measure for a sweep.
+    """
+
+    @property
+    def locking(self) -> Any:
+        """Cell 1's cycles to cell 2's, such as "4:3", or `None`. A sweep's array has "none" or "undetermined"."""
+        return _label(self.data["locking"])
+
+    @property
+    def locked_state(self) -> Any:
+        """Whether the locked rhythm is "periodic" or "irregular"."""
+        return _label(self.data["locked_state"])
+
+    def trace(self, name: str) -> Any:
+        """The values of a variable of a single run, such as "2.V", at the times `time`."""
+        if "traces" not in self.data:
+            raise InputError("A sweep keeps no traces; run one of its points on its own.")
+        return SimulationResult(self.data).trace(name)
+
+    def _summary(self) -> dict[str, Any]:
+        data = self.data
+        found = {name: _without_none(data[name].values) for name in _JOINT}
+        if "status" in data:
+            names, counts = np.unique(data["locking"].values.astype(str), return_counts=True)
+            cells = [
+                {name: data[name].values[..., cell] for name in (*RHYTHM_VARIABLES, *_PER_CELL)} for cell in (0, 1)
+            ]
+            return {
+                "points": data["status"].size,
+                "failed": np.count_nonzero(data["status"].values != "ok"),
+                "axes": {str(name): data[name].values for name in data["status"].dims},
+                **found,
+                "lockings": dict(zip(names, counts)),
+                "cells": cells,
+            }
+        cells = SimulationResult(data)._summary()["cells"]
+        for index, cell in enumerate(cells):
+            own = data.isel(cell=index)
+            cell |= {name: own[name].values for name in _PER_CELL}
+            cell |= {name: own[name].dropna(own[name].dims[0]).values for name in (*_CYCLES, "intervals")}
+        lags = data["lags"].values[: int(data["cycle_start"][0].count())]
+        return {**found, "lags": lags, "cells": cells, "duration": data["duration"].values}
+
+    def _rows(self) -> Rows:
+        data = self.data
+        if "status" in data:
+            return self._sweep_rows()
+        rows = [
+            (name, UNDETERMINED if text == "-" and name in ("mode", "locking") else text)
+            for name, text in measure_rows(data, _JOINT)
+        ]
+        rows += measure_rows(data, [name for name in (*RHYTHM_VARIABLES[:-1], "dynamics", *_PER_CELL) if name in data])
+        for cell in (1, 2):
+            own = data.sel(cell=cell)
+            if own["most_spikes"] > 1:
+                rows.append((f"last bursts of cell {cell}", show(own["cycle_spikes"].dropna("cycle").values[-12:])))
+        return [*rows, *measure_rows(data, ["duration"])]
+
+    def _sweep_rows(self) -> Rows:
+        """Along one parameter, each stretch with one rhythm; over several, how many points have it."""
+        data = self.data
+        rows = [("points", f"{data['status'].size:,}"), ("failed", f"{int((data['status'] != 'ok').sum()):,}")]
+        names = data["mode"].copy(data=np.vectorize(_describe)(data["locking"], data["locked_state"], data["mode"]))
+        axes = grid_dims(data)
+        legs = (
+            {f"{leg}: ": names.sel({DIRECTION: leg}) for leg in ("up", "down")}
+            if names.ndim > len(axes)
+            else {"": names}
+        )
+        stretches = [row for leg, line in legs.items() if len(axes) == 1 for row in _stretches(leg, line)]
+        if 0 < len(stretches) <= 40:
+            return rows + stretches
+        found, counts = np.unique(names.values, return_counts=True)
+        return rows + [(str(found[index]), f"{counts[index]:,}") for index in np.argsort(-counts, kind="stable")[:40]]
+
+    def _figure(self, **options: Any) -> Figure:
+        from brianhco.plotting.circuits.coupling import plot_coupling
+
+        return plot_coupling(self.data, **options)
+
+    def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
+        """The point of a sweep nearest to a place in the first axes of its default figure."""
+        from brianhco.plotting.circuits.coupling import nearest_point
+
+        if "status" not in self.data:
+            raise InputError("This result is a single run, not a sweep.")
+        protocol, point = self.protocol, self.data.isel(nearest_point(self.data, x, y))
+        circuit = model_at(pair_of(protocol.circuit, protocol.apart), protocol.vary, grid_dims(self.data), point)
+        duration = float(point["end_time"]) if point["status"] == "ok" else protocol.duration
+        same = {name: getattr(protocol, name) for name in ("transient", "pulses", "noise", "seed")}
+        return simulation_of(circuit, duration, **same)
+
+
+@dataclass(frozen=True)
+class Coupling(Protocol[CouplingResult]):
+    """Run two coupled cells, alike or not, and measure how they lock.
+
+    - `duration`: if left out, each run goes on until it has shown what the pair does.
+    - `vary`: names and values as in `Sweep`, such as `{"g": "0:0.06:200"}`. Without it the traces are kept.
+    - `carry`: "up", "down" or "both" starts each point where the one before it on the first varied name ended.
+    - `transient`: only what follows this time is measured; by default the second half of the run.
+    - `pulses`, `noise`, `seed`: as in `Simulation`.
+    - `apart`: if both cells would start from their file's own state, start cell 2 from its preset "partner", or else
+      10 mV higher.
+    """
+
+    circuit: Circuit
+    duration: Any = None
+    _: KW_ONLY
+    vary: Mapping[str, Any] | None = None
+    carry: str | None = None
+    transient: Any = None
+    pulses: Sequence[Pulse] = ()
+    noise: Any = None
+    seed: int = 0
+    apart: bool = True
+
+    result_type = CouplingResult
+
+    def compute(self, session: Session) -> xr.Dataset:
+        circuit = pair_of(self.circuit, self.apart)
+        grid = make_grid(circuit, self.vary, _RESERVED)
+        carried_grid(circuit, grid, self.carry)
+        values = grid.values()
+        reader = pair_reader(
+            circuit, session, values, self.duration, self.transient, self.pulses, self.noise, self.seed
+        )
+        starts = [name for name in values if name in reader.system.initial]
+        if reader.alike and not (starts or self.pulses) and circuit.cells[0].initial == circuit.cells[1].initial:
+            session.note("The cells are alike and start alike, so they stay in step even if that is unstable.")
+        if not circuit.synapses:
+            session.note("There is no synapse between the cells.")
+        return self._sweep(session, reader, circuit, grid) if grid.axes else self._single(session, reader, circuit)
+
+    def _single(self, session: Session, reader: PairReader, circuit: Circuit) -> xr.Dataset:
+        activity = reader.activity
+        duration = activity.duration
+        if activity.limit:
+            duration = float(session.run(reader.ensemble(1, {}), "Settling", verify=False).checked().end_time[0])
+        run = Simulation(
+            circuit, duration, transient=activity.transient, pulses=self.pulses, noise=self.noise, seed=self.seed
+        )
+        earlier = len(session.notes)
+        data = run.compute(session)
+        spikes = [times[np.isfinite(times)] for times in data["spike_times"].values]
+        gaps = np.nan_to_num(data["burst_gap"].values, nan=math.inf)
+        pair = reader.read(spikes, list(gaps), plain(data["regime"].values), duration)
+        measures = {name: np.array([value], dtype=float) for name, value in pair_measures(pair).items()}
+        if pair.locking.settled:  # a steep synapse leaves more jitter in a cell's cycles than a lone cell's test allows
+            data["settled"][:] = True
+            session.notes[earlier:] = [note for note in session.notes[earlier:] if "not settled" not in note]
+        _remark(measures, np.ones(1, bool), session)
+        cycles = np.array([padded(column) for column in cycle_table(pair.trains)])
+        lags = padded([phase_lags(*(train.start for train in pair.trains))], cycles.shape[-1])[0]
+        series = _series((), cycles, padded([np.diff(times) for times in spikes]))
+        return data.assign(_variables(measures, (), ()) | series | {"lags": ("cycle", lags)})
+
+    def _sweep(self, session: Session, reader: PairReader, circuit: Circuit, grid: Grid) -> xr.Dataset:
+        dims, shape, coords = carried_layout(grid, self.carry)
+        size, states = math.prod(shape), reader.system.states
+        each = 8 * (2 * (4 * KEPT_CYCLES + KEPT_INTERVALS) + len(states) + 60)
+        session.reserve(each * size, f"A coupling sweep of {size:,} points")
+        ensemble = reader.ensemble(grid.size, grid.values(), shape=grid.shape)
+        outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {size:,} points")
+        if len(outcome.failures) == size:
+            outcome.checked()
+        _remark(outcome.measures, outcome.status == 0, session)
+        if not reader.activity.limit:
+            reader.activity.remark(outcome, session)
+
+        def folded(values: np.ndarray) -> np.ndarray:
+            return values.reshape(*shape, *values.shape[1:])
+
+        data = reader.activity.variables(outcome, dims, shape) | _variables(outcome.measures, dims, shape)
+        data |= _series(dims, np.moveaxis(folded(outcome["_cycles"]), -3, 0), folded(outcome["_intervals"]))
+        data |= status_variables(outcome, grid, self.carry)
+        if self.carry:
+            data |= start_variables(circuit, outcome, dims, shape)
+        return xr.Dataset(data, coords)
+
+
+def _variables(measures: Mapping[str, np.ndarray], dims: Sequence[str], shape: Sequence[int]) -> dict[str, Any]:
+    """What `pair_measures` returned, as variables of a Dataset."""
+    ratio, rates = measures["ratio"], measures["frequency"]
+    locking = [UNDETERMINED if np.isnan(p) else f"{p:.0f}:{q:.0f}" if p else NONE for p, q in ratio]
+    joint = {
+        "mode": labels(measures["mode"], MODES),
+        "locking": np.array(locking, dtype=object),
+        "locked_state": np.where(ratio[:, 0] == 0, NONE, labels(measures["irregular"], ("periodic", "irregular"))),
+        "repeat": measures["_repeat"],
+        "phase_lag": measures["phase_lag"],
+        "slips": measures["slips"],
+        "frequency_ratio": rates[:, 0] / np.where(rates.min(axis=1) > 0, rates[:, 1], np.nan),
+        "measured_from": measures["_after"],
+    }
+    units = {"measured_from": "s", "frequency": "Hz"}
+    found = {name: (dims, values.reshape(shape), {"units": units.get(name, "1")}) for name, values in joint.items()}
+    return found | {
+        name: ((*dims, "cell"), measures[name].reshape(*shape, 2), {"units": units.get(name, "1")})
+        for name in _PER_CELL
+    }
+
+
+def _series(dims: Sequence[str], cycles: np.ndarray, intervals: np.ndarray) -> dict[str, Any]:
+    found = {
+        name: ((*dims, "cell", "cycle"), values, {"units": unit})
+        for (name, unit), values in zip(_CYCLES.items(), cycles)
+    }
+    return found | {"intervals": ((*dims, "cell", "interval"), intervals, {"units": "s"})}
+
+
+def _remark(measures: Mapping[str, np.ndarray], ok: np.ndarray, session: Session) -> None:
+    """Say which runs were too short to tell a ratio from drift, and which ended with the lag still moving."""
+    suspected = measures["_suspected"][0]
+    ratio = f"{suspected[0]:.0f}:{suspected[1]:.0f} locking" if len(ok) == 1 and suspected[0] > 0 else "a locking ratio"
+    for chosen, text in (
+        (np.isnan(measures["mode"]), f"too short to tell {ratio} from drift. A longer duration may decide it."),
+        (measures["_moving"] == 1, "locked, but with the lag still moving; the measures describe the last cycles."),
+    ):
+        if count := np.count_nonzero(chosen & ok):
+            session.note(f"{'The run is' if len(ok) == 1 else f'{count:,} of {len(ok):,} runs are'} {text}")
+
+
+def _without_none(values: np.ndarray) -> np.ndarray:
+    return np.where(values == NONE, UNDETERMINED, values) if values.dtype.kind in "OU" else values
+
+
+def _label(variable: xr.DataArray) -> Any:
+    return variable.values if variable.ndim else plain(_without_none(variable.values))
+
+
+def _describe(locking: str, state: str, mode: str) -> str:
+    if locking in (NONE, UNDETERMINED):
+        return mode
+    return ", ".join([locking, *[state] * (state != UNDETERMINED), *[mode] * (locking == "1:1")])
+
+
+def _stretches(prefix: str, line: xr.DataArray) -> Rows:
+    axis = line.dims[0]
+    line = line.sortby(axis)
+    values, unit = line[axis].values, line[axis].attrs.get("units", "1")
+    edges = [0, *(np.flatnonzero(line.values[1:] != line.values[:-1]) + 1).tolist(), line.size]
+    spans = {
+        first: f"{show(values[first])} to " * (stop - first > 1) + show(values[stop - 1], unit)
+        for first, stop in itertools.pairwise(edges)
+    }
+    return [(f"{prefix}{axis} {span}", str(line.values[first])) for first, span in spans.items()]

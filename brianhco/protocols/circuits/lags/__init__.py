@@ -1,0 +1,1 @@
+"""Every phase-locked rhythm of a circuit, and the starts that lead to it."""

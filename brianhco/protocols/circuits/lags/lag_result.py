@@ -1,0 +1,160 @@
+"""The result of a study of phase lags."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from brianhco.analysis.locking.lags import torus_distance
+from brianhco.errors import InputError
+from brianhco.model.circuit import unit_of
+from brianhco.model.expressions.units import Value, parse_count
+from brianhco.protocols.base import Protocol
+from brianhco.protocols.common.points import simulation_of
+from brianhco.protocols.result import Result
+from brianhco.protocols.tables import Rows, show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OF_RHYTHMS = ("stable_lags", "stable_slopes", "basins", "periods", "rhythm_names", "time_in_rhythm", "time_shares")
+_SHOWN_CYCLES = 200  # at most, when one start is run again
+
+
+class LagResult(Result):
+    """`stable_lags` with their `stable_slopes`, `basins`, `periods` and `rhythm_names`; a pair's `unstable_lags` and
+    `slow_lags`; and for each start its `lags` by cycle, its `fate` and its `destination` among the rhythms.
+
+    `plot(view=...)` draws one of "histories", "drift", "potential", "return_map" (with a `degree`), "currents",
+    "traces", "torus", "basins", "diagram" and "switching", in an `ax` of your own if you give one.
+    """
+
+    def at(self, index: int) -> LagResult:
+        """The result at one value of the varied parameter, counted from 0."""
+        dims = self.data["lone_period"].dims
+        if not dims:
+            raise InputError("No parameter was varied in this result.")
+        if parse_count(index, "The index", 0) >= self.data.sizes[dims[0]]:
+            raise InputError(f"There is no value number {index}: {dims[0]} has {self.data.sizes[dims[0]]}.")
+        data = self.data.isel({dims[0]: index})
+        for dim, name in (
+            ("rhythm", "periods"),
+            ("unstable", "unstable_lags"),
+            ("slow", "slow_lags"),
+            ("sample", "drift"),
+        ):
+            if name in data:
+                kept = slice(int(data[name].count()))
+                data = data.isel({dim: kept} | ({"to_rhythm": kept} if dim == "rhythm" else {}), missing_dims="ignore")
+        return LagResult(data)
+
+    def return_map(self, degree: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """Every lag of the histories, and the lag `degree` cycles later."""
+        cycles = self.data.sizes["cycle"] - 1
+        if parse_count(degree, "The degree of the return map") > cycles:
+            raise InputError(f"A return map of degree {degree} needs that many cycles, and the result has {cycles}.")
+        lags = self.data["lags"]
+        return lags.isel(cycle=slice(None, -degree)).values, lags.isel(cycle=slice(degree, None)).values
+
+    def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
+        """The run that is nearest to a place in the first panel of the default figure."""
+        data, values = self.data, {}
+        if dims := data["lone_period"].dims:
+            usable = np.flatnonzero(np.isfinite(data["lone_period"].values))
+            data = data.isel({dims[0]: usable[np.argmin(np.abs(data[dims[0]].values[usable] - x))]})
+            values = {next(iter(self.protocol.vary)): float(data[dims[0]])}
+        if "follower" in data.dims and not dims:
+            distances = torus_distance(data["initial_lags"].values[:, :2], np.array([x, y]))
+        else:  # a diagram shows where runs end, and the histories every cycle
+            lags = data["lags"].isel(cycle=-1) if dims else data["lags"].sel(cycle=x, method="nearest")
+            distances = np.abs(lags.values.reshape(data.sizes["start"], -1)[:, 0] - y)
+        start = data["start_states"].isel(start=int(np.argmin(np.nan_to_num(distances, nan=np.inf))))
+        protocol = self.protocol
+        circuit = protocol.circuit
+        for name, value in values.items():
+            try:
+                circuit = circuit.with_parameters({name: value})
+            except InputError:
+                circuit = circuit.with_initial({name: value})
+        initial = {
+            str(name): Value(si, unit_of(circuit, name)) for name, si in zip(start["state"].values, start.values)
+        }
+        duration = float(data["lone_period"]) * (min(protocol.cycles, _SHOWN_CYCLES) + 2)
+        return simulation_of(circuit.with_initial(initial), duration, noise=protocol.noise, seed=protocol.seed)
+
+    def _summary(self) -> dict[str, Any]:
+        dims = self.data["lone_period"].dims
+        if dims:
+            each = [_findings(self.at(index).data) for index in range(self.data.sizes[dims[0]])]
+            found = {"parameter": dims[0], "values": self.data[dims[0]].values}
+            found |= {key: [own[key] for own in each] for key in each[0]}
+        else:
+            found = _findings(self.data)
+        return found | {"model_seconds": self.data.attrs["model_seconds"]}
+
+    def _rows(self) -> Rows:
+        data = self.data
+        rows = [("starts", f"{data.sizes['start']:,}, followed to cycle {data.sizes['cycle'] - 1:,}")]
+        rows.append(("runs", ", ".join(f"{count:,} {fate}" for fate, count in _fates(data).items())))
+        if "stable_lags" not in data:
+            return rows
+        if dims := data["lone_period"].dims:
+            for index, value in enumerate(data[dims[0]].values):
+                own = self.at(index).data
+                text = ", ".join(_brief(own.isel(rhythm=rhythm)) for rhythm in range(own.sizes["rhythm"]))
+                nothing = "no stable lag" if np.isfinite(own["lone_period"]) else "left out"
+                rows.append((f"{dims[0]} {show(value, data[dims[0]].attrs['units'])}", text or nothing))
+            return rows
+        rows += [_rhythm_row(data.isel(rhythm=rhythm)) for rhythm in range(data.sizes["rhythm"])]
+        if not data.sizes["rhythm"]:
+            rows.append(("stable lags", "none"))
+        if "unstable_lags" in data:
+            rows.append(("unstable lags", ", ".join(map(_lag_text, data["unstable_lags"].values)) or "-"))
+            if data.sizes["slow"]:
+                rows.append(("slow, not fixed", ", ".join(f"{lag:.3f}" for lag in data["slow_lags"].values)))
+        if "switches" in data:
+            lags, counts = data["stable_lags"].values, data["switches"].values
+            rows.append(("switches", f"{counts.sum():,.0f}"))
+            for old, new in sorted(np.argwhere(counts).tolist(), key=lambda pair: -counts[*pair])[:12]:
+                rows.append((f"  {_lag_text(lags[old])} to {_lag_text(lags[new])}", f"{counts[old, new]:,.0f}"))
+        return rows
+
+    def _figure(self, **options: Any) -> Figure:
+        from brianhco.plotting.circuits.lags import plot_lags
+
+        if options.get("view") == "return_map":
+            self.return_map(options.get("degree", 1))
+        return plot_lags(self.data, **options)
+
+
+def _findings(data: xr.Dataset) -> dict[str, Any]:
+    found = {name: data[name].values if name in data else None for name in ("stable_lags", "unstable_lags")}
+    more = (*_OF_RHYTHMS, "switches", "unstable_slopes", "slow_lags")
+    return found | {name: data[name].values for name in more if name in data} | {"fates": _fates(data)}
+
+
+def _fates(data: xr.Dataset) -> dict[str, int]:
+    return dict(zip(*np.unique(data["fate"].values.astype(str), return_counts=True)))
+
+
+def _lag_text(lags: np.ndarray) -> str:
+    text = ", ".join(show(round(float(lag), 5)) for lag in np.ravel(lags))
+    return f"({text})" if np.ndim(lags) else text
+
+
+def _brief(rhythm: xr.Dataset) -> str:
+    share = rhythm["basins" if "basins" in rhythm else "time_shares"]
+    return f"{_lag_text(rhythm['stable_lags'].values)} ({float(share):.0%})"
+
+
+def _rhythm_row(rhythm: xr.Dataset) -> tuple[str, str]:
+    if "basins" in rhythm:
+        share = f"{float(rhythm['basins']):6.1%} of starts"
+    else:
+        share = f"{float(rhythm['time_shares']):6.1%} of the time ({show(rhythm['time_in_rhythm'].values, 's', 5)})"
+    text = (
+        f"{share}, slope {float(rhythm['stable_slopes']):.3g} per cycle, period {show(rhythm['periods'].values, 's')}"
+    )
+    return f"stable {_lag_text(rhythm['stable_lags'].values)}", f"{text}, {rhythm['rhythm_names'].item()}"

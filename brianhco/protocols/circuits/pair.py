@@ -1,0 +1,200 @@
+"""What the protocols on two coupled cells share: where the cells start, and how a run of them is read."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from brianhco.analysis.locking.pairs import MODES, Pair, Train, read_pair
+from brianhco.engine.ensemble import Change, Ensemble
+from brianhco.engine.run import Run
+from brianhco.errors import InputError
+from brianhco.model.cell import Cell
+from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.expressions.units import Value
+from brianhco.model.system import System
+from brianhco.protocols.common.activity import Activity, activity_of
+from brianhco.protocols.common.points import START
+from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.session import Session
+
+PARTNER = "partner"  # the preset from whose initial state the second of two like cells starts
+KEPT_CYCLES, KEPT_INTERVALS = 32, 200  # of each cell, at each point of a sweep
+_NUDGE = 0.2  # of the voltage's scale, so 10 mV, for a cell without that preset
+_CONVINCING = 50  # cycles: a run with no duration accepts drift or irregular locking once it has seen so many
+
+
+def started_apart(cell: Cell) -> Cell:
+    """The cell in the initial state of its preset "partner", or else with its voltage raised."""
+    if PARTNER in cell.presets:
+        return cell.with_initial(cell.presets[PARTNER].get("initial", {}))
+    name = cell.spikes.variable
+    voltage = cell.initial[name]
+    return cell.with_initial({name: Value(voltage.si + _NUDGE * cell.file.scales[name], voltage.unit)})
+
+
+def pair_of(model: Any, apart: bool) -> Circuit:
+    """A circuit of two cells. With `apart`, the second is moved if both would start from their file's own state."""
+    circuit = as_circuit(model)
+    if len(circuit.cells) != 2:
+        advice = "build a pair with half_center" if len(circuit.cells) == 1 else "simulate and sweep take any circuit"
+        raise InputError(f"Coupling is measured between two cells, not {len(circuit.cells)}; {advice}.")
+    first, second = circuit.cells
+    if not apart or first.initial != second.initial:
+        return circuit
+    written = replace(second, initial=second.file.initial)
+    defaults = [written, *(written.with_preset(name) for name in second.presets if name != PARTNER)]
+    if any(second.initial == each.initial for each in defaults):
+        return Circuit([first, started_apart(second)], circuit.synapses)
+    return circuit
+
+
+@dataclass(frozen=True, eq=False)
+class PairReader:
+    """How the runs of one pair are made and read."""
+
+    system: System
+    activity: Activity
+    changes: Sequence[Change]
+    seed: int
+    transient: float | None  # as the user gave it
+    last_edge: float  # of the pulses, unless they go on to the end
+    alike: bool
+
+    def ensemble(self, size: int, values: Mapping[str, Any], **settings: Any) -> Ensemble:
+        own = {"measure": self.measure, "extend": self.extend if self.activity.limit else None}
+        return self.activity.ensemble(
+            self.system, size, values=values, changes=self.changes, seed=self.seed, **(own | settings)
+        )
+
+    def read(
+        self, spikes: Sequence[np.ndarray], burst_gaps: Sequence[float], regimes: Sequence[str | None], end: float
+    ) -> Pair:
+        """After the transient; or else the second half, or the last quarter if the rhythm repeats only there."""
+        precision = min(max(3e-4, 2e3 * self.activity.tolerance), 1e-2)
+        after = (self.last_edge + end) / 2 if self.transient is None else self.transient
+        pair = read_pair(spikes, burst_gaps, regimes, after, end, precision, self.alike)
+        if self.transient is not None or pair.locking.settled or not all(pair.frequencies) or self.activity.noisy:
+            return pair
+        later = read_pair(spikes, burst_gaps, regimes, (after + end) / 2, end, precision, self.alike)
+        return later if later.locking.settled and _fewest_cycles(later) >= 8 else pair
+
+    def pair(self, run: Run) -> tuple[Pair, list[np.ndarray]]:
+        if self not in run.memo:
+            firings = [self.activity.firing(run, cell) for cell in (0, 1)]
+            spikes, gaps = [each.spikes.times for each in firings], [each.burst_gap for each in firings]
+            regimes = [self.activity.rhythm(run, cell).regime for cell in (0, 1)]
+            run.memo[self] = self.read(spikes, gaps, regimes, run.time), spikes
+        return run.memo[self]
+
+    def extend(self, run: Run) -> float | None:
+        """A later end for a run that has not shown what the pair does, up to the limit."""
+        pair, _ = self.pair(run)
+        if pair.mode is None:
+            done = False
+        elif not all(pair.frequencies):
+            rhythms = [self.activity.rhythm(run, cell) for cell in (0, 1)]
+            done = all(rhythm.settled for rhythm in rhythms) or _most_cycles(pair) >= _CONVINCING
+        else:
+            restless = pair.locking.irregular or not pair.locking.locked
+            done = pair.locking.settled or (restless and _fewest_cycles(pair) >= _CONVINCING)
+        return None if done else self.activity.later(run, 0.5 * run.time)
+
+    def measure(self, run: Run) -> dict[str, Any]:
+        pair, spikes = self.pair(run)
+        cycles = cycle_table([train.since(pair.after) for train in pair.trains])
+        intervals = padded([np.diff(own[own >= pair.after][-KEPT_INTERVALS - 1 :]) for own in spikes], KEPT_INTERVALS)
+        kept = np.array([padded([each[-KEPT_CYCLES:] for each in column], KEPT_CYCLES) for column in cycles])
+        found = {"_cycles": kept, "_intervals": intervals, START: run.samples[0]}
+        if pair.locking.settled:
+            found["_settled"] = np.ones(2)
+        return self.activity.measure(run) | pair_measures(pair) | found
+
+
+def pair_reader(
+    circuit: Circuit,
+    session: Session,
+    values: Mapping[str, Any],
+    duration: Any,
+    transient: Any,
+    pulses: Sequence[Pulse] = (),
+    noise: Any = None,
+    seed: int = 0,
+) -> PairReader:
+    """`values` are those that will differ from point to point."""
+    system, changes = noisy_system(circuit, noise, seed), stimulus_changes(circuit, pulses)
+    given = activity_of(circuit, system, session, duration, transient)
+    activity = given.after(changes)
+    edges = [float(change.time) for change in changes if change.time < activity.duration]
+    last_edge = max(edges, default=0.0)
+    if not activity.limit and last_edge > 0.9 * activity.duration:
+        last_edge = 0.0
+    if last_edge and activity.transient is None:
+        activity = replace(activity, transient=last_edge)
+    lasting = any(pulse.width is None for pulse in pulses) or (bool(edges) and not last_edge)
+    alike = not lasting and not system.noise and _symmetric(circuit, {**system.parameters, **values})
+    return PairReader(system, activity, changes, seed, given.transient, last_edge, alike)
+
+
+def pair_measures(pair: Pair) -> dict[str, Any]:
+    """The mode as an index into `MODES`, and the numbers. The ratio is 0:0 if there is no locking."""
+    locking = pair.locking
+    counts = [train.since(pair.after).spikes[:-1] for train in pair.trains]
+    firing = [rate > 0 and len(own) > 0 for rate, own in zip(pair.frequencies, counts)]
+    return {
+        "mode": MODES.index(pair.mode) if pair.mode else math.nan,
+        "ratio": locking.ratio if locking.locked else (math.nan, math.nan) if locking.locked is None else (0, 0),
+        "irregular": locking.irregular if locking.irregular or locking.repeat else math.nan,
+        "phase_lag": pair.phase_lag,
+        "slips": pair.slips,
+        "frequency": pair.frequencies,
+        "fewest_spikes": [own.min() if fires else math.nan for own, fires in zip(counts, firing)],
+        "most_spikes": [own.max() if fires else math.nan for own, fires in zip(counts, firing)],
+        "_bursting": [train.bursting and fires for train, fires in zip(pair.trains, firing)],
+        "_repeat": locking.repeat or math.nan,
+        "_moving": bool(locking.locked and not locking.settled and not locking.irregular),
+        "_suspected": (locking.locked is None and locking.ratio) or (math.nan, math.nan),
+        "_after": pair.after,
+    }
+
+
+def cycle_table(trains: Sequence[Train]) -> list[list[np.ndarray]]:
+    """The start, period, burst duration and spike count of each cell's whole cycles."""
+    columns = [(train.start[:-1], np.diff(train.start), train.duration[:-1], train.spikes[:-1]) for train in trains]
+    return [list(column) for column in zip(*columns)]
+
+
+def padded(rows: Sequence[np.ndarray], length: int | None = None) -> np.ndarray:
+    table = np.full((len(rows), length or max(1, *map(len, rows))), np.nan)
+    for place, row in zip(table, rows):
+        place[: len(row)] = row
+    return table
+
+
+def _fewest_cycles(pair: Pair) -> int:
+    return min(len(train.since(pair.after).start) for train in pair.trains)
+
+
+def _most_cycles(pair: Pair) -> int:
+    return max(len(train.since(pair.after).start) for train in pair.trains)
+
+
+def _symmetric(circuit: Circuit, values: Mapping[str, Any]) -> bool:
+    """Whether swapping the cells leaves the equations as they are, at every point."""
+    wires = sorted((synapse.pre, synapse.post, synapse.file.text) for synapse in circuit.synapses)
+    if circuit.cells[0].file.text != circuit.cells[1].file.text or wires != sorted(
+        (3 - pre, 3 - post, text) for pre, post, text in wires
+    ):
+        return False
+    states = set(circuit._system.states)
+    mirrored = {
+        name: re.sub(r"^[12](-[12])?", lambda ends: ends[0].translate(str.maketrans("12", "21")), name)
+        for name in values
+        if name not in states
+    }
+    return all(np.all(values[name] == values.get(other, math.nan)) for name, other in mirrored.items())

@@ -1,0 +1,235 @@
+"""Start a circuit's cells at chosen phases of their own orbits, and read their lags cycle by cycle."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from brianhco.analysis.locking.lags import running_lags
+from brianhco.engine.ensemble import Ensemble, Outcome, Watch
+from brianhco.engine.run import Run
+from brianhco.errors import InputError
+from brianhco.model.cell import Cell
+from brianhco.model.circuit import Circuit, system_of
+from brianhco.model.expressions.expression import evaluate
+from brianhco.model.model_file import TIME
+from brianhco.model.synapse import Synapse
+from brianhco.model.system import System
+from brianhco.protocols.common.lone_clock import Clock, find_clock, mark_times
+from brianhco.protocols.grid import Grid
+from brianhco.protocols.session import Session
+
+_PATIENCE = 10  # a cell that has been quiet for so many of its own periods has lost its rhythm
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Arrays with a row for each run. NaN stands for the cycles that a run did not complete."""
+
+    lags: np.ndarray  # (run, cycle, cell 2 onwards), counted on past 0 and 1
+    periods: np.ndarray  # the length of the last cycle
+    states: np.ndarray  # where each run ended
+    failed: np.ndarray
+    outcome: Outcome  # for the other measures
+
+    def joined(self, more: Histories) -> Histories:
+        names = ("lags", "periods", "states", "failed")
+        return replace(self, **{name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in names})
+
+
+@dataclass(frozen=True)
+class Phasing:
+    """A circuit and the lone orbits of its cells at each point of a grid. States are rows in the system's order."""
+
+    session: Session
+    circuit: Circuit
+    system: System
+    values: Mapping[str, np.ndarray]
+    clocks: tuple[Clock, ...]
+    mirrored: bool  # a pair whose cells can be exchanged
+
+    @property
+    def usable(self) -> np.ndarray:
+        """The points at which every cell has a rhythm of its own."""
+        return np.flatnonzero(np.all([np.isfinite(clock.period) for clock in self.clocks], axis=0))
+
+    @property
+    def tight(self) -> float:
+        """The tolerance for telling a small drift from none."""
+        return max(min(self.session.solver(self.system).tolerance / 10, 1e-10), 1e-13)
+
+    @property
+    def floor(self) -> float:
+        """The least change of lag per cycle that is not numerical error at that tolerance."""
+        return 1e-6 if self.session.solver(self.system).dt else max(100 * self.tight, 1e-9)
+
+    def columns(self, cell: int) -> list[int]:
+        """Where a cell's own variables are in a state. Cells are counted from 0."""
+        return [index for index, name in enumerate(self.system.states) if name.startswith(f"{cell + 1}.")]
+
+    def place(self, points: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """States with each cell at a phase of its own orbit (a column for each) and the synapses as in their files."""
+        initial = [self.values.get(name, np.array(self.system.initial[name])) for name in self.system.states]
+        states = np.column_stack([each[points] if each.ndim else np.full(len(points), each) for each in initial])
+        for cell, clock in enumerate(self.clocks):
+            states[:, self.columns(cell)] = clock.states_at(self.session, phases[:, cell], points)
+        return states
+
+    def behind(self, points: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """States with cell 1 at its onset and the others these lags behind."""
+        return self.place(points, np.column_stack([np.zeros(len(points)), -lags]))
+
+    def nudged(self, points: np.ndarray, states: np.ndarray, cell: int, phase: float) -> np.ndarray:
+        """The states with one cell moved on by a small share of a cycle."""
+        columns, names = self.columns(cell), self.system.states
+        known = {**self.system.parameters, **self.at(points, states), TIME: 0.0}
+        slopes = evaluate([self.system.slopes[names[column]] for column in columns], known)
+        moved = states.copy()
+        for column, slope in zip(columns, slopes):
+            moved[:, column] += phase * self.clocks[cell].period[points] * slope
+        return moved
+
+    def at(self, points: np.ndarray, states: np.ndarray) -> dict[str, np.ndarray]:
+        """An ensemble's values for runs from these states."""
+        return {name: each[points] for name, each in self.values.items()} | dict(zip(self.system.states, states.T))
+
+    def ensemble(self, points: np.ndarray, states: np.ndarray, cycles: int, **settings: Any) -> Ensemble:
+        """Runs that each go on until the lags of cycles 0 to `cycles` are known. `settings` replace its fields."""
+        reader = LagReader.of(self.clocks, points, cycles)
+        own = {
+            "system": self.system,
+            "size": len(points),
+            "duration": (cycles + 2.6) * self.clocks[0].period[points],
+            "measure": reader.measure,
+            "extend": reader.extend,
+            "values": self.at(points, states),
+            "watch": self.watch(points),
+        }
+        return Ensemble(**(own | settings))
+
+    def watch(self, points: np.ndarray) -> list[Watch]:
+        return [clock.watch(points) for clock in self.clocks]
+
+    def run(self, ensemble: Ensemble, cycles: int, label: str, **options: Any) -> Histories:
+        outcome = self.session.run(ensemble, label, **options)
+        shape = (ensemble.size, cycles + 1, len(self.clocks) - 1)
+        if not outcome.measures:  # every run failed
+            states = np.full((ensemble.size, len(self.system.states)), np.nan)
+            return Histories(np.full(shape, np.nan), states[:, 0], states, outcome.status > 0, outcome)
+        states = outcome["_state"][:, : len(self.system.states)]
+        return Histories(outcome["lags"], outcome["period"], states, outcome.status > 0, outcome)
+
+    def follow(self, points: np.ndarray, states: np.ndarray, cycles: int, label: str, tight: bool = True) -> Histories:
+        """Working runs, by default at the tight tolerance."""
+        ensemble = self.ensemble(points, states, cycles)
+        return self.run(ensemble, cycles, label, tolerance=self.tight if tight else None, verify=False)
+
+
+def prepare(session: Session, circuit: Circuit, grid: Grid, purpose: str) -> Phasing:
+    """Find each cell's orbit. A point of the grid at which one has none is noted; a circuit with none is refused."""
+    values = grid.values()
+    found: dict[Any, Clock] = {}
+    clocks = []
+    for number, cell in enumerate(circuit.cells, 1):
+        own = {f"1.{name.partition('.')[2]}": each for name, each in values.items() if name.startswith(f"{number}.")}
+        initial = tuple(value.si for value in cell.initial.values())
+        key = (_identity(cell), initial, tuple((name, each.tobytes()) for name, each in own.items()))
+        if key not in found:
+            who = f"cell {number}, " if found or len({_identity(each) for each in circuit.cells}) > 1 else ""
+            found[key] = find_clock(session, cell, own, grid.size, purpose, who)
+        clocks.append(found[key])
+    phasing = Phasing(session, circuit, system_of(circuit), values, tuple(clocks), _is_mirrored(circuit, grid, clocks))
+    if not phasing.usable.size:
+        raise InputError(f"{purpose} needs cells that oscillate, and at no point do they all.")
+    return phasing
+
+
+def require_coupled(circuit: Any, purpose: str) -> Circuit:
+    if not isinstance(circuit, Circuit) or len(circuit.cells) < 2:
+        raise InputError(f"{purpose} needs a circuit of two or more cells; make one with half_center or all_to_all.")
+    return circuit
+
+
+def _identity(part: Cell | Synapse) -> Any:
+    """What makes two cells or two synapses alike, whatever their initial states."""
+    values = tuple(value.si for value in part.parameters.values())
+    return (part.file.text, values, part.spikes) if isinstance(part, Cell) else (part.file.text, values)
+
+
+def _is_mirrored(circuit: Circuit, grid: Grid, clocks: list[Clock]) -> bool:
+    if len(circuit.cells) != 2 or _identity(circuit.cells[0]) != _identity(circuit.cells[1]):
+        return False
+    if not np.allclose(clocks[0].period, clocks[1].period, rtol=1e-4, atol=0, equal_nan=True):
+        return False  # one model, started on two different orbits
+    wiring = sorted((each.pre, each.post, _identity(each)) for each in circuit.synapses)
+
+    def exchanged(name: str) -> str:
+        return re.sub(r"^[12](-[12])?", lambda ends: ends[0].translate(str.maketrans("12", "21")), name)
+
+    return wiring == sorted((3 - pre, 3 - post, kind) for pre, post, kind in wiring) and all(
+        set(map(exchanged, axis.target.names)) == set(axis.target.names) for axis in grid.axes
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class LagReader:
+    """Arrays have a row for each point of the grid and a column for each cell."""
+
+    points: np.ndarray  # of each run
+    cycles: int
+    periods: np.ndarray
+    rules: np.ndarray
+    lengths: bool = False  # also keep every cycle's length
+    charges: int = 0  # the last so many state variables are integrals, whose mean slope in each cycle is kept
+
+    @classmethod
+    def of(cls, clocks: tuple[Clock, ...], points: np.ndarray, cycles: int) -> LagReader:
+        periods, rules = (np.stack([getattr(clock, name) for clock in clocks], axis=1) for name in ("period", "rule"))
+        return cls(points, cycles, periods, rules)
+
+    def keeping(self, *, lengths: bool, charges: int) -> LagReader:
+        return replace(self, lengths=lengths, charges=charges)
+
+    def marks(self, run: Run) -> list[np.ndarray]:
+        """When each cell's cycles start. Cell 1's first is the one after that on which a run may be started."""
+        if self not in run.memo:
+            point = self.points[run.element]
+            marks = [mark_times(run, cell, rule) for cell, rule in enumerate(self.rules[point].tolist())]
+            marks[0] = marks[0][marks[0] > 1e-3 * self.periods[point, 0]][: self.cycles + 2]
+            run.memo[self] = marks
+        return run.memo[self]
+
+    def extend(self, run: Run) -> float | None:
+        marks, period = self.marks(run), self.periods[self.points[run.element]].max()
+        missing = self.cycles + 2 - len(marks[0])
+        awaited = marks[:1] if missing else [own for own in marks[1:] if not len(own) or own[-1] < marks[0][-2]]
+        if not awaited or run.time > 10 * _PATIENCE * (self.cycles + 3) * period:
+            return None
+        for own in awaited:
+            longest = np.diff(own[-8:]).max(initial=0)
+            if run.time - (own[-1] if len(own) else 0) > max(_PATIENCE * period, 3 * longest):
+                return None
+        pace = np.diff(marks[0][-8:]).mean() if len(marks[0]) > 1 else period
+        return run.time + (missing + 0.5) * pace
+
+    def measure(self, run: Run) -> dict[str, Any]:
+        first, *others = self.marks(run)
+        lengths = np.diff(first)
+        lags = np.full((self.cycles + 1, len(others)), np.nan)
+        for column, other in enumerate(others):
+            lags[: len(lengths), column] = running_lags(first, other)
+        found: dict[str, Any] = {"lags": lags, "period": lengths[-1] if len(lengths) else math.nan, "_state": run.state}
+        found["_last_start"] = first[-1] if len(first) else math.nan
+        if self.lengths:
+            found["_lengths"] = np.append(lengths, np.full(len(lags) - len(lengths), np.nan))
+        if self.charges:
+            events = run.onsets() if self.rules[self.points[run.element], 0] < 0 else run.spikes()
+            charges = events.states[np.searchsorted(events.times, first), -self.charges :]
+            found["currents"] = np.full((len(lags), self.charges), np.nan)
+            found["currents"][: len(lengths)] = np.diff(charges, axis=0) / lengths[:, None]
+        return found

@@ -1,0 +1,1 @@
+"""What several tasks need: stimuli, settling, traces, lone orbits and the points of a grid."""

@@ -1,0 +1,164 @@
+"""A lone cell as a clock: what marks the start of its cycles, how long they last, and its state at any phase."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from brianhco.engine.ensemble import Ensemble, Sampling, Watch
+from brianhco.engine.methods.stepping import NEVER
+from brianhco.engine.run import Run
+from brianhco.errors import InputError
+from brianhco.model.cell import Cell
+from brianhco.protocols.common.orbit import Orbits, find_orbits
+from brianhco.protocols.session import Session
+
+# A rule says what starts a cycle. One of 0 or more is a pause: the first spike after so many seconds without one.
+EVERY_ONSET = -1.0  # each rise through the onset level
+LAST_ONSET = -2.0  # the last such rise before a spike: inhibition or noise can turn the voltage back
+_CYCLES = 6  # are run to find the state at the start of one
+
+
+def mark_times(run: Run, cell: int, rule: float) -> np.ndarray:
+    """The times at which a cell's cycles start."""
+    if rule == EVERY_ONSET:
+        return run.onsets(cell).times
+    spikes = run.spikes(cell).times
+    if rule >= 0:
+        return spikes[np.diff(spikes, prepend=0.0) > rule]
+    onsets = run.onsets(cell).times
+    earlier = np.searchsorted(spikes, onsets)
+    return onsets[np.append(earlier[1:], len(spikes)) > earlier]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Arrays have a row for each point of a grid, in SI units. The period is NaN where the cell is no clock."""
+
+    orbits: Orbits  # anchored at the start of a cycle
+    rows: np.ndarray  # each point's row in `orbits`
+    period: np.ndarray
+    rule: np.ndarray
+    level: np.ndarray  # NaN where spikes mark the cycles
+    threshold: np.ndarray  # NaN where the cell does not spike
+
+    def watch(self, points: np.ndarray) -> Watch:
+        return _watch(self.threshold[points], self.level[points])
+
+    def states_at(self, session: Session, phases: np.ndarray, points: np.ndarray) -> np.ndarray:
+        wanted, back = np.unique(np.column_stack([self.rows[points], phases % 1]), axis=0, return_inverse=True)
+        rows = wanted[:, 0].astype(int)
+        states, later = self.orbits.state[rows], wanted[:, 1] > 0
+        if later.any():
+            delays = wanted[later, 1] * self.orbits.period[rows[later]]
+            states[later] = self.orbits.states_after(session, delays, rows[later])
+        return states[back.ravel()]
+
+
+def find_clock(
+    session: Session,
+    cell: Cell,
+    values: Mapping[str, np.ndarray],
+    size: int,
+    purpose: str,
+    who: str = "",
+    by_spikes: bool = False,
+) -> Clock:
+    """Let a cell settle at `size` points, with `values` named as in its own system, or refuse it if it has no cycle.
+
+    Cycles start at the cell's onset level. With none, they start at an estimate of it, at a tonic cell's threshold, or
+    at a burst's first spike, which `by_spikes` asks for in any case. `who` names the cell in messages.
+    """
+    rows, own = np.zeros(size, int), {}
+    if values:
+        distinct, rows = np.unique(np.column_stack(list(values.values())), axis=0, return_inverse=True)
+        rows, own = rows.ravel(), dict(zip(values, distinct.T))
+    orbits = find_orbits(session, cell, own, int(rows.max()) + 1)
+    spiking, tonic = orbits.periodic, orbits.regime == "tonic"
+    oscillating = (spiking | (orbits.regime == "subthreshold")) & np.isfinite(orbits.period)
+    threshold = np.where(spiking, orbits.threshold, np.nan)
+    level = orbits.onset_level.copy()
+    if cell.spikes.onset is None or by_spikes:
+        level = np.where(spiking, np.where(tonic, threshold, level), (orbits.lowest + orbits.highest) / 2)
+        level[spiking & by_spikes] = np.nan
+    pause = np.where(tonic, 0.01 * orbits.period, orbits.burst_gap)
+    rule = np.where(np.isnan(level), pause, np.where(spiking, LAST_ONSET, EVERY_ONSET))
+
+    period, state, counts = np.full(len(rule), np.nan), orbits.state.copy(), np.zeros(len(rule))
+    if (chosen := np.flatnonzero(oscillating)).size:
+        ensemble = Ensemble(
+            orbits.system, len(chosen), (_CYCLES + 0.5) * orbits.period[chosen], partial(_last_cycle, rule[chosen]),
+            {name: each[chosen] for name, each in (own | dict(zip(orbits.system.states, state.T))).items()},
+            [_watch(threshold[chosen], level[chosen])], event_states=True,
+        )  # fmt: skip
+        found = session.run(ensemble, f"Timing {cell.name}", tolerance=1e-10, verify=False).checked()
+        period[chosen], state[chosen], counts[chosen] = found["period"], found["state"], found["count"]
+    period[~(np.abs(period / orbits.period - 1) < 0.02) | (np.abs(counts - _CYCLES) > 1)] = np.nan
+
+    if (bad := np.isnan(period)).any():
+        first = int(np.argmax(bad))
+        reason = who + orbits.describe(first) + _about_level(cell, level[first], counts[first], oscillating[first])
+        if bad.all():
+            raise InputError(f"{purpose} needs a cell with a regular cycle, but {reason}.")
+        session.note(f"{np.count_nonzero(bad[rows])} of {size} points are left out. At the first, {reason}.")
+    if not orbits.settled[~bad].all():
+        session.note(f"On its own {cell.name} had not quite settled, so its phases are approximate.")
+    if cell.spikes.onset is None and not by_spikes:
+        marker = level[~bad][0]
+        event = "its first spike" if np.isnan(marker) else f"a rise through {_voltage(cell, marker)}"
+        varies = " (at the first point)" * (len(level) > 1)
+        session.note(f"{cell.name} has no onset level, so a cycle starts at {event}{varies}. Override with --onset.")
+    anchored = replace(orbits, state=state, period=period)
+    return Clock(anchored, rows, period[rows], rule[rows], level[rows], threshold[rows])
+
+
+def trace_cycle(session: Session, clock: Clock) -> dict[str, Any]:
+    """Dataset variables for one cycle of the cell at the first point: its voltage, and the phases of its spikes."""
+    orbits, period = clock.orbits, float(clock.period[0])
+    system, unit = orbits.system, orbits.cell.voltage_unit
+    samples = int(min(max(1000, 60 * np.nan_to_num(orbits.spikes_per_burst[0])), 20_000))
+    ensemble = Ensemble(
+        system, 1, period, _cycle, dict(zip(system.states, orbits.state[0].tolist())), [clock.watch(np.zeros(1, int))],
+        sampling=Sampling(period / samples, names=system.voltages),
+    )  # fmt: skip
+    found = session.run(ensemble, "Tracing one cycle", verify=False).checked()
+    return {
+        "cycle_phase": ("cycle_phase", found["times"][0] / period),
+        "voltage": ("cycle_phase", found["voltage"][0] / unit.factor, {"units": unit.name}),
+        "spike_phases": ("spike", found["spikes"][0] / period, {"units": "1"}),
+    }
+
+
+def _cycle(run: Run) -> dict[str, Any]:
+    return {"times": run.sample_times, "voltage": run.samples[:, 0], "spikes": run.spikes().times}
+
+
+def _watch(threshold: np.ndarray, level: np.ndarray) -> Watch:
+    return Watch(np.nan_to_num(threshold, nan=NEVER), np.nan_to_num(level, nan=NEVER))
+
+
+def _last_cycle(rules: np.ndarray, run: Run) -> dict[str, Any]:
+    rule = rules[run.element]
+    marks, events = mark_times(run, 0, rule), run.onsets() if rule < 0 else run.spikes()
+    if len(marks) < 2:
+        return {"count": len(marks), "period": np.nan, "state": run.state}
+    state = events.states[np.searchsorted(events.times, marks[-1])]
+    return {"count": len(marks), "period": marks[-1] - marks[-2], "state": state}
+
+
+def _about_level(cell: Cell, level: float, count: float, oscillating: bool) -> str:
+    if not oscillating:
+        return ""
+    if np.isnan(level) or abs(count - _CYCLES) <= 1:
+        return ", with cycles of unequal length"
+    how = "never reaches" if not count else f"rises about {count / _CYCLES:.1g} times a cycle through"
+    return f", and {how} the onset level of {_voltage(cell, level)}; give another with --onset"
+
+
+def _voltage(cell: Cell, si: float) -> str:
+    unit = cell.voltage_unit
+    return f"{si / unit.factor:.4g} {unit.name}".removesuffix(" 1")

@@ -1,1 +1,0 @@
-"""Phase locking: the rhythms of weakly or strongly coupled oscillators."""

@@ -1,1 +1,0 @@
-"""Two coupled cells, alike or not: locking ratios and thresholds."""

@@ -1,0 +1,1 @@
+"""Solve for the parameters that give a wanted rhythm."""

@@ -1,0 +1,1 @@
+"""Run the papers' scripts, gather their checks and write the report."""
