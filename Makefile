@@ -1,4 +1,5 @@
 PYTHON ?= python3
+SLOW ?= slow or guard
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -11,7 +12,7 @@ test: $(INSTALLED)-dev
 	$(BIN)/pytest -q -n auto
 
 test-slow: $(INSTALLED)-dev
-	$(BIN)/pytest -q -n auto -m slow
+	$(BIN)/pytest -q -n auto -m "$(SLOW)"
 
 bench: .venv-bench/.installed
 	.venv-bench/bin/python -m benchmarks.peers $(BENCH)

@@ -228,10 +228,12 @@ def plain_brian(work, dt, folder):
         found = [
             _crossed(work, m, dt, getattr(m, f"before{c}"), getattr(m, voltages[c])) for c, m in enumerate(monitors)
         ]
-        return np.array([
-            work.answer([times[(owner == element) & (times < end)] for owner, times in found], end)
-            for element, end in enumerate(work.durations)
-        ])  # fmt: skip
+        return np.array(
+            [
+                work.answer([times[(owner == element) & (times < end)] for owner, times in found], end)
+                for element, end in enumerate(work.durations)
+            ]
+        )
 
     return run
 
@@ -263,10 +265,12 @@ def ordinary_brian(work, dt, folder):
     def run():
         brian2.device.run(with_output=False)
         owner, times = _crossed(work, monitor, dt, monitor.before_, monitor.V_)
-        return np.array([
-            work.answer([times[owner == element * size + cell] for cell in range(work.watched)], end)
-            for element, end in enumerate(work.durations)
-        ])  # fmt: skip
+        return np.array(
+            [
+                work.answer([times[owner == element * size + cell] for cell in range(work.watched)], end)
+                for element, end in enumerate(work.durations)
+            ]
+        )
 
     return run
 

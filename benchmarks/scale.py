@@ -28,10 +28,13 @@ def timed(*commands, cache=None):
         running = [
             psutil.Popen(
                 [sys.executable, "-m", "brianhco", *command.split()],
-                cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+                cwd=folder,
+                env=environment,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
             )
             for command in commands
-        ]  # fmt: skip
+        ]
         while alive := psutil.wait_procs(running, timeout=0.1)[1]:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for top in alive for each in (top, *top.children())))

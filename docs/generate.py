@@ -11,6 +11,8 @@ from brianhco.model.model_file import builtin_names
 from brianhco.protocols.base import Protocol
 
 STAMP = "<!-- Written by docs/generate.py from {}; edit those. -->"
+FOR_NEW_PROTOCOLS = ("Protocol", "Session", "Ensemble", "Watch", "Run", "make_grid", "system_of")
+INTERNAL = ("part", "once", "solver", "note_runs", "sample_times", "samples")
 
 
 def signature(name, function):
@@ -20,9 +22,25 @@ def signature(name, function):
     return f"`{name}{re.sub(r'<[^>]*>', '...', str(inspect.Signature(parameters))).replace('(/, ', '(')}`"
 
 
+def is_public(cls):
+    return cls.__name__ in hco.__all__
+
+
+def attributes(cls):
+    names = [name for each in reversed(cls.__mro__) for name in inspect.get_annotations(each)]
+    return f"Attributes: {', '.join(f'`{name}`' for name in dict.fromkeys(names))}."
+
+
 def members(cls):
-    for name, member in vars(cls).items():
-        if not name.startswith("_") and name != "compute" and (text := inspect.getdoc(member)):
+    """A class's own, and those that it inherits from classes that are not public."""
+    owners = [each for each in cls.__mro__[:0:-1] if each.__module__.startswith("brianhco.") and not is_public(each)]
+    for name, member in {name: member for each in [*owners, cls] for name, member in vars(each).items()}.items():
+        if (
+            not name.startswith("_")
+            and name not in INTERNAL
+            and (name != "compute" or cls is Protocol)
+            and (text := inspect.getdoc(member))
+        ):
             if isinstance(member, property):
                 yield f"**`.{name}`**\n\n{text}"
             elif inspect.isfunction(member):
@@ -31,8 +49,10 @@ def members(cls):
 
 def entry(name):
     item = getattr(hco, name)
-    is_protocol = inspect.isclass(item) and issubclass(item, Protocol)
-    called = inspect.isfunction(item) or (dataclasses.is_dataclass(item) and item is not hco.Cell)
+    is_protocol = inspect.isclass(item) and issubclass(item, Protocol) and item is not Protocol
+    called = inspect.isfunction(item) or (
+        dataclasses.is_dataclass(item) and item not in (hco.Cell, hco.Session, hco.Run)
+    )
     yield f"### {name}"
     if called:
         yield signature(name, item)
@@ -40,15 +60,21 @@ def entry(name):
     if inspect.isclass(item):
         yield from members(item)
     if is_protocol:
-        yield f"**Result:** {inspect.getdoc(item.result_type)}"
+        yield f"#### {item.result_type.__name__}"
+        yield inspect.getdoc(item.result_type)
+        yield attributes(item.result_type)
         yield from members(item.result_type)
 
 
 def api_page():
-    groups = {"Models": [], "Protocols": [], "Results and analysis": [], "Errors": []}
+    groups = {"Models": [], "Protocols": [], "Results and analysis": [], "Writing a protocol": [], "Errors": []}
     for name in (name for name in hco.__all__ if name != "__version__"):
         module = getattr(hco, name).__module__
-        if module.endswith("errors"):
+        if name.endswith("Result") and name != "Result":
+            continue  # it stands under its protocol
+        if name in FOR_NEW_PROTOCOLS:
+            group = "Writing a protocol"
+        elif module.endswith("errors"):
             group = "Errors"
         elif module.endswith("result") or ".analysis" in module:
             group = "Results and analysis"
@@ -64,7 +90,9 @@ def api_page():
     for title, names in groups.items():
         parts.append(f"## {title}")
         if title == "Protocols":
-            parts += ["Every protocol has the same `run`.", *members(Protocol)]
+            parts += [
+                "Every protocol has the same [`run`](#protocol), and a result that can do all that [`Result`](#result) can."
+            ]
         parts += [part for name in names for part in entry(name)]
     return "\n\n".join(parts) + "\n"
 

@@ -27,15 +27,20 @@ def reproduce(report):
 
     weak, doubled, _, strong = results
     report.check(
-        "stable lags at g 0.005", 4, len(weak.stable_lags),
+        "stable lags at g 0.005",
+        4,
+        len(weak.stable_lags),
         note=f"At {', '.join(f'{lag:.3f}' for lag in weak.stable_lags)}; two lie only 0.02 apart.",
-    )  # fmt: skip
+    )
     report.check("in-phase is stable at g 0.005", True, 0 in weak.stable_lags)
     report.check("anti-phase is unstable at g 0.005", True, 0.5 in weak.unstable_lags)
     moved = np.abs(doubled.stable_lags[:, None] - weak.stable_lags).min(axis=0).max()
     report.check("largest move of a stable lag from g 0.005 to 0.01", 0, moved, within=0.002)
     report.check("in-phase is stable at g 0.4", True, 0 in strong.stable_lags)
     report.check(
-        "lag of the alternating state at g 0.4", 0.5, strong.stable_lags.max(), within=0.005,
+        "lag of the alternating state at g 0.4",
+        0.5,
+        strong.stable_lags.max(),
+        within=0.005,
         note="The paper calls this state anti-phase. The cells alternate, but a lag of exactly 0.5 is unstable.",
-    )  # fmt: skip
+    )

@@ -19,6 +19,8 @@ def reproduce(report):
     scale = np.abs(levels).max()
     report.check("net current in phase, over the largest", 0, levels[0] / scale, within=0.001)
     report.check(
-        "levels at which the net current settles", 4, 1 + np.count_nonzero(np.diff(np.sort(levels)) > 0.01 * scale),
+        "levels at which the net current settles",
+        4,
+        1 + np.count_nonzero(np.diff(np.sort(levels)) > 0.01 * scale),
         note=f"One for each stable lag: {', '.join(f'{1e3 * level:.2g}' for level in levels)} pA.",
-    )  # fmt: skip
+    )

@@ -39,7 +39,9 @@ def reproduce(report):
     stable = lags.stable_lags if report.full else crossings
     crowded = np.count_nonzero(stable > 0.4)
     report.check(
-        "purkinje: stable lags between 0.4 and 0.5", "many, most of all", f"{crowded} of {len(stable)}",
+        "purkinje: stable lags between 0.4 and 0.5",
+        "many, most of all",
+        f"{crowded} of {len(stable)}",
         agrees=crowded >= 5 and crowded > len(stable) / 2,
-    )  # fmt: skip
+    )
     report.figure(figure)

@@ -28,7 +28,9 @@ def reproduce(report):
                 claimed = np.abs(theta + 0.01) < 0.00501
                 inside, outside = shares[claimed].max(), shares[~claimed].max()
                 report.check(
-                    f"{synapse}: most in phase at theta_syn -0.015 to -0.005", True, inside > outside,
+                    f"{synapse}: most in phase at theta_syn -0.015 to -0.005",
+                    True,
+                    inside > outside,
                     note=f"{synapse}: in phase at up to {inside:.0%} of the strengths there, {outside:.0%} elsewhere.",
-                )  # fmt: skip
+                )
     report.figure(figure)

@@ -29,21 +29,30 @@ def reproduce(report):
     report.check("I_ext at the saddle-node where tonic spiking starts (uA/cm2)", 4, folds.max(), within=0.05)
     report.check("the upper Hopf point", "supercritical", upper["criticality"])
     report.check(
-        "I_ext at the upper Hopf point (uA/cm2)", 0.8, upper["value"], within=0.05,
+        "I_ext at the upper Hopf point (uA/cm2)",
+        0.8,
+        upper["value"],
+        within=0.05,
         note="No other reading of the printed equations that was tried puts it at 0.8.",
-    )  # fmt: skip
+    )
     report.check(
-        "saddle-nodes of equilibria near I_ext -0.14", 1, np.count_nonzero(np.abs(folds + 0.14) < 0.1),
+        "saddle-nodes of equilibria near I_ext -0.14",
+        1,
+        np.count_nonzero(np.abs(folds + 0.14) < 0.1),
         note=f"Rest loses its stability in a Hopf point, at I_ext = {lower['value']:.5f}; bursts coexist just below.",
-    )  # fmt: skip
+    )
     report.check(
-        "the Hopf point where bursting starts", "supercritical", lower["criticality"],
+        "the Hopf point where bursting starts",
+        "supercritical",
+        lower["criticality"],
         note="Its first Lyapunov coefficient is positive, and the cell jumps from rest to full bursts.",
-    )  # fmt: skip
+    )
     between = rest.stable & (rest.data["value"].values > upper["value"])
     voltages = rest.data["mean"].sel(variable="V").values[between]
     report.check(
-        "rest between the upper Hopf point and the saddle-node", "hyperpolarized",
-        f"{voltages.min():.0f} to {voltages.max():.0f} mV", agrees=voltages.max() < -50,
+        "rest between the upper Hopf point and the saddle-node",
+        "hyperpolarized",
+        f"{voltages.min():.0f} to {voltages.max():.0f} mV",
+        agrees=voltages.max() < -50,
         note="It rises from the level of the slow wave to that of the tonic spikes.",
-    )  # fmt: skip
+    )

@@ -27,9 +27,10 @@ def reproduce(report):
         report.check("turning points of the map", 1, np.count_nonzero(np.diff(np.sign(moves[np.abs(moves) > 1e-6]))))
         report.check("stable fixed points", 0, sum(point["stable"] for point in onto.fixed_points))
         report.check(
-            "the map's orbit at the transition", "chaotic",
+            "the map's orbit at the transition",
+            "chaotic",
             f"period {len(onto.cycle)}" if len(onto.cycle) else "chaotic",
             note="The map leaves out the cell's approach to the spiking manifold. That moves its own transition by "
             "far more than the width of the cell's chaotic window; pusuluri2019_fig2 shows the chaos itself.",
-        )  # fmt: skip
+        )
     report.figure(figure)

@@ -1,8 +1,10 @@
+import functools
 import json
 import os
 import signal
 import subprocess
 import sys
+import typing
 
 import matplotlib
 import pytest
@@ -43,3 +45,24 @@ def close_figures():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def results_declare_their_attributes():
+    """Whatever result any test makes, an editor must know each of its variables but the axes that the user named."""
+    from brianhco.protocols.base import Protocol
+
+    run = Protocol.run
+
+    @functools.wraps(run)
+    def checked_run(protocol, **options):
+        result = run(protocol, **options)
+        if type(protocol).__module__.startswith("brianhco."):
+            known = {*typing.get_type_hints(type(result)), *dir(type(result))}
+            axes = {prefix + name for name in getattr(protocol, "vary", None) or () for prefix in ("", "parameter_")}
+            assert set(result.data.variables) - known - axes == set(), type(result).__name__
+        return result
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Protocol, "run", checked_run)
+        yield

@@ -17,9 +17,10 @@ from brianhco.errors import InputError
 if TYPE_CHECKING:
     from brianhco.model.cell import Cell
     from brianhco.model.circuit import Circuit
-    from brianhco.protocols.base import Protocol, RunOptions
+    from brianhco.protocols.base import Protocol
     from brianhco.protocols.common.stimulus import Pulse
     from brianhco.protocols.result import Result
+    from brianhco.protocols.session import RunOptions
 
 Duration = Annotated[str | None, Option(metavar="T", help="Model time to run. Default: until the rhythm has settled.")]
 Transient = Annotated[str | None, Option(metavar="T", help="Measure only what follows this time.")]
@@ -183,7 +184,7 @@ def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
     return found
 
 
-def ranges(texts: Sequence[str] | None) -> dict[str, Any]:
+def ranges(texts: Sequence[str] | None) -> dict[str, str | list[str]]:
     """The `vary` argument of a protocol, from --vary flags."""
     return {name: text if ":" in text else text.split(",") for name, text in assignments(texts, "--vary").items()}
 
@@ -206,5 +207,5 @@ def pulses(texts: Sequence[str] | None) -> "list[Pulse]":
     return found
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(value, allow_nan=False))

@@ -7,7 +7,6 @@ import shlex
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,11 @@ from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.running.batch import Batch, Job
 from brianhco.engine.running.dispatch import Workers
 from brianhco.errors import InputError
-from brianhco.protocols.base import Protocol, RunOptions, numerics_of
+from brianhco.protocols.base import Protocol, R, numerics_of
 from brianhco.protocols.progress import Progress, notify
-from brianhco.protocols.session import Session
+from brianhco.protocols.session import RunOptions, Session
 
+_LAUNCH_SECONDS = 3600.0  # nobody waits to launch the exported batch again
 _RUN_SCRIPT = """#!/bin/sh
 # Build the project and run its first batch. layout.json names the result file of each variable and monitor.
 set -e
@@ -41,13 +41,21 @@ class _Reached(Exception):
 class _Scout(Session):
     """Runs the preparatory ensembles here, and stops at the first whose measures are results."""
 
-    def run(self, ensemble: Ensemble, label: str, *, verify: bool = True, **options: Any) -> Outcome:
+    def run(
+        self,
+        ensemble: Ensemble,
+        label: str,
+        *,
+        tolerance: float | None = None,
+        verify: bool = True,
+        quiet: bool = False,
+    ) -> Outcome:
         if verify:
             raise _Reached(ensemble)
-        return super().run(ensemble, label, verify=False, **options)
+        return super().run(ensemble, label, tolerance=tolerance, verify=False, quiet=quiet)
 
 
-def export_cuda(protocol: Protocol[Any], folder: Path, options: RunOptions) -> None:
+def export_cuda(protocol: Protocol[R], folder: Path, options: RunOptions) -> None:
     """The project is for compute capability `BRIANHCO_CUDA_ARCH`, by default 8.0."""
     capability = os.environ.get("BRIANHCO_CUDA_ARCH", "8.0")
     if not re.fullmatch(r"[0-9]+\.[0-9]", capability):
@@ -71,7 +79,7 @@ def export_cuda(protocol: Protocol[Any], folder: Path, options: RunOptions) -> N
             project.mkdir()
             layout = generate_project(kernel, settings, project)
             (project / "layout.json").write_text(json.dumps(layout | {"states": ensemble.system.states}, indent=1))
-            arguments = run_arguments(batch.fields, 3600.0, CUDA_CAPACITY, str(project))
+            arguments = run_arguments(batch.fields, _LAUNCH_SECONDS, CUDA_CAPACITY, str(project))
             (project / "run.sh").write_text(_RUN_SCRIPT.format(arguments=shlex.join(arguments)))
             (project / "run.sh").chmod(0o755)
             project.replace(folder)

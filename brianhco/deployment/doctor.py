@@ -2,7 +2,6 @@
 
 import importlib.metadata
 import platform
-from typing import Any
 
 import numpy as np
 
@@ -25,10 +24,10 @@ _ALLOWED = 1e-5
 _EXTRAS = {"dask": "distributed", "recordings": "neo", "cuda": "brian2cuda"}
 
 
-def examine(device: str | None) -> dict[str, Any]:
+def examine(device: str | None) -> dict[str, object]:
     """Facts about the installation, and under "ok" whether the device gives the right answers."""
     device = choose_device(device, lambda notice: None)
-    facts: dict[str, Any] = {"brianhco": __version__, "python": platform.python_version()}
+    facts: dict[str, object] = {"brianhco": __version__, "python": platform.python_version()}
     facts |= {name: importlib.metadata.version(name) for name in ("brian2", "numpy", "scipy", "xarray")}
     facts |= {"cores": available_cores(), "cache": str(cache_folder()), "device": device}
     for name, look in (("compiler", lambda: find_compiler().version), ("gpu", lambda: find_gpu()[0].name)):

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from brianhco.engine.run import Run
 from brianhco.errors import NumericalError
 from brianhco.model.system import System
 
 PerElement = float | np.ndarray  # one number for all the elements, or one for each
+Measures = dict[str, ArrayLike]  # of one run
 STATUSES = ("ok", "diverged", "stalled")
 
 
 @dataclass(frozen=True)
 class Watch:
-    """What to record of one cell's voltage. Levels are in SI units, and `None` records nothing."""
+    """What to record of one cell's voltage: spikes above a `threshold`, rises through an `onset` level, and all maxima
+    and minima from the time `extrema_from`. Values are in SI units, and `None` records nothing.
+    """
 
     threshold: PerElement | None = None  # spikes: the highest point of each excursion above this
     onset: PerElement | None = None  # upward crossings of this
@@ -44,6 +48,10 @@ class Sampling:
     names: Sequence[str] | None = None
 
 
+T = TypeVar("T")
+Setting = TypeVar("Setting", Watch, Change, Sampling)
+
+
 @dataclass(frozen=True)
 class Ensemble:
     """`size` independent runs. Only what `measure` returns is kept, so memory does not grow with the runs' length.
@@ -55,7 +63,7 @@ class Ensemble:
     system: System
     size: int
     duration: PerElement
-    measure: Callable[[Run], Mapping[str, Any]]
+    measure: Callable[[Run], Mapping[str, ArrayLike]]
     values: Mapping[str, PerElement] = field(default_factory=dict)  # parameters and initial values, by qualified name
     watch: Sequence[Watch] = ()  # for each cell in turn
     changes: Sequence[Change] = ()
@@ -65,14 +73,16 @@ class Ensemble:
     extend: Callable[[Run], float | None] | None = None
     seed: int = 0  # of the noise; each element gets its own stream
     shape: tuple[int, ...] | None = None  # of the grid that the elements form, so that borders can be told
+    # The sampling for a run that is extended to this time. Its times so far must be among those sampled until then.
+    resample: Callable[[float], Sampling] | None = None
 
     def part(self, elements: np.ndarray) -> Ensemble:
         """The ensemble of some of the elements."""
 
-        def cut(value: Any) -> Any:
-            return value[elements] if isinstance(value, np.ndarray) and value.ndim else value
+        def cut(value: T) -> T:
+            return cast(T, value[elements]) if isinstance(value, np.ndarray) and value.ndim else value
 
-        def cut_fields(item: Any) -> Any:
+        def cut_fields(item: Setting) -> Setting:
             return replace(item, **{name: cut(value) for name, value in vars(item).items()})
 
         return replace(
@@ -125,3 +135,12 @@ class Outcome:
         if self.failures:
             raise NumericalError(f"The run {self.failures[0]}.")
         return self
+
+    def checked_any(self) -> Outcome:
+        """For ensembles that are of use if any element finishes."""
+        return self.checked() if len(self.failures) == len(self.status) else self
+
+    def rows(self, name: str, width: int) -> np.ndarray:
+        """A measure with `width` entries for each element, in that shape even if every element failed."""
+        size = len(self.status)
+        return np.broadcast_to(self[name].reshape(size, -1), (size, width))

@@ -1,10 +1,13 @@
 """One element's run, as a measure sees it."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 # The kinds of event, as bits of a record's `flags`
 PEAK, ONSET, MAXIMUM, MINIMUM = 1, 2, 4, 8
@@ -14,7 +17,7 @@ CODE, TIME, VALUE, EXCURSION, FIRST_STATE = range(5)
 
 
 def event_code(cell: int, kind: int) -> int:
-    return 16 * cell + kind
+    return 2 * MINIMUM * cell + kind
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,10 @@ class Events:
 
 @dataclass
 class Run:
-    """Cells are counted from 0 here. Everything is in SI units."""
+    """One finished run, as a measure sees it: its end `time`, its `state` then, and the events that were watched.
+
+    Cells are counted from 0 here, and everything is in SI units. Events have `times` and `values`.
+    """
 
     element: int  # the position in the ensemble
     time: float  # how far the run has gone
@@ -40,7 +46,13 @@ class Run:
     _least_turn: list[float]
     _events: list[np.ndarray]
     _samples: list[np.ndarray]
-    memo: dict[Any, Any] = field(default_factory=dict)  # for what `extend` works out and `measure` needs again
+    _memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    def once(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        """`work(run, *arguments)`, kept until the run goes on: `extend` and several measures ask for the same."""
+        if (work, arguments) not in self._memo:
+            self._memo[work, arguments] = work(self, *arguments)
+        return self._memo[work, arguments]
 
     def spikes(self, cell: int = 0) -> Events:
         """The highest point of each excursion above the threshold."""
@@ -58,9 +70,11 @@ class Run:
         return _events(self._rows(cell, ONSET))
 
     def maxima(self, cell: int = 0) -> Events:
+        """The voltage's maxima, if the cell's `Watch` asked for extrema."""
         return _events(self._rows(cell, MAXIMUM))
 
     def minima(self, cell: int = 0) -> Events:
+        """The voltage's minima, if the cell's `Watch` asked for extrema."""
         return _events(self._rows(cell, MINIMUM))
 
     @property

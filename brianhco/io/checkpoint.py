@@ -28,7 +28,7 @@ Arrays = dict[str, np.ndarray]
 class Checkpoint:
     """Use it as a context manager: the folder goes once the block ends well, or if nothing was ever kept in it."""
 
-    def __init__(self, result_path: PathLike, settings: Mapping[str, Any], force: bool) -> None:
+    def __init__(self, result_path: PathLike, settings: Mapping[str, object], force: bool) -> None:
         self.folder = Path(f"{result_path}.checkpoint")
         self._settings, self._force = settings, force
         self._lock = filelock.FileLock(self.folder / "lock", timeout=0)
@@ -141,13 +141,13 @@ class Journal:
             yield arrays
 
 
-def differences(old: Any, new: Any) -> str:
+def differences(old: object, new: object) -> str:
     """What differs between two sets of settings, in words; empty if nothing does."""
     found = list(_differences(old, new, ""))
     return "; ".join(found[:4]) + (f"; and {len(found) - 4} more" if len(found) > 4 else "")
 
 
-def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+def _differences(old: object, new: object, path: str) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict) and "si" not in old:
         for key in {**old, **new}:
             inner = path if key in ("arguments", "data", "items") else f"{path} {key}"
@@ -168,10 +168,12 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
         )
 
 
-def _dynamics(text: Any) -> Any:
+def _dynamics(text: object) -> object:
     """What in a model file shapes a run, beside the values. A release that rewords its notes makes no difference."""
+    if not isinstance(text, str):
+        return text
     try:
         document = tomllib.loads(text)
-    except (TypeError, ValueError, AttributeError, RecursionError):
+    except (ValueError, RecursionError):
         return text
     return {key: document.get(key) for key in ("equations", "scales", "solver", "units")}

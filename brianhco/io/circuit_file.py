@@ -1,9 +1,8 @@
 """Circuit files: TOML that lists cells and the synapses between them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from brianhco.errors import ModelError
 from brianhco.files import PathLike, read_text
@@ -13,6 +12,7 @@ from brianhco.model.expressions.units import parse_count
 from brianhco.model.model_file import (
     MAX_FILE_BYTES,
     ModelFile,
+    Table,
     blaming,
     builtin_names,
     check_keys,
@@ -72,7 +72,7 @@ def _check_size(equations: int) -> None:
         raise ModelError(f"its cells and synapses have more equations than the limit of {MAX_CIRCUIT_EQUATIONS:,}")
 
 
-def _entries(document: Mapping[str, Any], key: str, limit: int) -> list[dict[str, Any]]:
+def _entries(document: Table, key: str, limit: int) -> list[Table]:
     """The [[cells]] or the [[synapses]]. A cell with no settings may be given by its model alone."""
     found = document.get(key, [])
     if isinstance(found, list) and key == "cells":
@@ -100,7 +100,7 @@ def _exists(path: Path) -> bool:
         return False
 
 
-def _cell(entry: Mapping[str, Any], folder: Path, load: Callable[..., Cell], preset: str | None) -> Cell:
+def _cell(entry: Table, folder: Path, load: Callable[..., Cell], preset: str | None) -> Cell:
     check_keys(entry, _CELL_KEYS, "it")
     options = {key: text_field(entry, key) for key in ODE_OPTIONS if key in entry}
     cell = load(_located(text_field(entry, "model"), "cell", folder), **options)
@@ -110,9 +110,7 @@ def _cell(entry: Mapping[str, Any], folder: Path, load: Callable[..., Cell], pre
     return cell.with_spikes(**table(entry, "spikes", ("threshold", "burst_gap", "onset")))
 
 
-def _synapses(
-    entry: Mapping[str, Any], folder: Path, load: Callable[[str], ModelFile], circuit: Circuit
-) -> list[Synapse]:
+def _synapses(entry: Table, folder: Path, load: Callable[[str], ModelFile], circuit: Circuit) -> list[Synapse]:
     check_keys(entry, _SYNAPSE_KEYS, "it")
     values = {STRENGTH: entry[STRENGTH]} if STRENGTH in entry else {}
     if values.keys() & table(entry, "parameters"):

@@ -2,18 +2,17 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from brianhco.errors import InputError
 from brianhco.files import PathLike, read_text, replacing
 from brianhco.io.circuit_file import read_circuit
 from brianhco.model.cell import Cell, parse_cell
 from brianhco.model.circuit import Circuit, as_circuit
-from brianhco.model.expressions.units import ONE, SECOND, Value
+from brianhco.model.expressions.units import ONE, SECOND, Amount, Value
 from brianhco.model.model_file import MAX_FILE_BYTES, blaming, file_kind, parse_toml, read_model, toml_text
 
 
-def load_cell(model: PathLike, /, preset: str | None = None, **parameters: Any) -> Cell:
+def load_cell(model: PathLike, /, preset: str | None = None, **parameters: Amount) -> Cell:
     """A built-in cell or one from a model file, with a named preset and parameter values if given.
 
     A value is a Brian2 quantity, text such as "-7.5 mV", or a bare number in the unit that the file uses for it.
@@ -32,7 +31,7 @@ def load_ode(
     /,
     preset: str | None = None,
     *,
-    time_unit: Any = None,
+    time_unit: Amount | None = None,
     voltage: str | None = None,
     current: str | None = None,
 ) -> Cell:
@@ -56,7 +55,7 @@ def load_ode(
     return cell if preset is None else cell.with_preset(preset)
 
 
-def save_ode(model: Cell | Circuit, path: PathLike, /, *, time_unit: Any = None) -> None:
+def save_ode(model: Cell | Circuit, path: PathLike, /, *, time_unit: Amount | None = None) -> None:
     """Write a cell or a circuit, with its present values, as a file that XPPAUT runs.
 
     Values keep the units in which the model file writes them. Time is in seconds, or in `time_unit`, such as "ms".
@@ -66,7 +65,7 @@ def save_ode(model: Cell | Circuit, path: PathLike, /, *, time_unit: Any = None)
     write_text(path, ode_text(model, time_unit))
 
 
-def ode_text(model: Cell | Circuit, time_unit: Any = None) -> str:
+def ode_text(model: Cell | Circuit, time_unit: Amount | None = None) -> str:
     from brianhco.io.ode.reader import parse_time_unit
     from brianhco.io.ode.writer import write_circuit
 
@@ -124,13 +123,13 @@ def load_model(
     return cell if preset is None else cell.with_preset(preset)
 
 
-def is_ode(model: Any) -> bool:
+def is_ode(model: object) -> bool:
     return isinstance(model, str | os.PathLike) and Path(model).suffix.lower() == ".ode"
 
 
-def _cell(model: PathLike, voltage: str | None = None, **options: Any) -> Cell:
+def _cell(model: PathLike, voltage: str | None = None, **options: str) -> Cell:
     if is_ode(model):
-        return load_ode(model, voltage=voltage, **options)
+        return load_ode(model, time_unit=options.get("time_unit"), voltage=voltage, current=options.get("current"))
     if options:
         flag = "--" + next(iter(options)).replace("_", "-")
         raise InputError(f"{flag} is for .ode files; {model} states its own units and where currents enter.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.model import model_file
@@ -12,6 +11,7 @@ from brianhco.model.expressions.units import (
     NO_DIMENSION,
     ONE,
     VOLT,
+    Amount,
     Unit,
     Value,
     combine,
@@ -19,10 +19,12 @@ from brianhco.model.expressions.units import (
     parse_unit,
     parse_value,
 )
-from brianhco.model.model_file import ModelFile, check_keys, table, text_field, updated
+from brianhco.model.model_file import ModelFile, Table, check_keys, table, text_field, updated
 
 STIMULUS, SYNAPTIC_CURRENT = "I_stim", "I_syn"
 _KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case")
+LARGEST_POTENTIAL = 0.15  # volts: no membrane holds more
+_MOST_UNITS_TRIED = 12  # each try checks every equation
 _CURRENT_UNITS = ("nA", "uA/cm2", "mV/s", "mV", "1", "Hz")  # tried in turn where the file names none
 
 
@@ -59,8 +61,8 @@ class Cell:
     current_unit: Unit
     conductance_unit: Unit
     volts: float  # the size in volts of one SI unit of the voltage variable: 1, unless the model has no units
-    synapse_defaults: Mapping[str, Any] = field(default_factory=dict)
-    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    synapse_defaults: Table = field(default_factory=dict)
+    presets: Mapping[str, Table] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -75,21 +77,26 @@ class Cell:
         changed = [f"{name}={value}" for name, value in self.parameters.items() if value != self.file.parameters[name]]
         return f"Cell({', '.join([self.name, *changed])})"
 
-    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Cell:
+    def with_parameters(self, values: Mapping[str, Amount] | None = None, /, **more: Amount) -> Cell:
         """The cell with other parameter values: quantities, text such as "-7.5 mV", or numbers in the file's unit."""
         changes = self._spelled({**(values or {}), **more})
         return replace(self, parameters=updated(self.parameters, changes, self.name, "parameter"))
 
-    def with_initial(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Cell:
+    def with_initial(self, values: Mapping[str, Amount] | None = None, /, **more: Amount) -> Cell:
         """The cell with another initial state."""
         changes = self._spelled({**(values or {}), **more})
         return replace(self, initial=updated(self.initial, changes, self.name, "state variable"))
 
-    def _spelled(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def _spelled(self, values: Mapping[str, Amount]) -> dict[str, Amount]:
         return {self.file.spelling(name): value for name, value in values.items()}
 
     def with_spikes(
-        self, *, variable: str | None = None, threshold: Any = None, burst_gap: Any = None, onset: Any = None
+        self,
+        *,
+        variable: str | None = None,
+        threshold: Amount | None = None,
+        burst_gap: Amount | None = None,
+        onset: Amount | None = None,
     ) -> Cell:
         """The cell with another voltage variable, spike threshold, burst gap or burst onset level."""
         spikes = self.spikes
@@ -165,7 +172,7 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
     return cell
 
 
-def _synapse_defaults(document: Mapping[str, Any]) -> dict[str, Any]:
+def _synapse_defaults(document: Table) -> Table:
     """Values for any synapse, and tables of values for one kind. Their units are checked when a synapse takes them."""
     defaults = table(document, "synapses")
     for key, entry in defaults.items():
@@ -179,58 +186,64 @@ def _likely_voltage(file: ModelFile) -> str:
     return (in_volts or [name for name in file.states if name.lower() in ("v", "vm")] or file.states)[0]
 
 
-def _volts(units: Mapping[str, Any], initial: Value) -> float:
+def _volts(units: Table, initial: Value) -> float:
     """Synapses are written in volts. A voltage without a unit is in [units] voltage, or else judged by its size."""
     if initial.unit.dimension != NO_DIMENSION:
         return 1.0
     if "voltage" in units:
-        return (
-            parse_value(Value(1.0, unit := parse_unit(text_field(units, "voltage"))), "voltage", VOLT).si * unit.factor
-        )
-    return 1.0 if 0 < abs(initial.si) < 0.15 else 1e-3
+        unit = parse_unit(text_field(units, "voltage"))
+        parse_value(Value(1.0, unit), "voltage", VOLT)
+        return unit.factor
+    return 1.0 if 0 < abs(initial.si) < LARGEST_POTENTIAL else 1e-3
 
 
-def _input_units(file: ModelFile, units: Mapping[str, Any], voltage: Unit) -> tuple[Unit, Unit]:
+def _input_units(file: ModelFile, units: Table, voltage: Unit) -> tuple[Unit, Unit]:
     """The units of a bare current and a bare conductance. Finding the first checks all the equations."""
     written = [value.unit for value in file.parameters.values()]
-    candidates = [
-        parse_unit(name) for name in ([text_field(units, "current")] if "current" in units else _CURRENT_UNITS)
-    ]
-    if "current" not in units:
-        if voltage.dimension == NO_DIMENSION:
-            candidates.insert(0, ONE)
-        candidates += {unit.dimension: unit for unit in [*file.units.values(), *written]}.values()
-        present = {unit.dimension for unit in [*file.units.values(), *written]}
-        candidates.sort(key=lambda unit: unit.dimension not in present)  # so that the likeliest one's error is shown
-    takes_input = {STIMULUS, SYNAPTIC_CURRENT} & set(file.used_names)
-    errors = []
-    for current in candidates[: 12 if takes_input else 1]:
-        try:
-            file.check_units(dict.fromkeys((STIMULUS, SYNAPTIC_CURRENT), current.dimension))
-            break
-        except ModelError as error:
-            errors.append(error)
-    else:
-        raise next((error for error in errors if "I_s" not in str(error)), errors[0])
+    is_named = "current" in units
+    candidates = [parse_unit(text_field(units, "current"))] if is_named else _likely_currents(file, voltage)
+    current = _first_consistent(file, candidates)
 
     per_volt = combine(current.dimension, voltage.dimension, -1)
     conductance = next((unit for unit in written if unit.dimension == per_volt), None)
     if "conductance" in units:
         conductance = parse_unit(text_field(units, "conductance"))
         parse_value(Value(conductance.factor, conductance), "[units] conductance", current / voltage)
-    if "current" not in units:
+    if not is_named:
         implied = conductance * voltage if conductance else current
         current = next((unit for unit in written if unit.dimension == current.dimension), implied)
     return current, conductance or current / voltage
 
 
-def _solver_settings(document: Mapping[str, Any]) -> SolverSettings:
+def _likely_currents(file: ModelFile, voltage: Unit) -> list[Unit]:
+    """The usual units of a current, and the file's own units. Those whose dimension the file uses come first."""
+    own = {unit.dimension: unit for unit in [*file.units.values(), *(value.unit for value in file.parameters.values())]}
+    candidates = [ONE] if voltage.dimension == NO_DIMENSION else []
+    candidates += [*map(parse_unit, _CURRENT_UNITS), *own.values()]
+    return sorted(candidates, key=lambda unit: unit.dimension not in own)
+
+
+def _first_consistent(file: ModelFile, currents: list[Unit]) -> Unit:
+    """The first unit of the input currents under which the equations agree, or else the likeliest one's error."""
+    takes_input = {STIMULUS, SYNAPTIC_CURRENT} & set(file.used_names)
+    errors = []
+    for current in currents[: _MOST_UNITS_TRIED if takes_input else 1]:
+        try:
+            file.check_units(dict.fromkeys((STIMULUS, SYNAPTIC_CURRENT), current.dimension))
+        except ModelError as error:
+            errors.append(error)
+        else:
+            return current
+    raise next((error for error in errors if "I_s" not in str(error)), errors[0])
+
+
+def _solver_settings(document: Table) -> SolverSettings:
     given = table(document, "solver", ("tolerance", "duration", "max_duration", "dt", "max_step"))
     times = {key: parse_time(value, f"[solver] {key}") for key, value in given.items() if key != "tolerance"}
     return SolverSettings(parse_tolerance(given.get("tolerance", SolverSettings.tolerance)), **times)
 
 
-def parse_tolerance(given: Any) -> float:
+def parse_tolerance(given: object) -> float:
     tolerance = parse_value(given, "The tolerance", ONE).si
     if not 1e-14 <= tolerance <= 1e-2:
         raise InputError(f"The tolerance must lie between 1e-14 and 0.01, not {tolerance:g}.")

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike
 from brianhco.model.cell import STIMULUS, Cell, require_input
-from brianhco.model.expressions.units import Unit, parse_count
+from brianhco.model.expressions.units import Amount, Unit, Value, parse_count
 from brianhco.model.model_file import ModelFile, blaming, read_model
 from brianhco.model.synapse import STRENGTH, Synapse, make_synapse, parse_synapse
 from brianhco.model.system import System
 from brianhco.model.wiring import Wiring, wire
+
+if TYPE_CHECKING:
+    import brian2
 
 MAX_CELLS = 64
 
@@ -57,7 +63,14 @@ class Circuit:
         return f"Circuit({list(self.cells)}, {list(self.synapses)})"
 
     def connect(
-        self, pre: int, post: int, synapse: PathLike = "ftm", *, g: Any, excitatory: bool = False, **parameters: Any
+        self,
+        pre: int,
+        post: int,
+        synapse: PathLike = "ftm",
+        *,
+        g: Amount,
+        excitatory: bool = False,
+        **parameters: Amount,
     ) -> Circuit:
         """The circuit with one more synapse: a built-in one or a file. An electrical one needs both directions."""
         for end in (pre, post):
@@ -71,15 +84,15 @@ class Circuit:
             raise InputError(f"There is no cell {number}: the {self.name} has {len(self.cells)}.")
         return self.cells[number - 1]
 
-    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Circuit:
+    def with_parameters(self, values: Mapping[str, Amount] | None = None, /, **more: Amount) -> Circuit:
         """The circuit with other parameter values, such as `{"2.V_shift": -0.021, "g": 0.01}`."""
         return self._changed({**(values or {}), **more}, "parameters")
 
-    def with_initial(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Circuit:
+    def with_initial(self, values: Mapping[str, Amount] | None = None, /, **more: Amount) -> Circuit:
         """The circuit with another initial state."""
         return self._changed({**(values or {}), **more}, "initial")
 
-    def to_brian(self, method: str = "rk4") -> tuple[list[Any], list[Any]]:
+    def to_brian(self, method: str = "rk4") -> tuple[list[brian2.NeuronGroup], list[brian2.Synapses]]:
         """Ordinary Brian2 objects for a script of your own: a list of `NeuronGroup`s and a list of `Synapses`.
 
         Cells of one model share a group, in order. Brian2 holds the summed synaptic current fixed during a step, so the
@@ -97,14 +110,18 @@ class Circuit:
     def _system(self) -> System:
         return self._wiring.system
 
-    def _changed(self, values: Mapping[str, Any], what: str) -> Circuit:
-        parts: list[Any] = [*self.cells, *self.synapses]
+    @property
+    def _parts(self) -> list[Cell | Synapse]:
+        return [*self.cells, *self.synapses]
+
+    def _changed(self, values: Mapping[str, Amount], what: str) -> Circuit:
+        parts = self._parts
         # The most general names go first, so that "2.g" wins over "g" whatever their order.
         for name, value in sorted(values.items(), key=lambda item: ("." in item[0]) + ("-" in item[0])):
             own, owners = self._owners(name, what)
             for index in owners:
                 parts[index] = getattr(parts[index], f"with_{what}")({own: value})
-        return Circuit(parts[: len(self.cells)], parts[len(self.cells) :])
+        return _from_parts(parts)
 
     def _owners(self, name: str, *kinds: str) -> tuple[str, list[int]]:
         """A name without its prefix, and which of the cells and synapses, counted together, it reaches."""
@@ -124,7 +141,7 @@ class Circuit:
         ]
         if pre and not synapses:
             raise InputError(f"The {self.name} has no synapse from cell {pre} to cell {post}.")
-        parts: list[Any] = [*self.cells, *self.synapses]
+        parts = self._parts
         known = {index: [key for kind in kinds for key in getattr(parts[index], kind)] for index in cells + synapses}
         for group in (cells, synapses):
             if owners := [index for index in group if parts[index].file.spelling(own) in known[index]]:
@@ -133,6 +150,11 @@ class Circuit:
         hint = suggest(own, dict.fromkeys(key for keys in known.values() for key in keys))
         owner = self.name if len(self.cells) == 1 else f"The {self.name}"
         raise InputError(f'{owner} has no {noun} "{name}"{hint}')
+
+
+def _from_parts(parts: Sequence[Cell | Synapse]) -> Circuit:
+    cells = [part for part in parts if isinstance(part, Cell)]
+    return Circuit(cells, [part for part in parts if isinstance(part, Synapse)])
 
 
 def load_synapse(synapse: PathLike) -> ModelFile:
@@ -150,7 +172,7 @@ def as_circuit(model: Cell | Circuit) -> Circuit:
 
 
 def system_of(model: Cell | Circuit) -> System:
-    """The model as one system of equations."""
+    """The model as one system of equations in SI units, as an `Ensemble` takes it."""
     return as_circuit(model)._system
 
 
@@ -158,7 +180,7 @@ def resolve(model: Cell | Circuit, name: str) -> Target:
     """The parameter or initial value that a user's name stands for, to be set point by point in an ensemble."""
     circuit = as_circuit(model)
     own, owners = circuit._owners(name, "parameters", "initial")
-    parts: list[Any] = [*circuit.cells, *circuit.synapses]
+    parts = circuit._parts
     spelled = [part.file.spelling(own) for part in parts]
     units = [{**parts[index].parameters, **parts[index].initial}[spelled[index]].unit for index in owners]
     if any(unit.dimension != units[0].dimension for unit in units):
@@ -180,3 +202,32 @@ def stimulus_target(model: Cell | Circuit, cell: int = 1) -> Target:
 def unit_of(model: Cell | Circuit, qualified: str) -> Unit:
     """The unit in which a state, parameter or subexpression of the system is written."""
     return as_circuit(model)._wiring.units[qualified]
+
+
+def started_at(circuit: Circuit, state: Mapping[str, float]) -> Circuit:
+    """The circuit with other initial values, given by qualified name and in SI units."""
+    parts = []
+    for part, names in zip(circuit._parts, circuit._wiring.names):
+        given = {own: Value(state[names[own]], old.unit) for own, old in part.initial.items() if names[own] in state}
+        parts.append(part.with_initial(given))
+    return _from_parts(parts)
+
+
+def is_mirrored(circuit: Circuit, varied: Mapping[str, np.ndarray]) -> bool:
+    """Whether exchanging the cells of a pair leaves it as it is, at each point of the `varied` values.
+
+    Initial values count only where they are varied.
+    """
+    if len(circuit.cells) != 2:
+        return False
+
+    def identity(part: Cell | Synapse, names: Mapping[str, str]) -> Hashable:
+        values = {own: value.si for own, value in part.parameters.items()}
+        changing = {own: varied[name].tobytes() for own, name in names.items() if name in varied}
+        return part.file.text, frozenset((values | changing).items())
+
+    first, second, *synapses = map(identity, circuit._parts, circuit._wiring.names)
+    wires = Counter((synapse.pre, synapse.post, kind) for synapse, kind in zip(circuit.synapses, synapses))
+    return first == second and all(
+        wires[3 - pre, 3 - post, kind] == count for (pre, post, kind), count in wires.items()
+    )

@@ -19,8 +19,11 @@ from brianhco.model.expressions.expression import Expr, number, substitute, symb
 from brianhco.model.expressions.grammar import NAME, Equation, parse_equations
 from brianhco.model.expressions.units import (
     EQUATION_UNITS,
+    LARGEST_INTEGER_BITS,
     NO_DIMENSION,
     SECOND,
+    VOLT,
+    Amount,
     Dimension,
     Unit,
     Value,
@@ -32,6 +35,7 @@ MAX_FILE_BYTES = 256_000
 MAX_TOML_NESTING = 32
 MAX_PARAMETERS = 2000
 MAX_PRESETS = 100
+Table = dict[str, Any]  # as tomllib reads it
 TIME = "t"
 CONSTANTS = {"pi": math.pi, "e": math.e}
 COMMON_KEYS = (
@@ -46,6 +50,9 @@ COMMON_KEYS = (
     "initial",
     "scales",
 )
+_VOLTAGE_SCALE = 0.05  # volts: about half a spike
+_SCALE_OF_ZERO = 1e-3  # of its unit, for a variable that starts at zero
+_MICRO = 1e-6  # a cell's currents, conductances and concentrations are small, even if written in SI units
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_DOTTED_KEY = re.compile(rf"(?:^|[{{,])[ \t]*+\[*+[ \t]*+(?:{_KEY_PART}){{{MAX_TOML_NESTING}}}", re.MULTILINE)
 
@@ -83,6 +90,11 @@ class ModelFile:
     @property
     def used_names(self) -> list[str]:
         return symbols(*(equation.expression for equation in self.equations))
+
+    @property
+    def standing_notes(self) -> list[str]:
+        """What the file wants said with every result: the lines of its notes that begin with "Note: "."""
+        return [line.removeprefix("Note: ") for line in self.notes.splitlines() if line.startswith("Note: ")]
 
     def spelling(self, name: str) -> str:
         """A user's name as the file spells it; the name itself unless the file ignores case and has it."""
@@ -154,7 +166,7 @@ def blaming(source: PathLike) -> Iterator[None]:
         raise ModelError(f"{source}: {message}{'' if message.endswith(('.', '?')) else '.'}") from None
 
 
-def parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> Table:
     if len(text) > MAX_FILE_BYTES:
         raise ModelError(f"it is longer than the limit of {MAX_FILE_BYTES:,} characters")
     too_deep = ModelError(f"its tables are nested deeper than the limit of {MAX_TOML_NESTING}")
@@ -167,27 +179,27 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise too_deep from None
     except ValueError as error:
         raise ModelError(f"it is not valid TOML: {error}") from None
-    level: list[Any] = [document]
+    level: list[object] = [document]
     for _ in range(MAX_TOML_NESTING):
         level = [item for each in level if isinstance(each, dict | list) for item in _items(each)]
-        if any(isinstance(item, int) and item.bit_length() > 1000 for item in level):
+        if any(isinstance(item, int) and item.bit_length() > LARGEST_INTEGER_BITS for item in level):
             raise ModelError("it holds a number that is too large")
     if level:
         raise too_deep
     return document
 
 
-def _items(container: dict[str, Any] | list[Any]) -> Iterable[Any]:
+def _items(container: Table | list[object]) -> Iterable[object]:
     return container.values() if isinstance(container, dict) else container
 
 
-def toml_text(document: Mapping[str, Any]) -> str:
+def toml_text(document: Table) -> str:
     import tomli_w
 
     return tomli_w.dumps(document, multiline_strings=True)
 
 
-def table(document: Mapping[str, Any], key: str, allowed: Iterable[str] | None = None) -> dict[str, Any]:
+def table(document: Table, key: str, allowed: Iterable[str] | None = None) -> Table:
     """An optional table of a TOML document, with its keys checked."""
     found = document.get(key, {})
     if not isinstance(found, dict):
@@ -197,28 +209,28 @@ def table(document: Mapping[str, Any], key: str, allowed: Iterable[str] | None =
     return found
 
 
-def check_keys(document: Mapping[str, Any], allowed: Iterable[str], place: str) -> None:
+def check_keys(document: Table, allowed: Iterable[str], place: str) -> None:
     names = dict.fromkeys(allowed)
     for key in document:
         if key not in names:
             raise ModelError(f'{place} has an unknown key "{key[:64]}"{suggest(key, names)}')
 
 
-def text_field(document: Mapping[str, Any], key: str, default: str = "") -> str:
+def text_field(document: Table, key: str, default: str = "") -> str:
     found = document.get(key, default)
     if not isinstance(found, str):
         raise ModelError(f"{key} must be text in quotes")
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", found).strip()  # control codes would reach the terminal
 
 
-def flag_field(document: Mapping[str, Any], key: str) -> bool:
+def flag_field(document: Table, key: str) -> bool:
     found = document.get(key, False)
     if not isinstance(found, bool):
         raise ModelError(f"{key} must be true or false, without quotes")
     return found
 
 
-def parse_model_file(document: Mapping[str, Any], text: str, default_name: str) -> ModelFile:
+def parse_model_file(document: Table, text: str, default_name: str) -> ModelFile:
     """Read the keys that cells and synapses share. The caller checks the units, for it knows the inputs."""
     equations = parse_equations(text_field(document, "equations"))
     if not equations:
@@ -261,7 +273,7 @@ def parse_model_file(document: Mapping[str, Any], text: str, default_name: str) 
     )
 
 
-def _written_value(given: Any, what: str, declared: Unit) -> Value:
+def _written_value(given: object, what: str, declared: Unit) -> Value:
     """A value that keeps the unit it is written in, checked against the declared one."""
     value = parse_value(given, what)
     if value.unit.dimension == NO_DIMENSION != declared.dimension and value.si == 0:
@@ -272,12 +284,13 @@ def _written_value(given: Any, what: str, declared: Unit) -> Value:
 
 def _default_scale(initial: Value) -> float:
     """The size below which a variable's error is weighed absolutely, where the file does not say."""
-    if initial.unit.dimension == EQUATION_UNITS["volt"].dimension:
-        return 0.05
-    return abs(initial.si) or 1e-3 * min(initial.unit.factor, 1.0 if initial.unit.dimension == NO_DIMENSION else 1e-6)
+    if initial.unit.dimension == VOLT.dimension:
+        return _VOLTAGE_SCALE
+    largest_unit = 1.0 if initial.unit.dimension == NO_DIMENSION else _MICRO
+    return abs(initial.si) or _SCALE_OF_ZERO * min(initial.unit.factor, largest_unit)
 
 
-def _errata(entries: Any) -> tuple[Erratum, ...]:
+def _errata(entries: object) -> tuple[Erratum, ...]:
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise ModelError("errata must be tables, each written [[errata]]")
     keys = ("printed", "used", "evidence")
@@ -301,7 +314,7 @@ def in_order_of_use(definitions: Mapping[str, Expr]) -> list[str]:
         raise ModelError(f"these subexpressions define each other: {' -> '.join(error.args[1][:10])}") from None
 
 
-def updated(values: Mapping[str, Value], changes: Mapping[str, Any], owner: str, noun: str) -> dict[str, Value]:
+def updated(values: Mapping[str, Value], changes: Mapping[str, Amount], owner: str, noun: str) -> dict[str, Value]:
     """`values` with some replaced; a bare number is in the unit of the value it replaces."""
     for name in changes:
         if name not in values:
@@ -320,5 +333,5 @@ def file_kind(path: PathLike) -> str | None:
         return kind_of(parse_toml(text))
 
 
-def kind_of(document: Mapping[str, Any]) -> str:
+def kind_of(document: Table) -> str:
     return text_field(document, "kind", "circuit" if "cells" in document else "cell").lower()

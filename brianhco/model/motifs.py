@@ -10,18 +10,20 @@ from brianhco.errors import InputError
 from brianhco.files import PathLike
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import MAX_CELLS, Circuit
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Amount, Amounts, items_of, parse_count
 
 # Barnett & Cymbalyuk 2014, by the source's position less the target's
 CHAIN_STRENGTHS = {-1: 0.03, 1: 3.0, 2: 0.3, 3: 0.3}
 
 
-def half_center(cell: Cell, other: Cell | None = None, *, synapse: PathLike = "ftm", g: Any, **options: Any) -> Circuit:
+def half_center(
+    cell: Cell, other: Cell | None = None, *, synapse: PathLike = "ftm", g: Amounts, **options: Any
+) -> Circuit:
     """Two cells that inhibit each other. `g` is one strength, or a pair: from 1 to 2 and from 2 to 1.
 
     `options` are the synapse's parameters, or `excitatory=True`.
     """
-    strengths = list(g) if isinstance(g, list | tuple) or np.ndim(g) else [g, g]
+    strengths = items_of(g) if isinstance(g, list | tuple) or np.asarray(g).ndim else items_of(g) * 2
     if len(strengths) != 2:
         raise InputError(f"g is one strength or a pair of them, not {len(strengths)}.")
     pair = Circuit([cell, other or cell]).connect(1, 2, synapse, g=strengths[0], **options)
@@ -29,7 +31,7 @@ def half_center(cell: Cell, other: Cell | None = None, *, synapse: PathLike = "f
 
 
 def all_to_all(
-    cell: Cell | Sequence[Cell], cells: int = 3, *, synapse: PathLike = "ftm", g: Any, **options: Any
+    cell: Cell | Sequence[Cell], cells: int = 3, *, synapse: PathLike = "ftm", g: Amount, **options: Any
 ) -> Circuit:
     """Copies of a cell, or a list of cells, each with the same synapse onto every other."""
     circuit = Circuit(cell if isinstance(cell, Sequence) else _copies(cell, cells))
@@ -39,7 +41,12 @@ def all_to_all(
 
 
 def chain(
-    cell: Cell, cells: int = 5, *, synapse: PathLike = "first_order", g: Mapping[int, Any] | None = None, **options: Any
+    cell: Cell,
+    cells: int = 5,
+    *,
+    synapse: PathLike = "first_order",
+    g: Mapping[int, Amount] | None = None,
+    **options: Any,
 ) -> Circuit:
     """A row of identical cells, cell 1 in front.
 

@@ -1,15 +1,19 @@
 """Cells and circuits as plain data, exact to the last bit, for result files and checkpoints."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from typing import TypeVar
 
 from brianhco.model.cell import Cell, SpikeSettings, parse_cell
 from brianhco.model.circuit import Circuit
 from brianhco.model.expressions.units import Value
+from brianhco.model.model_file import Table
 from brianhco.model.synapse import Synapse, make_synapse, parse_synapse
 
+Part = TypeVar("Part", Cell, Synapse)
 
-def model_to_data(model: Cell | Circuit) -> dict[str, Any]:
+
+def model_to_data(model: Cell | Circuit) -> Table:
     if isinstance(model, Cell):
         return {**_values(model), "spikes": asdict(model.spikes), "synapse_defaults": dict(model.synapse_defaults)}
     return {
@@ -18,11 +22,10 @@ def model_to_data(model: Cell | Circuit) -> dict[str, Any]:
     }
 
 
-def model_from_data(data: dict[str, Any]) -> Any:
+def model_from_data(data: Table) -> Cell | Circuit:
     if "cells" not in data:
-        cell = _restored(parse_cell(data["file"], data["name"]), data)
-        return replace(cell, spikes=SpikeSettings(**data["spikes"]), synapse_defaults=data["synapse_defaults"])
-    cells = tuple(model_from_data(cell) for cell in data["cells"])
+        return _cell_from(data)
+    cells = tuple(_cell_from(cell) for cell in data["cells"])
     synapses = [
         _restored(make_synapse(parse_synapse(each["file"], each["name"]), cells, each["pre"], each["post"]), each)
         for each in data["synapses"]
@@ -30,7 +33,7 @@ def model_from_data(data: dict[str, Any]) -> Any:
     return Circuit(cells, synapses)
 
 
-def _values(part: Cell | Synapse) -> dict[str, Any]:
+def _values(part: Cell | Synapse) -> Table:
     return {
         "name": part.file.name,
         "file": part.file.text,
@@ -39,9 +42,13 @@ def _values(part: Cell | Synapse) -> dict[str, Any]:
     }
 
 
-def _restored(part: Any, data: dict[str, Any]) -> Any:
-    changes = {
-        kind: {name: Value(float(data[kind][name]), old.unit) for name, old in getattr(part, kind).items()}
-        for kind in ("parameters", "initial")
-    }
-    return replace(part, **changes)
+def _cell_from(data: Table) -> Cell:
+    cell = _restored(parse_cell(data["file"], data["name"]), data)
+    return replace(cell, spikes=SpikeSettings(**data["spikes"]), synapse_defaults=data["synapse_defaults"])
+
+
+def _restored(part: Part, data: Table) -> Part:
+    def stored(kind: str, values: Mapping[str, Value]) -> dict[str, Value]:
+        return {name: Value(float(data[kind][name]), old.unit) for name, old in values.items()}
+
+    return replace(part, parameters=stored("parameters", part.parameters), initial=stored("initial", part.initial))

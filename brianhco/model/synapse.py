@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 from brianhco.errors import InputError, ModelError
 from brianhco.model import model_file
 from brianhco.model.cell import SYNAPTIC_CURRENT, Cell, require_input
-from brianhco.model.expressions.units import AMP, SIEMENS, VOLT, Unit, Value, parse_unit, parse_value
+from brianhco.model.expressions.units import AMP, SIEMENS, VOLT, Amount, Unit, Value, parse_unit, parse_value
 from brianhco.model.model_file import ModelFile, check_keys, text_field, updated
 
 PRE, POST = "V_pre", "V_post"
@@ -30,12 +29,12 @@ class Synapse:
     def __repr__(self) -> str:
         return f"Synapse({self.file.name}, {self.pre} to {self.post}, g={self.parameters[STRENGTH]})"
 
-    def with_parameters(self, values: Mapping[str, Any]) -> Synapse:
+    def with_parameters(self, values: Mapping[str, Amount]) -> Synapse:
         parameters = updated(self.parameters, values, f"The {self.file.name} synapse", "parameter")
         check_strength(parameters[STRENGTH].bare)
         return replace(self, parameters=parameters)
 
-    def with_initial(self, values: Mapping[str, Any]) -> Synapse:
+    def with_initial(self, values: Mapping[str, Amount]) -> Synapse:
         return replace(self, initial=updated(self.initial, values, f"The {self.file.name} synapse", "state variable"))
 
 

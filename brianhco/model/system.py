@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -59,7 +58,9 @@ class System:
                 raise InputError(f"Noise needs {STIMULUS} to enter the equations of cell {source + 1} as a plain term.")
         return replace(self, noise=noise, parameters=parameters)
 
-    def evaluate(self, names: Sequence[str], states: np.ndarray, time: Any = 0.0, **values: Any) -> np.ndarray:
+    def evaluate(
+        self, names: Sequence[str], states: np.ndarray, time: float | np.ndarray = 0.0, **values: np.ndarray
+    ) -> np.ndarray:
         """States or outputs by name, as columns, from rows of states. `values` overrides parameters."""
         known = {**self.parameters, **values, **dict(zip(self.states, np.transpose(states))), TIME: time}
         columns = evaluate([self.outputs.get(name) or symbol(name) for name in names], known)

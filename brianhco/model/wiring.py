@@ -1,9 +1,8 @@
 """Join the equations of cells and synapses into one system."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell, SolverSettings
 from brianhco.model.expressions.expression import ZERO, Expr, symbol, symbols
@@ -66,7 +65,7 @@ def _synapse_names(synapses: Sequence[Synapse]) -> list[dict[str, str]]:
     """Synapses that leave one cell with the same kinetics share them: a chain integrates one gate per cell."""
     names = []
     repeats: Counter[str] = Counter()
-    shared: dict[Any, dict[str, str]] = {}
+    shared: dict[Hashable, dict[str, str]] = {}
     for synapse in synapses:
         ends = f"{synapse.pre}-{synapse.post}"
         repeats[ends] += 1

@@ -35,12 +35,12 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """A user's text, safe from being typeset as mathematics."""
     return str(text).replace("$", r"\$")
 
 
-def with_unit(name: Any, unit: Any) -> str:
+def with_unit(name: object, unit: object) -> str:
     return literal(name if unit in ("1", "", None) else f"{name} ({unit})")
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from brianhco.errors import InputError, suggest
-from brianhco.model.expressions.units import parse_time
+from brianhco.model.expressions.units import Amount, parse_time
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
 _LINES = ("-", "-", "--", "-.")
@@ -47,7 +47,7 @@ def draw_orbit(ax: Any, traces: xr.DataArray, units: xr.DataArray, names: Sequen
 
 
 def plot_portrait(
-    data: xr.Dataset, names: Sequence[str], since: Any = None, ax: Axes | None = None, **style: Any
+    data: xr.Dataset, names: Sequence[str], since: Amount | None = None, ax: Axes | None = None, **style: Any
 ) -> Figure:
     """A simulation's traces against each other, from the time `since` on. `style` goes to Matplotlib's `plot`."""
     start = 0.0 if since is None else parse_time(since, "The start of the portrait", allow_zero=True)

@@ -1,7 +1,6 @@
 """A recording with what was detected in it: spikes, bursts, gaps and phase lags."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,14 +10,16 @@ from matplotlib.figure import Figure
 
 from brianhco.analysis.signals.sampling import outline
 from brianhco.errors import InputError
-from brianhco.model.expressions.units import SECOND, parse_value
+from brianhco.model.expressions.units import SECOND, Amount, parse_value
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
 _MOST_CHANNELS, _MOST_POINTS = 12, 20_000
 _CROWDED, _CLOSE_UP = 25, 4  # a record of more cycles than the first gets a second column with so many of them
 
 
-def plot_recording(data: xr.Dataset, start: Any = None, end: Any = None, axes: Sequence[Axes] | None = None) -> Figure:
+def plot_recording(
+    data: xr.Dataset, start: Amount | None = None, end: Amount | None = None, axes: Sequence[Axes] | None = None
+) -> Figure:
     """A panel for each of the first twelve channels and one for the lags; or the channels in `axes` of your own."""
     window = [
         float(data[name]) if given is None else parse_value(given, f"The plot's {name}", SECOND).si

@@ -8,9 +8,9 @@ import json
 import os
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import asdict, fields
-from typing import Any, ClassVar, Generic, TypedDict, TypeVar, Unpack, cast
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import ClassVar, Generic, TypeVar, Unpack, cast
 
 import xarray as xr
 
@@ -19,7 +19,6 @@ from brianhco.engine.methods.fixed_step import FIXED_STEP_METHODS
 from brianhco.engine.methods.solver import METHODS
 from brianhco.engine.running.dispatch import Workers
 from brianhco.errors import InputError, suggest
-from brianhco.files import PathLike
 from brianhco.io.checkpoint import Checkpoint
 from brianhco.io.netcdf import FORMAT_VERSION
 from brianhco.model.cell import Cell, parse_tolerance
@@ -28,33 +27,21 @@ from brianhco.model.expressions.units import parse_count, parse_time
 from brianhco.model.model_file import ModelFile
 from brianhco.protocols.progress import Progress, notify
 from brianhco.protocols.result import Result, check_replaceable
-from brianhco.protocols.session import Session
+from brianhco.protocols.session import Numerics, RunOptions, Session
 from brianhco.protocols.settings import encode, storable
 from brianhco.version import __version__
 
 R = TypeVar("R", bound=Result)
-
-
-class RunOptions(TypedDict, total=False):
-    device: str | None
-    workers: int | None
-    client: Any
-    tolerance: float | str | None
-    method: str | None
-    dt: Any
-    out: PathLike | None
-    force: bool
-    verify: bool
-    progress: bool | None
+_MOST_PER_CORE = 4  # workers; more would only take memory
 
 
 class Protocol(ABC, Generic[R]):
     """A question about a model. Its arguments say what to run and measure, and `run` answers it.
 
-    A subclass is a frozen dataclass that names its `result_type` and implements `compute`.
+    A subclass is a frozen dataclass that implements `compute`, and may name a `result_type` of its own.
     """
 
-    result_type: ClassVar[type[Result]]
+    result_type: ClassVar[type[Result]] = Result
     uses_engine: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
@@ -92,9 +79,9 @@ class Protocol(ABC, Generic[R]):
             session.verify = options.get("verify", False)
             for notice in notices:
                 notify(notice)
-            for line in (line for file in self._files() for line in file.notes.splitlines()):
-                if line.startswith("Note: "):  # what a model file wants said with every result
-                    session.note(line.removeprefix("Note: "))
+            for file in self._files():
+                for note in file.standing_notes:
+                    session.note(note)
             if out is not None:
                 checkpoint = Checkpoint(out, settings | {"device": workers.device or "cpp"}, force)
                 session.checkpoint = stack.enter_context(checkpoint)
@@ -107,15 +94,14 @@ class Protocol(ABC, Generic[R]):
         return cast(R, result)
 
     def _circuits(self) -> list[Circuit]:
-        values = [getattr(self, field.name) for field in fields(cast(Any, self))]
-        return [as_circuit(value) for value in values if isinstance(value, Cell | Circuit)]
+        return [as_circuit(value) for value in vars(self).values() if isinstance(value, Cell | Circuit)]
 
     def _files(self) -> list[ModelFile]:
         circuits = self._circuits()
         cells = [cell.file for circuit in circuits for cell in circuit.cells]
         return cells + [synapse.file for circuit in circuits for synapse in circuit.synapses]
 
-    def _provenance(self, settings: dict[str, Any], session: Session) -> dict[str, Any]:
+    def _provenance(self, settings: Mapping[str, object], session: Session) -> dict[str, object]:
         circuits = self._circuits()
         versions = {name: importlib.metadata.version(name) for name in ("brian2", "numpy", "scipy", "xarray")}
         return {
@@ -134,7 +120,7 @@ class Protocol(ABC, Generic[R]):
         }
 
 
-def numerics_of(protocol: Protocol[Any], options: RunOptions) -> dict[str, Any]:
+def numerics_of(protocol: Protocol[R], options: RunOptions) -> Numerics:
     """The options that shape the numbers, checked."""
     method, tolerance, dt = options.get("method"), options.get("tolerance"), options.get("dt")
     if method is not None and method not in METHODS:
@@ -157,14 +143,14 @@ def _workers(options: RunOptions, stack: contextlib.ExitStack, on_notice: Callab
     check_device_name(device)
     if count is not None:
         parse_count(count, "The number of workers")
-    if options.get("client") is not None:
+    if (given := options.get("client")) is not None:
         from brianhco.engine.running import cluster
 
-        client = stack.enter_context(cluster.connected(options["client"]))
+        client = stack.enter_context(cluster.connected(given))
         if not (threads := cluster.thread_count(client)):
             notify("The cluster has no workers yet; waiting for them.")
         return Workers(device, max(threads, 2), client)
     device = choose_device(device, on_notice)
     cores = available_cores()
     # One GPU takes one batch at a time, and NumPy's small operations hold Python's lock.
-    return Workers(device, min(count or cores, 4 * cores) if device == "cpp" else 1)
+    return Workers(device, min(count or cores, _MOST_PER_CORE * cores) if device == "cpp" else 1)

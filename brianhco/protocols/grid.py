@@ -3,16 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, Target, resolve
-from brianhco.model.expressions.units import Unit, parse_value, parse_values
+from brianhco.model.expressions.units import Amounts, Unit, parse_value, parse_values
 from brianhco.model.synapse import STRENGTH, check_strength
+from brianhco.protocols.datasets import Variables
 from brianhco.resources import require_memory
+
+Vary = Mapping[str, Amounts]  # names, each with its values or the text "LOW:HIGH:COUNT"
+_MOST_TIDIED = 100_000  # values of an axis; rounding more of them one by one would be slow
+_NUMBERS_PER_POINT = 24  # that the leanest protocol holds beside the axes' values
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Axis:
     def bare(self) -> np.ndarray:
         """The values in the unit of the model file, free of the rounding that converting them leaves."""
         exact = self.si / self.target.unit.factor
-        if len(exact) > 100_000:
+        if len(exact) > _MOST_TIDIED:
             return exact
         return np.array([float(f"{value:.15g}") for value in exact])
 
@@ -49,7 +53,7 @@ class Grid:
         return math.prod(self.shape)
 
     @property
-    def coords(self) -> dict[str, Any]:
+    def coords(self) -> Variables:
         return {axis.name: (axis.name, axis.bare, {"units": axis.target.unit.name}) for axis in self.axes}
 
     def values(self) -> dict[str, np.ndarray]:
@@ -62,9 +66,10 @@ class Grid:
         return values.reshape((*self.shape, *values.shape[1:]))
 
 
-def make_grid(model: Cell | Circuit, vary: Mapping[str, Any] | None, reserved: tuple[str, ...] = ()) -> Grid:
-    """`vary` gives each name a list or array of values, or the text "LOW:HIGH:COUNT" for evenly spaced ones.
+def make_grid(model: Cell | Circuit, vary: Vary | None, reserved: tuple[str, ...] = ()) -> Grid:
+    """Every combination of the values in `vary`: for each name a list, an array or the text "LOW:HIGH:COUNT".
 
+    The grid has a `size` and `values()` for an `Ensemble`, and `dims`, `coords` and `fold(measure)` for a Dataset.
     A name that is `reserved` by the result for something else gets the prefix "parameter_" on its axis.
     """
     if vary is not None and not isinstance(vary, Mapping):
@@ -75,13 +80,15 @@ def make_grid(model: Cell | Circuit, vary: Mapping[str, Any] | None, reserved: t
         for axis in axes:
             if set(axis.target.names) & set(target.names):
                 raise InputError(f"{axis.name} and {name} vary the same parameter.")
-        is_span = isinstance(given, str) and ":" in given
-        si = _span(name, given, target.unit) if is_span else parse_values(given, name, target.unit)
+        if isinstance(given, str) and ":" in given:
+            si = _span(name, given, target.unit)
+        else:
+            si = parse_values(given, name, target.unit)
         if all("-" in qualified and qualified.endswith(f".{STRENGTH}") for qualified in target.names):
             check_strength(si.min() / target.unit.factor)
         axes.append(Axis(f"parameter_{name}" if name in reserved else name, target, si))
     grid = Grid(tuple(axes))
-    require_memory(8.0 * grid.size * (len(axes) + 24), f"A grid of {grid.size:,} points")
+    require_memory(8.0 * grid.size * (len(axes) + _NUMBERS_PER_POINT), f"A grid of {grid.size:,} points")
     return grid
 
 
@@ -92,5 +99,5 @@ def _span(name: str, text: str, unit: Unit) -> np.ndarray:
     low, high = (parse_value(end, f"An end of the range of {name}", unit).si for end in ends)
     if int(count) < 1 or (low == high and int(count) > 1):
         raise InputError(f'The range "{text}" of {name} is empty; give two different ends and a count of 1 or more.')
-    require_memory(8.0 * int(count) * 25, f"A grid of {int(count):,} points")
+    require_memory(8.0 * int(count) * (1 + _NUMBERS_PER_POINT), f"A grid of {int(count):,} points")
     return np.linspace(low, high, int(count))

@@ -4,9 +4,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
-_BAR_AFTER, _LINE_EVERY = 0.4, 3.0
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bar
+
+_BAR_AFTER, _LINE_EVERY = 0.4, 3.0  # seconds
 
 
 class Progress:
@@ -22,7 +25,7 @@ class Progress:
     def task(self, label: str | None) -> Iterator[Callable[[float], None]]:
         """Give a function to call with the fraction done. Short tasks, and those with no label, show nothing."""
         last, highest = time.monotonic(), 0.0
-        bar: Any = None
+        bar: Bar | None = None
 
         def update(fraction: float) -> None:
             nonlocal last, highest, bar
@@ -47,7 +50,7 @@ def notify(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def _start_bar(label: str) -> Any:
+def _start_bar(label: str) -> "Bar":
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress as Bar

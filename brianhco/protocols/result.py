@@ -8,7 +8,7 @@ import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
 import xarray as xr
@@ -18,11 +18,21 @@ from brianhco.files import PathLike, check_writable
 from brianhco.io.checkpoint import differences
 from brianhco.io.netcdf import read_dataset, write_dataset
 from brianhco.model.expressions.units import parse_unit, to_quantity
+from brianhco.protocols.session import RunOptions
 from brianhco.protocols.settings import decode, stored_class
-from brianhco.protocols.tables import Rows, measure_rows, plain, show
+from brianhco.protocols.tables import Rows, Summary, measure_rows, plain, show
 
 if TYPE_CHECKING:
+    import neo
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# An attribute is a single value for one run of one cell, and an array for a circuit or a grid.
+Number = float | np.ndarray | None
+Label = str | np.ndarray | None
+Flag = bool | np.ndarray
+
+_EXPLORED_CYCLES = 8  # at the end of a point's run, which a click shows
 
 
 class Result:
@@ -35,13 +45,17 @@ class Result:
     def __init__(self, data: xr.Dataset) -> None:
         self.data = data
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "data" or name.startswith("_"):
-            raise AttributeError(name)
+    if not TYPE_CHECKING:  # a type checker knows the attributes that each kind of result declares, and no others
+
+        def __getattr__(self, name: str) -> object:
+            if name == "data" or name.startswith("_"):
+                raise AttributeError(name)
+            return self._variable(name)
+
+    def _variable(self, name: str) -> object:
         if name not in self.data.variables:
-            raise AttributeError(
-                f'{type(self).__name__} has no measure "{name}"{suggest(name, map(str, self.data.variables))}'
-            )
+            hint = suggest(name, map(str, self.data.variables))
+            raise AttributeError(f'{type(self).__name__} has no measure "{name}"{hint}')
         variable = self.data[name]
         value = variable.values if variable.ndim else plain(variable.values)
         unit = variable.attrs.get("units", "1")
@@ -68,7 +82,7 @@ class Result:
         """The runs that blew up or stalled (at most 1,000 a stage), each with its point, time and state in SI units."""
         return self._attribute("failures")
 
-    def rerun(self, **options: Any) -> Any:
+    def rerun(self, **options: Unpack[RunOptions]) -> Self:
         """Run the stored protocol again, with the stored solver settings unless `options` of `run` replace them."""
         return self.protocol.run(**(self._solver_options() | options))
 
@@ -96,24 +110,24 @@ class Result:
         """
         from brianhco.plotting.explorer import attach_explorer
 
-        if not hasattr(type(self), "_simulation_at"):
+        if (simulation_at := getattr(self, "_simulation_at", None)) is None:
             raise InputError(
                 f"A {self.data.attrs['protocol']} result has no points to click on; sweeps and lag maps do."
             )
 
-        def draw_point(x: float, y: float, ax: Any) -> None:
-            point = self._simulation_at(x, y).run(**self._solver_options())
+        def draw_point(x: float, y: float, ax: Axes) -> None:
+            point = simulation_at(x, y).run(**self._solver_options())
             point.plot(ax=ax)
             if np.isfinite(periods := point.data["period"].values).any():  # the toolbar leads back to the rest
                 end = float(point.data["duration"])
-                ax.set_xlim(max(0.0, end - 8 * np.nanmax(periods)), end)
+                ax.set_xlim(max(0.0, end - _EXPLORED_CYCLES * np.nanmax(periods)), end)
             ax.set_title(f"near ({x:.6g}, {y:.6g}): {show(point.data['regime'].values)}")
 
         figure = self.plot(**options)
         attach_explorer(figure, draw_point)
         return figure
 
-    def to_neo(self) -> Any:
+    def to_neo(self) -> neo.Block:
         """The spikes and traces as a Neo block. It needs the `recordings` extra."""
         from brianhco.io.recordings.neo_objects import to_neo
 
@@ -143,8 +157,9 @@ class Result:
         picture = f'<img alt="The result" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
         return f"<p><b>{html.escape(self._title())}</b></p><table>{rows}</table>{notes}{picture}"
 
-    def _solver_options(self) -> dict[str, Any]:
-        return {key: self._attribute("settings")[key] for key in ("method", "tolerance", "dt")}
+    def _solver_options(self) -> RunOptions:
+        settings = self._attribute("settings")
+        return RunOptions(method=settings["method"], tolerance=settings["tolerance"], dt=settings["dt"])
 
     def _title(self) -> str:
         return f"{self.data.attrs['protocol']}: {self.data.attrs['model']}".removesuffix(": ")
@@ -157,7 +172,7 @@ class Result:
 
     # What each kind of result supplies
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         """The command's JSON keys. NumPy values and NaN are fine here."""
         return {str(name): variable.values for name, variable in self.data.data_vars.items() if not variable.ndim}
 
@@ -178,7 +193,7 @@ def load_result(path: PathLike) -> Any:
     return result_type(data)
 
 
-def check_replaceable(path: PathLike, settings: Mapping[str, Any], force: bool) -> None:
+def check_replaceable(path: PathLike, settings: Mapping[str, object], force: bool) -> None:
     """Refuse a path that cannot be written, or that holds anything but a result of the same settings."""
     check_writable(path)
     if force or not Path(path).exists() or not Path(path).stat().st_size:

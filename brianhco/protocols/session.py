@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
@@ -13,14 +13,43 @@ from brianhco.engine.methods.solver import Solver, choose_solver
 from brianhco.engine.running.dispatch import Workers, run_ensemble
 from brianhco.files import PathLike
 from brianhco.io.checkpoint import Checkpoint, Journal
+from brianhco.model.expressions.units import Amount
 from brianhco.model.system import System
 from brianhco.protocols import verification
 from brianhco.protocols.progress import Progress
 from brianhco.resources import require_disk, require_memory
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_FAILURES = 1000  # that a result lists for one stage
+
+
+class RunOptions(TypedDict, total=False):
+    device: str | None
+    workers: int | None
+    client: "Client | str | None"
+    tolerance: float | str | None
+    method: str | None
+    dt: Amount | None
+    out: PathLike | None
+    force: bool
+    verify: bool
+    progress: bool | None
+
+
+class Numerics(TypedDict):
+    """Those of the options that shape the numbers, checked and in SI units."""
+
+    method: str | None
+    tolerance: float | None
+    dt: float | None
+
 
 @dataclass
 class Session:
+    """What `Protocol.compute` is given. An ensemble that it runs gets workers, progress, checkpoints and `verify`."""
+
     workers: Workers
     progress: Progress
     method: str | None = None
@@ -31,8 +60,8 @@ class Session:
     checkpoint: Checkpoint | None = None
     # What the result will report
     notes: list[str] = field(default_factory=list)
-    failures: list[dict[str, Any]] = field(default_factory=list)
-    verified: list[dict[str, Any]] = field(default_factory=list)
+    failures: list[dict[str, object]] = field(default_factory=list)
+    verified: list[verification.Report] = field(default_factory=list)
     solvers: list[Solver] = field(default_factory=list)
     model_seconds: float = 0.0
     _ensembles: int = 0
@@ -45,6 +74,12 @@ class Session:
         """Tell the user something about the result."""
         if text not in self.notes:
             self.notes.append(text)
+
+    def note_runs(self, chosen: np.ndarray, text: str) -> None:
+        """Say how many runs of an ensemble are as `text` describes, if `chosen` picks any."""
+        if count := np.count_nonzero(chosen):
+            subject = "The run is" if chosen.size == 1 else f"{count:,} of {chosen.size:,} runs are"
+            self.note(f"{subject} {text}")
 
     def reserve(self, size: float, what: str) -> None:
         """Refuse now a result of this many bytes if it cannot fit."""
@@ -73,15 +108,22 @@ class Session:
         outcome = self._run(ensemble, solver, None if quiet else label)
         self.model_seconds += float(outcome.end_time.sum())
         self._record_failures(outcome.failures, ensemble, label)
-        if self.verify and verify and not ensemble.system.noise:
-            chosen = verification.choose_points(outcome, ensemble.shape)
-            finer = verification.finer(solver)
-            again = self._run(ensemble.part(chosen), finer, None if quiet else f"{label}, verifying", chosen)
-            self.verified.append(verification.compare(label, outcome, again, chosen, finer))
-            self.note(verification.describe(self.verified[-1]))
-        elif self.verify and verify:
-            self.note(f"{label} was not verified: a run with noise cannot be repeated at a finer step.")
+        if self.verify and verify:
+            self._verify(ensemble, outcome, solver, label, quiet)
         return outcome
+
+    def _verify(self, ensemble: Ensemble, outcome: Outcome, solver: Solver, label: str, quiet: bool) -> None:
+        if ensemble.system.noise:
+            self.note(f"{label} was not verified: a run with noise cannot be repeated at a finer step.")
+            return
+        chosen = verification.choose_points(outcome, ensemble.shape)
+        sample, finer = ensemble.part(chosen), verification.finer(solver)
+        if ensemble.resample:  # spike times are compared one by one, so the runs must end together
+            end = float(outcome.end_time.max())
+            sample = replace(sample, duration=end, sampling=ensemble.resample(end), extend=None)
+        again = self._run(sample, finer, None if quiet else f"{label}, verifying", chosen)
+        self.verified.append(verification.compare(label, outcome, again, chosen, finer))
+        self.note(verification.describe(self.verified[-1]))
 
     def _run(self, ensemble: Ensemble, solver: Solver, label: str | None, numbers: np.ndarray | None = None) -> Outcome:
         self._ensembles += 1
@@ -101,13 +143,15 @@ class Session:
         if self.checkpoint is None:
             return None
         digest = hashlib.sha256(repr((self._ensembles, ensemble.size, solver, list(ensemble.values))).encode())
+        if ensemble.resample:  # a run that keeps its trace must not take up one that kept none
+            digest.update(b"traced")
         for values in (ensemble.duration, *ensemble.values.values()):
             digest.update(np.asarray(values, dtype=float).tobytes())
         return self.checkpoint.journal(digest.hexdigest()[:16], kernel_for(ensemble.system, solver.method).digest[:8])
 
     def _record_failures(self, failures: Sequence[Failure], ensemble: Ensemble, label: str) -> None:
         varied = {name: values for name, values in ensemble.values.items() if np.ndim(values)}
-        for failure in failures[:1000]:
+        for failure in failures[:_MOST_FAILURES]:
             point = {name: float(np.asarray(values)[failure.element]) for name, values in varied.items()}
             self.failures.append({"stage": label, **asdict(failure), "point": point})
         if failures:

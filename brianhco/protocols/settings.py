@@ -12,7 +12,7 @@ import numpy as np
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit
-from brianhco.model.expressions.units import Unit, Value, si_name, to_quantity
+from brianhco.model.expressions.units import Dimension, Unit, Value, dimension_of, si_name, to_quantity
 from brianhco.model.stored import model_from_data, model_to_data
 
 T = TypeVar("T", bound=type)
@@ -30,7 +30,7 @@ def _is_ours(cls: type) -> bool:
     return cls.__module__.startswith("brianhco.")
 
 
-def stored_class(name: str) -> Any:
+def stored_class(name: str) -> type:
     if name not in _STORABLE:
         for module in pkgutil.walk_packages([str(Path(__file__).parent)], "brianhco.protocols."):
             importlib.import_module(module.name)
@@ -41,13 +41,13 @@ def stored_class(name: str) -> Any:
     return _STORABLE[name]
 
 
-def encode(value: Any) -> Any:
+def encode(value: object) -> object:
     if isinstance(value, Cell | Circuit):
         return {"type": "model", "data": model_to_data(value)}
     if isinstance(value, Value):
         return _quantity(value.si, value.unit.dimension)
     if hasattr(value, "dim"):
-        return _quantity(np.asarray(value).tolist(), value.dim._dims)
+        return _quantity(np.asarray(value).tolist(), dimension_of(value))
     if dataclasses.is_dataclass(value):
         given = {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value) if field.init}
         return {"type": type(value).__name__, "arguments": given}
@@ -64,12 +64,12 @@ def encode(value: Any) -> Any:
     raise InputError(f"A protocol cannot take {type(value).__name__} as an argument; use numbers, quantities or text.")
 
 
-def _quantity(si: Any, dimension: Any) -> dict[str, Any]:
+def _quantity(si: float | list[float], dimension: Dimension) -> dict[str, object]:
     powers = [float(power) for power in dimension]
     return {"type": "quantity", "si": si, "unit": si_name(tuple(powers)), "dimension": powers}
 
 
-def decode(data: Any) -> Any:
+def decode(data: object) -> Any:
     if isinstance(data, list):
         return [decode(item) for item in data]
     if not isinstance(data, dict):

@@ -1,7 +1,7 @@
 """Repeat a sample of an ensemble more accurately, and say what moved."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -9,7 +9,17 @@ from brianhco.engine.ensemble import Outcome
 from brianhco.engine.methods.solver import Solver
 
 SAMPLE_SIZE = 64
-_BORDER_SHARE = 0.75
+_BORDER_SHARE = 0.75  # of the sample at most, so that the inside of each region is seen too
+_MOST_COUNTS = 8  # in one measure of one run; a longer array is a sequence, and tells no border
+
+
+class Report(TypedDict):
+    stage: str
+    points: int
+    tolerance: float | None
+    dt: float | None
+    changed_points: list[int]
+    largest_change: dict[str, float]
 
 
 def finer(solver: Solver) -> Solver:
@@ -22,7 +32,9 @@ def choose_points(outcome: Outcome, shape: tuple[int, ...] | None) -> np.ndarray
     size = len(outcome.status)
     shape = shape or (size,)
     regimes = [outcome.status, *(values for name, values in outcome.measures.items() if name == "regime")]
-    counts = [values for values in outcome.measures.values() if values.size <= 8 * size and _is_discrete(values)]
+    counts = [
+        values for values in outcome.measures.values() if values.size <= _MOST_COUNTS * size and _is_discrete(values)
+    ]
     chosen = np.empty(0, int)
     for candidates, room in (
         (_borders(regimes, shape), _BORDER_SHARE * SAMPLE_SIZE),
@@ -51,7 +63,7 @@ def _borders(measures: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     return np.flatnonzero(border)
 
 
-def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solver: Solver) -> dict[str, Any]:
+def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solver: Solver) -> Report:
     """The points at which a regime, count or status changed, and each other measure's largest relative change.
 
     Measures whose names start with an underscore are a protocol's working values, and are left out.
@@ -77,7 +89,7 @@ def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solv
     }
 
 
-def describe(report: dict[str, Any]) -> str:
+def describe(report: Report) -> str:
     setting = f"step {report['dt']:g} s" if report["dt"] else f"tolerance {report['tolerance']:g}"
     changed = report["changed_points"]
     verdict = (

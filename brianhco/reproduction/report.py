@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import numpy as np
 
-from brianhco.protocols.base import Protocol, RunOptions
+from brianhco.protocols.base import Protocol
 from brianhco.protocols.result import Result
+from brianhco.protocols.session import RunOptions
 from brianhco.protocols.tables import plain
 
 if TYPE_CHECKING:
@@ -23,8 +24,8 @@ class Check:
     """A published number or statement beside the computed one."""
 
     name: str
-    paper: Any
-    computed: Any
+    paper: object
+    computed: object
     agrees: bool
     note: str
 
@@ -42,16 +43,16 @@ class Report:
     figures: list[Path] = field(default_factory=list)
     seconds: float = 0.0
 
-    def run(self, protocol: Protocol[R], save_as: str | None = None, **options: Any) -> R:
+    def run(self, protocol: Protocol[R], save_as: str | None = None, **options: Unpack[RunOptions]) -> R:
         """Run a protocol on the user's device and workers. With `save_as`, its result file goes into the folder."""
         out = None if save_as is None else self.folder / f"{self.name}_{save_as}.nc"
-        return protocol.run(**{**options, **self.options, "out": out, "force": True})  # type: ignore[typeddict-item]
+        return protocol.run(**(options | self.options | RunOptions(out=out, force=True)))
 
     def check(
         self,
         name: str,
-        paper: Any,
-        computed: Any,
+        paper: object,
+        computed: object,
         *,
         rel: float = 0.0,
         within: float = 0.0,
@@ -75,5 +76,5 @@ class Report:
         save_figure(figure, self.figures[-1], close=True)
 
 
-def _unitless(value: Any) -> Any:
+def _unitless(value: object) -> object:
     return np.asarray(value) if hasattr(value, "dim") else value

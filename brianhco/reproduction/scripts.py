@@ -13,8 +13,8 @@ from brianhco.files import check_writable, shipped
 from brianhco.io.models import load_cell
 from brianhco.model.circuit import load_synapse
 from brianhco.model.model_file import builtin_names
-from brianhco.protocols.base import RunOptions
 from brianhco.protocols.progress import notify
+from brianhco.protocols.session import RunOptions
 from brianhco.protocols.tables import show
 from brianhco.reproduction.page import Section, write_report
 from brianhco.reproduction.report import Report

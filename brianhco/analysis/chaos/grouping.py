@@ -6,6 +6,7 @@ import numpy as np
 
 SAME = 2e-3  # points of two runs that lie closer than this are on one attractor
 _APPROACHING = 10 * SAME
+_SPACINGS = 3  # two samples of one wandering attractor lie within so many of their own spacings
 
 
 def group_runs(points: Sequence[np.ndarray], exact: np.ndarray, wandering: np.ndarray) -> np.ndarray:
@@ -23,7 +24,9 @@ def group_runs(points: Sequence[np.ndarray], exact: np.ndarray, wandering: np.nd
             continue
         # A wandering run may have fallen on to a cycle in the end, but is not on one because it passes near it.
         reach = [
-            max(SAME, 3 * spacing[run], 3 * spacing[other]) if run in spacing and other in spacing else SAME
+            max(SAME, _SPACINGS * spacing[run], _SPACINGS * spacing[other])
+            if run in spacing and other in spacing
+            else SAME
             for other in founders
         ]
         reach = reach if exact[run] or wandering[run] else [_APPROACHING] * len(founders)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _BLOCKS, _STUDENT = 16, 2.131  # the two-sided 95% point of Student's t for that many blocks
+_HALVES_DIFFER = 2.5  # errors; the difference of two halves has twice the error of the whole
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def growth_rates(times: np.ndarray, growth: np.ndarray) -> Rates:
     swing = weights.max() * np.ptp(growth - times[:, None] * rate, axis=0) / span
     error = np.maximum(scatter, swing)
     earlier, later = blocks.reshape(2, _BLOCKS // 2, -1).mean(axis=1)
-    return Rates(rate, error, np.abs(later - earlier) <= 2.5 * error)
+    return Rates(rate, error, np.abs(later - earlier) <= _HALVES_DIFFER * error)
 
 
 @functools.lru_cache(8)

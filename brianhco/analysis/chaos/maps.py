@@ -5,6 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 _NEIGHBOURS = 12
 _CLOSE = 0.1  # of the attractor's size: the longest step from which a fixed point is sought
+_MOST_PLACES = 50  # that are examined
+_VANISHED = 0.1  # of the neighbours' mean step
+_DISTINCT = 0.01  # of the sequence's range, between two fixed points
 
 
 def passed_fixed_points(values: np.ndarray) -> list[tuple[float, float]]:
@@ -20,7 +23,7 @@ def passed_fixed_points(values: np.ndarray) -> list[tuple[float, float]]:
     lengths = np.linalg.norm(moves, axis=1)
     found: list[tuple[float, float]] = []
     open_ = lengths < _CLOSE
-    for _ in range(50):
+    for _ in range(_MOST_PLACES):
         if not open_.any():
             break
         distances = np.linalg.norm(here - here[np.argmin(np.where(open_, lengths, np.inf))], axis=1)
@@ -31,7 +34,7 @@ def passed_fixed_points(values: np.ndarray) -> list[tuple[float, float]]:
         # Everything as a parabola in the step, read off where the step is zero
         reach = np.abs(steps[near]).max()
         _, rise, at_zero = np.polyfit(steps[near] / reach, np.column_stack([values[near], moves[near]]), 2)
-        still = np.linalg.norm(at_zero[1:]) < 0.1 * lengths[near].mean()
-        if still and rise[0] and all(abs(at_zero[0] - other) > 0.01 * np.ptp(values) for other, _ in found):
+        still = np.linalg.norm(at_zero[1:]) < _VANISHED * lengths[near].mean()
+        if still and rise[0] and all(abs(at_zero[0] - other) > _DISTINCT * np.ptp(values) for other, _ in found):
             found.append((float(at_zero[0]), float(1 + reach / rise[0])))
     return sorted(found)

@@ -13,6 +13,13 @@ _RESOLVED = 1e-4  # a zero is interpolated between lags this close
 _NARROWEST = 1e-8  # starts this close whose lags still differ lie on either side of a jump
 _JUMP = 0.03  # neighbouring starts whose lags differ by more do not trace one curve
 _SLOW = 0.1  # of the median drift
+_SPOT = 0.002  # dips closer than this are one slow spot
+_EVEN_LAGS = 200  # at which the median is taken, for the runs crowd round the zeros
+_FLAT = 0.9  # of the runs: if so many do not drift, the curve is flat
+_WIDE = 50 * _RESOLVED  # more than one state's lags differ by
+_STOPPED = 10 * _RESOLVED  # in a cycle
+_BUNCHED, _SCATTERED = 0.3, 3  # neighbours whose distance has changed by these factors no longer sample the curve
+_STEEPEST = 1e6  # neighbours that part by more lie on either side of a jump
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,7 @@ class DriftCurve:
     def is_flat(self) -> bool:
         """Whether the lags stay where they start."""
         steps = np.diff(self._table[1][:, 0])
-        return bool(steps.size and np.mean(self._signs == 0) > 0.9 and np.median(steps) > _RESOLVED)
+        return bool(steps.size and np.mean(self._signs == 0) > _FLAT and np.median(steps) > _RESOLVED)
 
     @property
     def is_one_way(self) -> bool:
@@ -109,10 +116,10 @@ class DriftCurve:
         for low, high in self._sign_changes():
             width = lags[high] - lags[low]
             inner = lags[low + 1 : high]
-            if not width or (np.ptp(inner) > 50 * _RESOLVED if inner.size else abs(width) > _RESOLVED):
+            if not width or (np.ptp(inner) > _WIDE if inner.size else abs(width) > _RESOLVED):
                 continue  # a neutral stretch, or a jump
             growth = 1 + cycles * (drift[high] - drift[low]) / width
-            if abs(width) > _JUMP or not 0 < growth < 1e6:
+            if abs(width) > _JUMP or not 0 < growth < _STEEPEST:
                 continue
             share = drift[low] / (drift[low] - drift[high])
             window = windows[low] + share * (windows[high] - windows[low])
@@ -128,10 +135,10 @@ class DriftCurve:
         Under strong coupling runs can reach a state from one side only, so that the drift never changes sign there.
         """
         starts, windows = self._table
-        together = np.abs(np.diff(windows[:, -1])) < 0.3 * np.diff(starts)
-        rows = np.flatnonzero(together & (np.abs(windows[:-1, -1] - windows[:-1, -2]) < 10 * _RESOLVED))
+        together = np.abs(np.diff(windows[:, -1])) < _BUNCHED * np.diff(starts)
+        rows = np.flatnonzero(together & (np.abs(windows[:-1, -1] - windows[:-1, -2]) < _STOPPED))
         rows = rows[self._own(rows)]
-        return starts[rows[np.unique(group_leaders(windows[rows, -1:], 50 * _RESOLVED))]]
+        return starts[rows[np.unique(group_leaders(windows[rows, -1:], _WIDE))]]
 
     def slow_spots(self) -> list[float]:
         """The lags at which the drift nearly vanishes and keeps its sign."""
@@ -139,9 +146,9 @@ class DriftCurve:
         spots = []
         for row in self._dips():
             typical = np.median(
-                np.interp(np.linspace(lags.min(), lags.max(), 200), np.sort(lags), size[lags.argsort()])
+                np.interp(np.linspace(lags.min(), lags.max(), _EVEN_LAGS), np.sort(lags), size[lags.argsort()])
             )
-            near = np.abs(lags - lags[row]) < 0.002
+            near = np.abs(lags - lags[row]) < _SPOT
             if size[row] < _SLOW * typical and size[row] == size[near].min():
                 spots.append(float(lags[row]))
         return spots
@@ -162,7 +169,7 @@ class DriftCurve:
         stretch = (windows[rows + 1, 0] - windows[rows - 1, 0]) / (starts[rows + 1] - starts[rows - 1])
         lowest = (size[rows] < size[rows - 1]) & (size[rows] <= size[rows + 1])
         alike = np.abs(signs[rows - 1] + signs[rows] + signs[rows + 1]) == 3
-        return rows[lowest & alike & (stretch > 0.3) & (stretch < 3) & self._own(rows)]
+        return rows[lowest & alike & (stretch > _BUNCHED) & (stretch < _SCATTERED) & self._own(rows)]
 
     def _reach(self, row: int, direction: int) -> float:
         """The farthest lag, going one way from a row, up to which the runs trace one curve with that row's sign."""

@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from brianhco.analysis.phases import wrapped
+from brianhco.analysis.phases import phase_lags, wrapped
 
+IN_PHASE = 0.005  # of a cycle: a pair this near a lag of 0, or of a half, is named for it
+_FARTHEST_ENTRY = 0.1  # of a cycle: a noisy run must come at least this near a rhythm to enter it
+_CLEAR = 10  # times its numerical error: an offset that is still measured
+_DIED_AWAY = 0.02  # of its largest size
 _TOGETHER = 0.05  # of a cycle: cells closer than this fire as one, for the purpose of naming a rhythm
 
 
 def running_lags(reference: np.ndarray, other: np.ndarray) -> np.ndarray:
     """The lag of each cycle of the reference, counted on past 0 and 1: a lost or gained cycle shows as a jump."""
     following = np.searchsorted(other, reference[:-1])
-    lags = (np.append(other, np.nan)[following] - reference[:-1]) / (reference[1:] - reference[:-1])
-    return lags - (following - following[:1] - np.arange(len(following)))
+    slipped = following - following[:1] - np.arange(len(following))
+    return phase_lags(reference, other) - slipped
 
 
 def count_slips(running: np.ndarray) -> np.ndarray:
@@ -37,7 +41,7 @@ def spread_lags(count: int, dimensions: int) -> np.ndarray:
     This is the additive recurrence on the generalised golden ratio.
     """
     ratio = 2.0
-    for _ in range(60):
+    for _ in range(60):  # each round at least halves the error
         ratio = (1 + ratio) ** (1 / (dimensions + 1))
     return (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, dimensions + 1))) % 1
 
@@ -56,7 +60,7 @@ def rhythm_name(lags: np.ndarray) -> str:
     """What a locked state is called, from the lags of cells 2, 3, ... behind cell 1."""
     if len(lags) == 1:
         lag = float(folded(lags)[0])
-        return "in-phase" if lag < 0.005 else "anti-phase" if lag > 0.495 else "out of phase"
+        return "in-phase" if lag < IN_PHASE else "anti-phase" if lag > 0.5 - IN_PHASE else "out of phase"
     phases = np.append(0.0, lags % 1)
     order = np.argsort(phases, kind="stable")
     gaps = np.diff(phases[order], append=1.0)
@@ -80,7 +84,7 @@ def visited_rhythms(lags: np.ndarray, rhythms: np.ndarray) -> np.ndarray:
     """
     visited = np.full(lags.shape[:2], -1)
     for index, rhythm in enumerate(rhythms):
-        reach = np.delete(torus_distance(rhythms, rhythm), index).min(initial=0.4) / 4
+        reach = np.delete(torus_distance(rhythms, rhythm), index).min(initial=4 * _FARTHEST_ENTRY) / 4
         visited[torus_distance(lags, rhythm) < reach] = index
     last_seen = np.maximum.accumulate(np.where(visited >= 0, np.arange(lags.shape[1]), 0), axis=1)
     return np.where(np.isfinite(lags).all(axis=2), np.take_along_axis(visited, last_seen, axis=1), -1)
@@ -93,3 +97,20 @@ def count_switches(visited: np.ndarray, rhythms: int) -> np.ndarray:
     counts = np.zeros((rhythms, rhythms))
     np.add.at(counts, (before[switched], after[switched]), 1)
     return counts
+
+
+def linearise(lags: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
+    """From a run and its nudged copies: the slope of the least stable direction, and the way left to the fixed lags."""
+    offsets = wrapped(lags[1:] - lags[0]).transpose(1, 2, 0)  # cycle, lag, nudge
+    sizes = np.abs(offsets).max(axis=(1, 2))
+    last = int(np.flatnonzero(sizes > _CLEAR * floor).max(initial=0))
+    if last < 2:
+        return -1.0, np.zeros(lags.shape[2])
+    first = last // 2
+    growth = offsets[last] @ np.linalg.pinv(offsets[first], min(0.5, _CLEAR * floor / max(sizes[first], floor)))
+    multiplier = np.abs(np.linalg.eigvals(growth)).max() ** (1 / (last - first))
+    if multiplier >= 1 and sizes[-1] < _DIED_AWAY * sizes.max():  # an offset that dies away while it changes sign
+        multiplier = (sizes[-1] / sizes.max()) ** (1 / (len(sizes) - 1))
+    moved = wrapped(lags[0, -1] - lags[0, first - last - 1])
+    remaining = np.linalg.lstsq(np.eye(len(moved)) - growth, growth @ moved, rcond=None)[0]
+    return float(multiplier - 1), remaining

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from brianhco.analysis.locking.ratios import Locking, find_locking, phase_at
+from brianhco.analysis.locking.ratios import FEWEST_CYCLES, PRECISION, Locking, find_locking, phase_at
 from brianhco.analysis.phases import circular_mean, phase_lags, wrapped
 from brianhco.analysis.rhythm.regimes import has_stopped
 
@@ -15,6 +15,7 @@ MODES = (
     "in-phase bursts", "overlapping bursts", "locked p:q", "unlocked",
 )  # fmt: skip
 _IN_PHASE = 0.05  # a lag this close to zero
+_STRAY_WITHIN = 1.4  # cycles: a lone spike between bursts this close to each other takes no cycle of its own
 _ANTIPHASE = 0.15  # with a lag this close to a half, bursts alternate even if they are too long not to overlap
 
 
@@ -51,7 +52,7 @@ def read_pair(
     regimes: Sequence[str | None],
     after: float,
     end: float,
-    precision: float = 3e-4,
+    precision: float = PRECISION,
     alike: bool = False,
 ) -> Pair:
     """Measure two cells from `after` to `end`. `regimes` are their own, `None` where that could not be told."""
@@ -59,7 +60,7 @@ def read_pair(
     first, second = (train.since(after) for train in trains)
     cycles = [len(first.start), len(second.start)]
     silent = [
-        has_stopped(own, end, after) and (regime in ("silent", "subthreshold") or others > 8)
+        has_stopped(own, end, after) and (regime in ("silent", "subthreshold") or others > FEWEST_CYCLES)
         for own, regime, others in zip(spikes, regimes, cycles[::-1])
     ]
     # Spikes without a pause may be the inside of one long burst.
@@ -111,7 +112,7 @@ def _bursts(spikes: np.ndarray, burst_gap: float, after: float) -> Train:
     if bursting and (counts[1:-1] == 1).any():
         starts = spikes[firsts]
         cycle = np.median(np.diff(starts[starts >= after]))
-        stray = 1 + np.flatnonzero((counts[1:-1] == 1) & (starts[2:] - starts[:-2] < 1.4 * cycle))
+        stray = 1 + np.flatnonzero((counts[1:-1] == 1) & (starts[2:] - starts[:-2] < _STRAY_WITHIN * cycle))
         firsts, counts = np.delete(firsts, stray), np.delete(counts, stray)
     return Train(spikes[firsts], spikes[firsts + counts - 1] - spikes[firsts], counts, bool(bursting))
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+PRECISION = 3e-4  # of a period: cycles that agree this well repeat
 LONGEST_PATTERN = 16  # cycles of the slower train
 _SIMPLE = 3  # a ratio with up to so many of the slower train's cycles is also recognised when it is irregular
-_FEWEST_CYCLES = 8  # for any verdict but an exact repeat
+FEWEST_CYCLES = 8  # for any verdict but an exact repeat
 _NEARLY = 2e-3  # cycles: a repeat this close that shrinks geometrically is taken to converge
 _NO_SLIP = 0.8  # a phase difference that ranges further may have slipped once
+_GEOMETRIC = 0.7  # a geometric approach keeps its rate of shrinking (1), and a power law loses over a third of it
+_NO_TREND, _STANDARD_ERRORS = 0.25, 4  # a trend below this share of the range, or so many errors, is none
 _STILL = 1e-6  # cycles: a phase that moves by less in each repeat is not drifting
 
 
@@ -24,7 +27,7 @@ class Locking:
     irregular: bool = False
 
 
-def find_locking(first: np.ndarray, second: np.ndarray, precision: float = 3e-4, alike: bool = False) -> Locking:
+def find_locking(first: np.ndarray, second: np.ndarray, precision: float = PRECISION, alike: bool = False) -> Locking:
     """The locking of two sorted trains of onsets. Cycles that agree within `precision` of a period repeat.
 
     `alike` says that the cells and their coupling are symmetric, so that a lag which still moves cannot pass zero.
@@ -64,12 +67,12 @@ def _against_slower(fast: np.ndarray, slow: np.ndarray, precision: float, alike:
         span = np.ptp(places, axis=0).max() if len(places) else 0
         if span >= 1:
             continue
-        if span < _NO_SLIP and len(places) > _FEWEST_CYCLES and _wanders(places.mean(axis=1), periods, precision):
+        if span < _NO_SLIP and len(places) > FEWEST_CYCLES and _wanders(places.mean(axis=1), periods, precision):
             return Locking(True, (faster, slower), irregular=True)
         if alike and faster == slower and cycles >= 3:
             return Locking(True, (1, 1))
         suspected = suspected or (faster, slower)
-    return Locking(None if suspected or cycles < _FEWEST_CYCLES else False, suspected)
+    return Locking(None if suspected or cycles < FEWEST_CYCLES else False, suspected)
 
 
 def _repeating(phase: np.ndarray, periods: np.ndarray, precision: float, alike: bool) -> Locking | None:
@@ -89,8 +92,8 @@ def _repeating(phase: np.ndarray, periods: np.ndarray, precision: float, alike: 
         if late < precision and not _moves_one_way(steps[-max(third, 2) :]):
             return replace(found, settled=True)
         # The slow passage before a slip shrinks too, but never faster than the inverse square of time.
-        shrinks = late < 0.5 * middle < 0.25 * early and late / middle < (middle / early) ** 0.7
-        if (shrinks and late < _NEARLY and cycles >= _FEWEST_CYCLES) or (alike and late < precision and whole == shift):
+        shrinks = late < 0.5 * middle < 0.25 * early and late / middle < (middle / early) ** _GEOMETRIC
+        if (shrinks and late < _NEARLY and cycles >= FEWEST_CYCLES) or (alike and late < precision and whole == shift):
             return found
     return None
 
@@ -111,4 +114,4 @@ def _wanders(difference: np.ndarray, periods: np.ndarray, precision: float) -> b
     # A straight line must explain little of it: next to its range, or within four standard errors.
     trend = abs(difference[-third:].mean() - difference[:third].mean())
     explained = np.corrcoef(difference, np.arange(len(difference)))[0, 1] ** 2
-    return bool(trend < 0.25 * span or explained * (len(difference) - 2) < 16 * (1 - explained))
+    return bool(trend < _NO_TREND * span or explained * (len(difference) - 2) < _STANDARD_ERRORS**2 * (1 - explained))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -29,6 +28,10 @@ class Rhythm:
     duty_cycle: float = math.nan
     pattern: int = 0  # the rhythm repeats after this many bursts or spikes; 0 if it was not seen to
     settled: bool = False
+
+
+def measure_unit(name: str) -> str:
+    return "s" if name in ("burst_duration", "interburst_interval", "period") else "1"
 
 
 def has_stopped(spikes: np.ndarray, end: float, transient: float = -math.inf) -> bool:
@@ -119,13 +122,18 @@ def _spiking(intervals: np.ndarray, precision: float | None) -> Rhythm:
     return Rhythm("tonic", period=later, pattern=pattern, settled=drift < precision / 10)
 
 
-def repeat_length(series: Any, within: float, labels: Any = None, least: int = 3) -> int:
+def repeat_length(
+    series: np.ndarray | Sequence[list[float]],
+    within: float,
+    labels: np.ndarray | list[int] | None = None,
+    least: int = 3,
+) -> int:
     """The shortest shift under which the end of each row of `series` repeats, and `labels` exactly; 0 if none does.
 
     At least the last third must repeat, and `least` entries if there are so many.
     """
     rows = [(row, within) for row in (series.tolist() if isinstance(series, np.ndarray) else series)]
-    rows += [] if labels is None else [(labels, 0)]
+    rows += [] if labels is None else [(list(labels), 0)]
     count = len(rows[0][0])
     for shift in range(1, min(_LONGEST_PATTERN, max(count // 3, count > 1)) + 1):
         span = min(max(least, 2 * shift - 1, count // 3), max(count - shift - 1, 1))

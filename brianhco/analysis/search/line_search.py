@@ -9,6 +9,9 @@ import numpy as np
 
 Interval = tuple[float, float]
 _MOST_ROUNDS, _MOST_JUMPS = 24, 3
+# A round is progress if it leaves this share of the step across a bracket, which a jump never does, or of the miss.
+_BRACKET_SHRINKS, _MISS_SHRINKS = 0.8, 0.99
+_NARROWEST = 1e-13  # of its ends: a narrower interval is lost in rounding
 
 
 @dataclass
@@ -82,15 +85,16 @@ class LineSearch:
         parts = self._intervals(*interval)
         if self._is_bracket(interval):
             steps = [sum(map(self._size, part)) for part in parts if self._is_bracket(part)]
-            return not steps or min(steps) < 0.8 * sum(map(self._size, interval))
+            return not steps or min(steps) < _BRACKET_SHRINKS * sum(map(self._size, interval))
         before, after = min(map(self._size, interval)), min(self._size(x) for part in parts for x in part)
-        return after < 0.99 * before - self.goal or any(map(self._is_bracket, parts))
+        return after < _MISS_SHRINKS * before - self.goal or any(map(self._is_bracket, parts))
 
     def _promising(self) -> list[Interval]:
         intervals = [
             (low, high)
             for low, high in self._intervals()
-            if high - low > 1e-13 * max(abs(low), abs(high)) and not any(a <= low and high <= b for a, b in self._jumps)
+            if high - low > _NARROWEST * max(abs(low), abs(high))
+            and not any(a <= low and high <= b for a, b in self._jumps)
         ]
         best = self.best
         if brackets := [each for each in intervals if self._is_bracket(each)]:

@@ -17,6 +17,11 @@ from brianhco.analysis.search.line_search import LineSearch
 
 _ENOUGH_TRIALS = 5000  # after so many, no other way of nesting is begun
 _FAR = 1000.0  # in allowed errors, beyond the extreme so far
+_NEWTON_STARTS, _NEWTON_ROUNDS = 8, 12
+_PROBE = 1e-5  # of a range: the step of a finite difference, far above the solver's error and inside most smooth pieces
+_DAMPINGS = (1, 0.5, 0.2, 0.05)  # tried side by side, for a round costs the same
+_PROGRESS = 0.97  # a step that leaves more of the miss ends that start
+_EXACT, _OUTER_GOAL = 0.05, 0.25  # of the allowed error: near enough for Newton's steps, and for a nested search
 Point = tuple[float, ...]
 Residual = Callable[[np.ndarray], float]  # what a line search drives to zero, from a point's residuals
 Line = tuple[LineSearch, Point, int]  # a search, a point on its line, and the axis along which it runs
@@ -83,25 +88,25 @@ class TargetSearch:
         if self.targets < 2 or self._nearest() <= 1:
             return
         firsts = {self._kinds[point]: point for point in reversed(self.ranked())}
-        points = sorted(firsts.values(), key=self._miss)[:8]
+        points = sorted(firsts.values(), key=self._miss)[:_NEWTON_STARTS]
         low, high = np.array([(ladder[0], ladder[-1]) for ladder in self.ladders]).T
 
         def shifted(point: Point, steps: np.ndarray) -> list[Point]:
             return [tuple(float(f"{x:.12g}") for x in row) for row in np.clip(point + steps, low, high)]
 
-        for _ in range(12):
-            probes = [shifted(point, 1e-5 * np.diag(high - low)) for point in points]
+        for _ in range(_NEWTON_ROUNDS):
+            probes = [shifted(point, _PROBE * np.diag(high - low)) for point in points]
             self._try(itertools.chain(*probes))
             options = {}
             for point, near in zip(points, probes):
                 changes = np.array([self.residuals[each] - self.residuals[point] for each in near])
                 if np.isfinite(changes).all():
                     weights = np.linalg.lstsq(changes.T, -self.residuals[point], rcond=None)[0]
-                    options[point] = shifted(point, np.outer([1, 0.5, 0.2, 0.05], weights @ (np.array(near) - point)))
+                    options[point] = shifted(point, np.outer(_DAMPINGS, weights @ (np.array(near) - point)))
             self._try(itertools.chain(*options.values()))
             moves = {point: min(steps, key=self._miss) for point, steps in options.items()}
-            points = [new for old, new in moves.items() if self._miss(new) < 0.97 * self._miss(old)]
-            if not points or self._nearest() < 0.05:
+            points = [new for old, new in moves.items() if self._miss(new) < _PROGRESS * self._miss(old)]
+            if not points or self._nearest() < _EXACT:
                 return
 
     def _advance(self, lines: Sequence[Line], targets: Sequence[Residual]) -> None:
@@ -118,7 +123,9 @@ class TargetSearch:
     def _nested(self, inner: int, target: int) -> None:
         outer, ladder = 1 - inner, self.ladders[inner]
         values = self.ladders[outer]
-        search = LineSearch([*values[::2], values[-1], self.start[outer]], self.start[outer], 0.25, patience=2, parts=4)
+        search = LineSearch(
+            [*values[::2], values[-1], self.start[outer]], self.start[outer], _OUTER_GOAL, patience=2, parts=4
+        )
         solved: dict[float, float] = {}
         while xs := search.proposals():
             lines = []

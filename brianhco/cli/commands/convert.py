@@ -41,8 +41,7 @@ def command(model: ModelFlags, output: TargetFlags, as_json: AsJson = False) -> 
         raise InputError(f"{target} exists; add --force to replace it.")
     write_text(target, text)
 
-    lines = dict.fromkeys(line for cell in as_circuit(loaded).cells for line in cell.file.notes.splitlines())
-    notes[:0] = [line.removeprefix("Note: ") for line in lines if line.startswith("Note: ")]
+    notes[:0] = dict.fromkeys(note for cell in as_circuit(loaded).cells for note in cell.file.standing_notes)
     if as_json:
         print_json({"file": str(target), "notes": notes})
     else:

@@ -42,7 +42,14 @@ def command(
             raise InputError(f'This run has no view "{view}"{suggest(view, views)}')
     circuit = wiring.load(model, varied, apart=True)
     protocol = Coupling(
-        circuit, duration, vary=varied or None, carry=carry, transient=transient, pulses=pulses(pulse), noise=noise,
-        seed=seed, apart=False,
-    )  # fmt: skip
+        circuit,
+        duration,
+        vary=varied or None,
+        carry=carry,
+        transient=transient,
+        pulses=pulses(pulse),
+        noise=noise,
+        seed=seed,
+        apart=False,
+    )
     flags.run(protocol, view=view)

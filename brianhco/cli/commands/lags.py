@@ -47,7 +47,14 @@ def command(
         figure = {"view": view} | ({"degree": degree} if degree else {})
     starts = [text.split(",") for text in initial_lag] if initial_lag else None
     protocol = PhaseLags(
-        circuit, points, cycles, initial_lags=starts, vary=varied or None, currents=currents, noise=noise, seed=seed,
+        circuit,
+        points,
+        cycles,
+        initial_lags=starts,
+        vary=varied or None,
+        currents=currents,
+        noise=noise,
+        seed=seed,
         find_states=states,
-    )  # fmt: skip
+    )
     flags.run(protocol, **figure)

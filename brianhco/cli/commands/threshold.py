@@ -28,7 +28,15 @@ def command(
     varied = ranges(vary)
     circuit = wiring.load(model, [parameter, *varied], apart=True)
     protocol = CouplingThreshold(
-        circuit, between, criterion, duration=duration, transient=transient, vary=varied or None, parameter=parameter,
-        points=points, precision=precision, apart=False,
-    )  # fmt: skip
+        circuit,
+        between,
+        criterion,
+        duration=duration,
+        transient=transient,
+        vary=varied or None,
+        parameter=parameter,
+        points=points,
+        precision=precision,
+        apart=False,
+    )
     flags.run(protocol)

@@ -2,10 +2,9 @@
 
 import hashlib
 import threading
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from brianhco.engine.codegen import monitors
 from brianhco.engine.codegen.blocks import Block, make_block
@@ -19,6 +18,8 @@ from brianhco.model.model_file import TIME
 from brianhco.model.system import System
 
 STALL_WINDOW = 20_000  # attempts, within which an element must advance by `least_progress`
+_ROUNDING = 2e-16  # a step below this share of the time does not move the clock
+_SHORTEST_STEP = 1e-20  # seconds; the same near time zero
 SLOPES, JUDGE, COMMIT = "slopes", "judge", "commit"
 
 
@@ -58,7 +59,8 @@ class Kernel:
         return hashlib.sha256(repr((self.blocks, self.monitors)).encode()).hexdigest()
 
 
-_KERNELS: dict[Any, Kernel] = {}
+_MOST_KEPT = 64  # kernels; a long session with many models must not hold them all
+_KERNELS: dict[Hashable, Kernel] = {}
 _LOCK = threading.Lock()
 
 
@@ -66,7 +68,7 @@ def kernel_for(system: System, method: str) -> Kernel:
     key = (tuple(system.slopes.items()), system.voltages, tuple(system.noise.items()), method)
     with _LOCK:
         if key not in _KERNELS:
-            if len(_KERNELS) >= 64:
+            if len(_KERNELS) >= _MOST_KEPT:
                 _KERNELS.clear()
             _KERNELS[key] = _make_kernel(system, method)
         return _KERNELS[key]
@@ -150,7 +152,7 @@ def _bookkeeping(new: Mapping[str, Expr], undefined: Expr, stuck: Expr | None) -
     review = attempts >= symbol("review_at")
     crawling = review & (new["clock"] - symbol("reviewed_clock") < symbol("least_progress"))
     crawling = crawling | stuck if stuck else crawling
-    vanished = new["step"] < 2e-16 * CLOCK + 1e-20
+    vanished = new["step"] < _ROUNDING * CLOCK + _SHORTEST_STEP
     failed = where(going & (undefined | vanished), 1, where(going & crawling, 2, symbol("failed")))
     return {
         "attempts": attempts,

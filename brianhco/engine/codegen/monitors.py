@@ -6,6 +6,7 @@ from brianhco.engine.methods.stepping import CLOCK, H, maximum, minimum
 from brianhco.engine.run import MAXIMUM, MINIMUM, ONSET, PEAK
 from brianhco.model.expressions.expression import Expr, call, symbol, total, where
 
+_EARLY = 1e-9  # of the spacing: a sample due at the very end of a run is taken despite rounding
 STATES = "states"  # the monitor of all variables; the others are named by `voltage_monitor`
 HEADER = 4  # columns before the variables': start time, step, and two that depend on the monitor
 
@@ -22,12 +23,11 @@ def detect(voltages: Sequence[int], kept: Expr, end: Expr) -> tuple[dict[str, Ex
         found, remembered = _detect_voltage(cell, index, end)
         flags[f"flags_{voltage_monitor(cell)}"] = where(kept, found, 0)
         updates |= remembered
-    samples = call("floor", (end - symbol("sample_start")) * symbol("sample_rate") + (1 + 1e-9))
+    samples = call("floor", (end - symbol("sample_start")) * symbol("sample_rate") + (1 + _EARLY))
     samples = maximum(samples, symbol("samples"))
     wanted = (samples > symbol("samples")) | (total(flags.values()) * symbol("keep_states") > 0)
-    return flags | {f"flags_{STATES}": where(kept & wanted, 1, 0), "samples_due": samples}, updates | {
-        "samples": symbol("samples_due")
-    }
+    flags |= {f"flags_{STATES}": where(kept & wanted, 1, 0), "samples_due": samples}
+    return flags, updates | {"samples": symbol("samples_due")}
 
 
 def _detect_voltage(cell: int, index: int, end: Expr) -> tuple[Expr, dict[str, Expr]]:

@@ -1,17 +1,18 @@
 """The functions that abstract code may call, in NumPy. `templates/vector_math.h` holds their compiled forms."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from brianhco.model.expressions.expression import NumpyForm
+
 PREFIX = "hco_"
 _LN2 = math.log(2)
+_MOST_DOUBLINGS = 1000  # powers of two stay finite, so that zero times one of them is zero
 
 
 def _exp2rel(x: np.ndarray) -> np.ndarray:
-    return np.where(x == 0, _LN2, np.expm1(np.clip(x, -1000, 1000) * _LN2) / x)
+    return np.where(x == 0, _LN2, np.expm1(np.clip(x, -_MOST_DOUBLINGS, _MOST_DOUBLINGS) * _LN2) / x)
 
 
 def _mix(bits: np.ndarray) -> np.ndarray:
@@ -29,9 +30,9 @@ def _normal(seed: np.ndarray, counter: np.ndarray) -> np.ndarray:
 
 
 # name: (NumPy form, arguments: f for a number and b for a condition, whether the result is a condition)
-PRIMITIVES: dict[str, tuple[Callable[..., Any], str, bool]] = {
-    "exp2": (lambda x: np.exp2(np.minimum(x, 1000)), "f", False),
-    "exp2m1": (lambda x: np.expm1(np.minimum(x, 1000) * _LN2), "f", False),
+PRIMITIVES: dict[str, tuple[NumpyForm, str, bool]] = {
+    "exp2": (lambda x: np.exp2(np.minimum(x, _MOST_DOUBLINGS)), "f", False),
+    "exp2m1": (lambda x: np.expm1(np.minimum(x, _MOST_DOUBLINGS) * _LN2), "f", False),
     "exp2rel": (_exp2rel, "f", False),
     "inverse_exp2rel": (lambda x: 1 / _exp2rel(x), "f", False),
     "logistic2": (lambda x: 1 / (1 + np.exp2(x)), "f", False),

@@ -14,13 +14,14 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from brianhco.engine.codegen.kernel import Kernel
 from brianhco.engine.devices.processes import run_tools
-from brianhco.engine.devices.program import CompiledProgram, build_program
+from brianhco.engine.devices.program import CompiledProgram, Settings, build_program
 from brianhco.errors import DeviceError
 
+T = TypeVar("T")
 CUDA_CAPACITY = 32_768
 _SEGMENT_FACTOR = 10  # a launch must also pay for a CUDA context
 
@@ -83,25 +84,27 @@ def query_gpu() -> Gpu:
 
 def find_gpu() -> tuple[Gpu, Toolkit]:
     """The GPU and the toolkit, or one error that lists all that is missing."""
-    found: list[Any] = []
     problems = []
-    for look in (query_gpu, find_toolkit, require_brian2cuda):
+
+    def attempt(look: Callable[[], T]) -> T | None:
         try:
-            found.append(look())
+            return look()
         except DeviceError as error:
-            found.append(None)
             problems.append(str(error))
-    gpu, toolkit, _ = found
+            return None
+
+    gpu, toolkit = attempt(query_gpu), attempt(find_toolkit)
+    attempt(require_brian2cuda)
     if gpu and toolkit and gpu.cuda_version and int(float(toolkit.version)) > int(float(gpu.cuda_version)):
         problems.append(
             f"The versions do not match: nvcc is CUDA {toolkit.version}, but the driver runs up to {gpu.cuda_version}."
         )
-    if problems:
+    if problems or not gpu or not toolkit:
         raise DeviceError("\n  ".join(["Cannot use the cuda device.", *problems]))
     return gpu, toolkit
 
 
-def cuda_settings(compute_capability: str) -> dict[str, Any]:
+def cuda_settings(compute_capability: str) -> Settings:
     return {
         "target": "cuda",
         "capacity": CUDA_CAPACITY,
@@ -117,7 +120,7 @@ def cuda_program(kernel: Kernel, on_build: Callable[[], None] = lambda: None) ->
     return build_program(kernel, settings, toolkit, lambda folder: compile_cuda(toolkit, folder), on_build)
 
 
-def compile_cuda(toolkit: Toolkit, folder: Path) -> dict[str, Any]:
+def compile_cuda(toolkit: Toolkit, folder: Path) -> dict[str, object]:
     environment = dict(os.environ)
 
     def prepend(name: str, path: Path) -> None:

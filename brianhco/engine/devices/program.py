@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol, Required, TypedDict
 
 import numpy as np
 
@@ -23,6 +23,16 @@ from brianhco.errors import DeviceError
 
 CPP_CAPACITY = 1024
 Arrays = dict[str, np.ndarray]
+
+
+class Settings(TypedDict, total=False):
+    """What shapes a project besides its kernel; `Request` explains them."""
+
+    target: Required[str]
+    capacity: Required[int]
+    compute_capability: str
+    brian2cuda: str  # its version
+    segment_factor: int  # by which its launches outlast those of the processor
 
 
 class Program(Protocol):
@@ -119,7 +129,7 @@ def cpp_program(kernel: Kernel, on_build: Callable[[], None] = lambda: None) -> 
 
 def build_program(
     kernel: Kernel,
-    settings: dict[str, Any],
+    settings: Settings,
     tools: object,
     finish: Callable[[Path], dict[str, object]],
     on_build: Callable[[], None],
@@ -136,7 +146,7 @@ def build_program(
     return CompiledProgram(cached(key, _is_whole, build), kernel)
 
 
-def generate_project(kernel: Kernel, settings: dict[str, Any], folder: Path) -> dict[str, Any]:
+def generate_project(kernel: Kernel, settings: Settings, folder: Path) -> dict[str, object]:
     """Write the sources into a folder, and return the settings with the names of the result files."""
     Request(
         target=settings["target"],
@@ -150,7 +160,7 @@ def generate_project(kernel: Kernel, settings: dict[str, Any], folder: Path) -> 
     ).write(folder)
     command = [sys.executable, "-m", "brianhco.engine.devices.generate", "."]
     run_tools([command], folder, "Generating the model's code", python_environment())
-    return settings | json.loads((folder / "layout.json").read_text())
+    return dict(settings) | json.loads((folder / "layout.json").read_text())
 
 
 def _is_whole(entry: Path) -> bool:

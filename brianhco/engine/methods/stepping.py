@@ -4,6 +4,7 @@ State variable `i` is `x{i}` and its slope `f{i}`. A stage sets the trial state 
 equations then give `k{i}`, the slope there. The last stage is the proposed new state.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,10 @@ from brianhco.engine.methods.tableaus import Tableau, Weights
 from brianhco.model.expressions.expression import Expr, call, symbol, total, where
 
 NEVER = 1e300  # stands for infinity, which Brian2's run arguments cannot carry
+# The usual bounds on the next step, and DOP853's weight of its rough estimate
+# (Hairer, Norsett & Wanner 1993, II.4 and II.10)
 _SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.9, 0.2, 5.0
+_ROUGH_WEIGHT = 0.01
 
 CLOCK, UNTIL, STEP, H, TOLERANCE = map(symbol, ("clock", "until", "step", "h", "tolerance"))
 
@@ -71,7 +75,7 @@ def adaptive_attempt(tableau: Tableau, count: int, h: Expr) -> Attempt:
 
     error = squared_error(tableau.error)
     if tableau.rough_error:
-        error = error * error / (error + 0.01 * squared_error(tableau.rough_error) + 1e-300)
+        error = error * error / (error + _ROUGH_WEIGHT * squared_error(tableau.rough_error) + 1e-300)
     error = error * (H * H) / (count * TOLERANCE * TOLERANCE)
     error = where((error < NEVER) & all_finite(variables("k", count)), error, NEVER)
     middles = [
@@ -84,7 +88,7 @@ def adaptive_attempt(tableau: Tableau, count: int, h: Expr) -> Attempt:
 def _step_control(squared_error: Expr, order: int) -> dict[str, Expr]:
     """Gustafsson's predictive rule: where the ideal step is shrinking, as before a spike, expect it to shrink again."""
     accurate, before = squared_error <= 1, symbol("ideal_step")
-    ideal = H * call("exp2", call("log", squared_error + 1e-30) * (-1.4426950408889634 / (2 * order)))
+    ideal = H * call("exp2", call("log", squared_error + 1e-30) * (-math.log2(math.e) / (2 * order)))
     trend = where(accurate, minimum(ideal / before, 1), 1)
     proposed = minimum(maximum(_SAFETY * ideal * trend, _MOST_SHRINK * H), _MOST_GROWTH * H)
     cut_short = accurate & (H < STEP)  # by an edge or a switch, which says nothing about the step the solution needs

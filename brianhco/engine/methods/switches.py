@@ -12,6 +12,10 @@ from brianhco.engine.methods.stepping import CLOCK, NEVER, STEP, TOLERANCE, H, m
 from brianhco.model.expressions.expression import Expr, call, fold, symbol, symbols, walk, where
 
 _MOST_CHATTER = 200  # flips with no step of ordinary length among them
+_SLACK = 10  # tolerances of a step: a switch that flips this late costs about as much as the step's own error
+_CLOCK_ROUNDING = 2e-15  # of the time: a few of its last bits
+_ORDINARY = 1000  # slacks: a longer step is not one that closes in on a crossing
+_SHORT_OF = 0.1  # of the way to a crossing, where the second try ends at the earliest
 _INEQUALITIES = ("<", "<=", ">", ">=")
 
 
@@ -78,7 +82,7 @@ def watch_switches(switches: Sequence[Switch], margins: Sequence[Expr]) -> dict[
 
 
 def judge_switches(switches: Sequence[Switch]) -> Verdict:
-    slack = maximum(10 * TOLERANCE * STEP, 2e-15 * CLOCK)  # how far past a crossing a step may end
+    slack = maximum(_SLACK * TOLERANCE * STEP, _CLOCK_ROUNDING * CLOCK)  # how far past a crossing a step may end
     crossings, overshoots, distances = [], [], []
     updates: dict[str, Expr] = {}
     for j, switch in enumerate(switches):
@@ -90,13 +94,13 @@ def judge_switches(switches: Sequence[Switch]) -> Verdict:
         distances.append(where((to_go >= 0) & (to_go < NEVER), to_go, NEVER))
         updates |= {f"mode{j}": where(switch.is_on(end), 1, 0), f"start_margin{j}": end}
     flipped, overshoot = reduce(Expr.__or__, crossings), maximum(*overshoots)
-    grazed = (symbol("strayed") > 0) & ~flipped & (1000 * slack < H)  # across and back within one step
+    grazed = (symbol("strayed") > 0) & ~flipped & (_ORDINARY * slack < H)  # across and back within one step
     too_far = overshoot > slack
     # Aim a little short: from there the secant converges much faster than from the start of the step.
-    retry = H - overshoot - minimum(0.1 * (H - overshoot), overshoot) + 0.5 * slack
+    retry = H - overshoot - minimum(_SHORT_OF * (H - overshoot), overshoot) + 0.5 * slack
     approach = where(~flipped & (symbol("cap") <= H), minimum(*distances) + 0.5 * slack, NEVER)
     chatter = symbol("chatter")
-    updates["chatter"] = where(1000 * slack < H, 0, chatter + where(flipped, 1, 0))
+    updates["chatter"] = where(_ORDINARY * slack < H, 0, chatter + where(flipped, 1, 0))
     cap = where(too_far, retry, where(grazed, 0.5 * H, approach))
     return Verdict(~too_far & ~grazed, flipped, updates, cap, chatter > _MOST_CHATTER)
 

@@ -5,14 +5,14 @@ An element's steps depend on its own values alone, never on where a segment ends
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from brianhco.engine.codegen.kernel import STALL_WINDOW, Kernel
 from brianhco.engine.codegen.monitors import STATES
 from brianhco.engine.devices.program import Arrays, Program
-from brianhco.engine.ensemble import STATUSES, Ensemble, PerElement, Watch
+from brianhco.engine.ensemble import STATUSES, Ensemble, Measures, PerElement, Sampling, Watch
 from brianhco.engine.methods.solver import Solver
 from brianhco.engine.methods.stepping import NEVER
 from brianhco.engine.run import FIRST_STATE, MAXIMUM, MINIMUM, ONSET, PEAK, Run
@@ -20,7 +20,10 @@ from brianhco.engine.running.decoding import Tagged, decode_events, decode_sampl
 from brianhco.model.expressions.expression import evaluate
 
 MOST_ATTEMPTS = 1e9  # an element that would need more is called stalled
-_FIRST_STEP = 1e-6
+_FIRST_STEP = 1e-6  # seconds: short for any cell, and the controller lengthens it fivefold with each step
+_LEAST_TURN, _JITTER = 1e-6, 30  # a turn of the voltage must exceed this share of its scale, and so many tolerances
+_REARM = 0.1  # of its scale: under noise a voltage must fall this far below the threshold before it can spike again
+_SAME_SAMPLE = 1e-6  # of the spacing: more than the rounding of a sample's time
 _ABSURD = 1e9  # times its scale: a voltage this large has blown up
 _KINDS = {"spike": PEAK, "onset": ONSET, "maximum": MAXIMUM, "minimum": MINIMUM}
 
@@ -47,7 +50,8 @@ class Batch:
         self._voltages = [system.states.index(name) for name in system.voltages]
         names = ensemble.sampling and ensemble.sampling.names
         self._sampled = [system.states.index(name) for name in names or system.states]
-        self._least_turn = [max(1e-6, 30 * job.solver.tolerance) * system.scales[name] for name in system.voltages]
+        least_turn = max(_LEAST_TURN, _JITTER * job.solver.tolerance)
+        self._least_turn = [least_turn * system.scales[name] for name in system.voltages]
         times = np.array(np.broadcast_arrays(np.zeros(1), *(change.time for change in ensemble.changes)))[1:]
         self._change_times = np.broadcast_to(times, (len(times), self._size))
 
@@ -82,17 +86,15 @@ class Batch:
         for name, values in changed.items():
             self.fields[name][rows] = values
         ensemble = self._job.ensemble
-        _file(
-            decode_events(records, sent, len(self._voltages), self._states * ensemble.event_states), rows, self.events
-        )
+        events = decode_events(records, sent, len(self._voltages), self._states * ensemble.event_states)
+        _file(events, rows, self.events)
         if ensemble.sampling:
             _file(decode_samples(records[STATES], sent, self._sampled), rows, self.samples)
 
         stopped = rows[self.fields["going"][rows] == 0]
         clock = self.fields["clock"][stopped]
-        ended = (
-            (clock >= self.end[stopped]) | (self.fields["failed"][stopped] > 0) | (self.fields["quota"][stopped] <= 0)
-        )
+        failed, has_enough = self.fields["failed"][stopped] > 0, self.fields["quota"][stopped] <= 0
+        ended = (clock >= self.end[stopped]) | failed | has_enough
         if (due := self._change_times[:, stopped] == clock).any():
             self._apply_changes(stopped, due)
             self._renew(stopped[due.any(axis=0)])
@@ -134,14 +136,14 @@ class Batch:
         results = []
         for row, state, status in zip(rows.tolist(), states, statuses.tolist()):
             element, time = int(self._job.elements[row]), float(fields["clock"][row])
-            result: Mapping[str, Any] = {LAST_STATE: state}
+            result: Mapping[str, ArrayLike] = {LAST_STATE: state}
             if not status:
                 events = self.events.get(row, [self._no_events])
                 samples = self.samples.get(row, [self._no_samples])
                 run = Run(int(self._job.numbers[row]), time, state, self._voltages, self._least_turn, events, samples)
                 later = ensemble.extend(run) if ensemble.extend else None
                 if later is not None and later > time:
-                    self.end[row], fields["quota"][row] = later, fields["quota"][row] or NEVER
+                    self._extend(row, later)
                     continue
                 result = ensemble.measure(run)
             results.append({**result, ELEMENT: element, STATUS: status, END_TIME: time})
@@ -149,6 +151,22 @@ class Batch:
             self.events.pop(row, None)
             self.samples.pop(row, None)
         return _stack(results)
+
+    def _extend(self, row: int, end: float) -> None:
+        self.end[row] = end
+        self.fields["quota"][row] = self.fields["quota"][row] or NEVER
+        if resample := self._job.ensemble.resample:
+            self._thin(row, resample(end))
+
+    def _thin(self, row: int, sampling: Sampling) -> None:
+        """Keep those of a run's samples that the new sampling would have taken, and go on with that."""
+        table, rate = np.concatenate(self.samples.get(row, [self._no_samples])), 1 / sampling.every
+        places = (table[:, 0] - sampling.start) * rate
+        table = table[(places > -_SAME_SAMPLE) & (np.abs(places - places.round()) < _SAME_SAMPLE)]
+        table[:, 0] = sampling.start + np.arange(len(table)) / rate
+        self.samples[row] = [table]
+        for name, value in (("sample_start", sampling.start), ("sample_rate", rate), ("samples", len(table))):
+            self.fields[name][row] = value
 
     def _initial_fields(self) -> dict[str, PerElement]:
         ensemble, solver, system = self._job.ensemble, self._job.solver, self._job.ensemble.system
@@ -178,7 +196,7 @@ class Batch:
             levels = {
                 "threshold": threshold,
                 "top": threshold,
-                "rearm": threshold - (0.1 * system.scales[name] if system.noise else 0),  # noise recrosses a level
+                "rearm": threshold - (_REARM * system.scales[name] if system.noise else 0),
                 "onset": NEVER if watch.onset is None else watch.onset,
                 "wait": NEVER if watch.extrema_from is None else watch.extrema_from,
                 "quiet": watch.quiet,
@@ -231,7 +249,7 @@ def _file(tagged: Tagged, rows: np.ndarray, log: dict[int, list[np.ndarray]]) ->
         log.setdefault(int(rows[position]), []).append(table[ends[position] - counts[position] : ends[position]].copy())
 
 
-def _stack(results: list[dict[str, Any]]) -> Arrays:
+def _stack(results: list[Measures]) -> Arrays:
     """Stack measures of unequal shapes, with NaN for what is missing."""
     stacked = {}
     for name in dict.fromkeys(name for result in results for name in result):

@@ -1,10 +1,12 @@
 """Run batches on a Dask cluster. A job carries its kernel, and each worker compiles it once for its own processor."""
 
+from __future__ import annotations
+
 import itertools
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from brianhco.engine.devices.choice import choose_device, program_for
 from brianhco.engine.devices.program import Arrays
@@ -13,12 +15,15 @@ from brianhco.engine.running.worker import segments
 from brianhco.errors import DeviceError, InputError
 from brianhco.version import __version__
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.05
 
 
 @contextmanager
-def connected(client: Any) -> Iterator[Any]:
+def connected(client: Client | str) -> Iterator[Client]:
     """A Dask client as given, or one that is connected to this address for the length of the block."""
     try:
         import distributed
@@ -37,12 +42,12 @@ def connected(client: Any) -> Iterator[Any]:
         yield own
 
 
-def thread_count(client: Any) -> int:
+def thread_count(client: Client) -> int:
     return sum(client.nthreads().values())
 
 
 def run_on_cluster(
-    client: Any,
+    client: Client,
     device: str | None,
     jobs: Iterator[Job],
     deliver: Callable[[Arrays], None],
@@ -51,7 +56,7 @@ def run_on_cluster(
     """Dask gives the batches of a worker that dies to the others, and their results are the same."""
     import distributed
 
-    pending: set[Any] = set()
+    pending: set[distributed.Future[list[Arrays]]] = set()
     try:
         while True:
             # Only a few jobs wait at a time, so that the scheduler's memory does not grow with the sweep.

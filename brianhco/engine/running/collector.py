@@ -1,7 +1,6 @@
 """Gather the measures of finished elements, in whatever order they arrive."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -31,7 +30,7 @@ class Collector:
             )
         for name, values in finished.items():
             if name not in (ELEMENT, STATUS, END_TIME, LAST_STATE):
-                place: tuple[Any, ...] = (elements, *map(slice, values.shape[1:]))
+                place: tuple[np.ndarray | slice, ...] = (elements, *map(slice, values.shape[1:]))
                 self._room(name, values.shape[1:])[place] = values
 
     def outcome(self) -> Outcome:

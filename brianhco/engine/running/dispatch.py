@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -20,9 +20,15 @@ from brianhco.engine.running.batch import Job
 from brianhco.engine.running.collector import Collector
 from brianhco.engine.running.worker import SEGMENT_SECONDS, WorkerProcess, can_be_sent, segments
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _BUSY_SHARE = 0.4  # of one core: above it the threads start to wait for the interpreter
 _WORTH_A_PROCESS = 4.0  # seconds still to go; a process takes about one to start
-_VECTOR = 8
+_VECTOR = 8  # elements in the widest vector
+_LANES = 4 * _VECTOR  # that a program steps side by side
+_LEAST_BATCH = 16 * _VECTOR  # a smaller one does not repay its launch
+_POLL_SECONDS = 0.2
 
 
 class Journal(Protocol):
@@ -41,7 +47,7 @@ class Workers:
 
     device: str | None
     count: int
-    client: Any = None
+    client: "Client | None" = None
 
 
 def run_ensemble(
@@ -95,11 +101,11 @@ def run_ensemble(
 def _shares(elements: np.ndarray, workers: Workers) -> Iterator[np.ndarray]:
     """Batches that shrink towards the end, so that the workers finish together."""
     capacity = CAPACITIES[workers.device or "cpp"]
-    least = min(16 * _VECTOR, _VECTOR * math.ceil(len(elements) / workers.count / _VECTOR))
+    least = min(_LEAST_BATCH, _VECTOR * math.ceil(len(elements) / workers.count / _VECTOR))
     start = 0
     while start < len(elements):
         fair = (len(elements) - start) / (2 * workers.count) if workers.count > 1 else capacity
-        size = min(capacity, max(least, 4 * _VECTOR * int(fair / (4 * _VECTOR))))
+        size = min(capacity, max(least, _LANES * int(fair / _LANES)))
         yield elements[start : start + size]
         start += size
 
@@ -149,7 +155,7 @@ def _run_here(
         try:
             pending = {pool.submit(work, worker) for worker in range(count)}
             while pending:
-                done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+                done, pending = wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_EXCEPTION)
                 for future in done:
                     future.result()
                 fraction[0] = report(sum(under_way))

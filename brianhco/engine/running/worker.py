@@ -18,7 +18,8 @@ from brianhco.engine.running.batch import Batch, Job
 from brianhco.errors import DeviceError
 
 SEGMENT_SECONDS = 0.5  # long enough to hide a launch, short enough for progress and Ctrl-C
-SNAPSHOT_SECONDS = 5.0
+SNAPSHOT_SECONDS = 5.0  # the most work that an interruption should lose
+_WORK_PER_SNAPSHOT = 20  # times what keeping one takes, so that large ones cost at most 5%
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def segments(job: Job, program: Program, snapshots: Sequence[Arrays] | None = No
         is_due = snapshots is not None and now > due
         yield Segment(finished, batch.progress, batch.snapshot() if is_due else None)
         if is_due:
-            due = now + max(SNAPSHOT_SECONDS, 20 * (time.monotonic() - now))
+            due = now + max(SNAPSHOT_SECONDS, _WORK_PER_SNAPSHOT * (time.monotonic() - now))
 
 
 def can_be_sent(job: Job) -> bool:

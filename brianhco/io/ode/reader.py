@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.io.ode.declarations import Declarations, read_declarations, set_values
 from brianhco.io.ode.formulas import Formulas
@@ -26,7 +28,7 @@ from brianhco.model.expressions.expression import (
 )
 from brianhco.model.expressions.grammar import NAME
 from brianhco.model.expressions.units import SECOND, Unit, parse_unit
-from brianhco.model.model_file import TIME, in_order_of_use, toml_text
+from brianhco.model.model_file import TIME, Table, in_order_of_use, toml_text
 
 _TINY_DIVISOR = 2.23e-15  # what XPPAUT divides by in place of zero
 _FIXED_STEP_METHODS = ("r", "e", "m", "a", "b", "y")  # by their first letter; for the others dt only spaces the output
@@ -161,8 +163,8 @@ def _unused(wanted: str, spellings: dict[str, str]) -> str:
 
 def _starting_values(
     file: Declarations, graphs: Mapping[str, Expr], order: list[str], **changes: float
-) -> dict[str, Any]:
-    values: dict[str, Any] = {key: each.value for key, each in file.names.items()}
+) -> dict[str, float | np.ndarray]:
+    values: dict[str, float | np.ndarray] = {key: each.value for key, each in file.names.items()}
     values |= {key: value for key, (value, _) in file.initial.items()}
     values |= {TIME: file.option("t0", 0.0), "pi": math.pi, STIMULUS: 0.0, SYNAPTIC_CURRENT: 0.0} | changes
     for key in order:
@@ -170,7 +172,7 @@ def _starting_values(
     return values
 
 
-def _zero_divisors(graphs: Mapping[str, Expr], values: Mapping[str, Any]) -> set[Expr]:
+def _zero_divisors(graphs: Mapping[str, Expr], values: Mapping[str, float | np.ndarray]) -> set[Expr]:
     """Files count on XPPAUT to get past a division by zero at the start, as when a gate's 0/0 lies at V(0)."""
     divisors = [node.args[1] for node in walk(graphs.values()) if node.op == "/"]
     return {node for node, value in zip(divisors, evaluate(_guarded(divisors, None), values)) if value == 0}
@@ -298,7 +300,7 @@ def _solver(file: Declarations, unit: Unit, forced: bool) -> dict[str, str]:
     return {key: f"{value * unit.factor:.12g} s" for key, value in times.items()}
 
 
-def _preset(values: Mapping[str, float], states: Mapping[str, float], spellings: Mapping[str, str]) -> dict[str, Any]:
+def _preset(values: Mapping[str, float], states: Mapping[str, float], spellings: Mapping[str, str]) -> Table:
     tables = {
         "parameters": {spellings[key]: value for key, value in values.items() if key not in states},
         "initial": {spellings[key]: value for key, value in values.items() if key in states},

@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def load_arrays(file: Path | IO[bytes], size: int) -> dict[str, np.ndarray]:
         raise InputError(f"{file} is a damaged NumPy file ({str(error)[:120]}).") from None
 
 
-def array_table(arrays: Mapping[str, Any], source: object) -> Table:
+def array_table(arrays: Mapping[str, np.ndarray], source: object) -> Table:
     """A two-dimensional array has a channel along its longer side. A single number named "rate" or "fs" is in Hz."""
     table = Table([])
     for name, values in arrays.items():

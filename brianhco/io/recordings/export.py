@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,7 +22,7 @@ _CYCLE_COLUMNS = {
 def write_cycles(data: xr.Dataset, path: PathLike) -> None:
     """A row for each whole cycle of each channel."""
 
-    def rows() -> Iterator[list[Any]]:
+    def rows() -> Iterator[list[object]]:
         for name, channel in _channels(data):
             columns = np.column_stack([channel[variable].values for variable in _CYCLE_COLUMNS.values()])
             for number, row in enumerate(columns[np.isfinite(columns[:, 0])], 1):
@@ -50,7 +49,7 @@ def _channels(data: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
         yield "'" * is_formula + name, data.isel(channel=index)
 
 
-def _write(path: PathLike, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def _write(path: PathLike, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with replacing(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(headings)

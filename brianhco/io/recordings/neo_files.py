@@ -4,7 +4,8 @@ import importlib
 import math
 import warnings
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,9 +18,11 @@ _REFUSED = {
     *("PickleIO", "ElphyIO", "PhyIO", "KwikIO", "Plexon2IO", "NeurosharectypesIO", "NeuroshareapiIO", "ExampleIO"),
     *("RawBinarySignalIO", "AsciiSignalIO", "AsciiSpikeTrainIO", "NestIO"),
 }
+if TYPE_CHECKING:
+    import neo
 
 
-def import_neo(purpose: str) -> Any:
+def import_neo(purpose: str) -> ModuleType:
     try:
         return importlib.import_module("neo")
     except ImportError:
@@ -54,7 +57,7 @@ def read_neo_table(path: Path, spike_times: bool = False) -> Table:
     raise InputError(f"Neo cannot read {path} ({problems[0]}).")
 
 
-def _channels(segment: Any) -> list[tuple[Column, float, float]]:
+def _channels(segment: "neo.Segment") -> list[tuple[Column, float, float]]:
     """Each channel with its rate and its start."""
     found = []
     for signal in segment.analogsignals:
@@ -67,7 +70,7 @@ def _channels(segment: Any) -> list[tuple[Column, float, float]]:
     return found
 
 
-def _traces(segments: list[Any], path: Path) -> Table:
+def _traces(segments: "list[neo.Segment]", path: Path) -> Table:
     """Sweeps follow one another in time, with a missing sample between them so that none is joined to the next."""
     sweeps, notes = [_channels(segment) for segment in segments], []
     rate = next((rate for column, rate, _ in sweeps[0] if column.unit.endswith("V")), sweeps[0][0][1])
@@ -93,7 +96,7 @@ def _traces(segments: list[Any], path: Path) -> Table:
     return Table(columns, notes)
 
 
-def _spike_trains(segments: list[Any], path: Path) -> Table:
+def _spike_trains(segments: "list[neo.Segment]", path: Path) -> Table:
     holding = [segment for segment in segments if len(segment.spiketrains)]
     if not holding:
         raise InputError(f"{path} holds no traces or spike trains that can be analysed.")

@@ -1,6 +1,7 @@
 """Results as Neo objects, for Elephant and the other tools that take them."""
 
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -9,8 +10,11 @@ from brianhco.errors import InputError
 from brianhco.io.recordings.neo_files import import_neo
 from brianhco.model.expressions.units import parse_unit
 
+if TYPE_CHECKING:
+    import neo
 
-def to_neo(data: xr.Dataset) -> Any:
+
+def to_neo(data: xr.Dataset) -> "neo.Block":
     """A `neo.Block` of one segment: a `SpikeTrain` for each cell or channel and an `AnalogSignal` for each trace.
 
     A recording's bursts become an `Epoch` for each channel. Its traces are left out if only their outline was kept.
@@ -54,7 +58,7 @@ def to_neo(data: xr.Dataset) -> Any:
     return block
 
 
-def _with_unit(quantities: Any, values: np.ndarray, name: str) -> Any:
+def _with_unit(quantities: ModuleType, values: np.ndarray, name: str) -> np.ndarray:
     """Built from the unit's dimension, because the `quantities` package evaluates a unit that is given as text."""
     if name in ("V", "mV", "uV", "A", "mA", "uA", "nA", "pA", "S", "nS"):
         return values * getattr(quantities, name)

@@ -1,8 +1,7 @@
 """A circuit as ordinary Brian2 groups and synapses, for a user's own script."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import brian2
 import numpy as np
@@ -18,12 +17,14 @@ _TAKEN = {"i", "j", "N", "t", "dt", "xi", "delay", "lastspike", "lastupdate", "n
 _TAKEN |= {"stop", "source", "target", "active", "id", "auto", "double", "float", "const", "new", "long", "default"}
 
 
-def to_brian(cells: Sequence[Cell], synapses: Sequence[Synapse], method: str) -> tuple[list[Any], list[Any]]:
-    members: dict[Any, list[int]] = {}
+def to_brian(
+    cells: Sequence[Cell], synapses: Sequence[Synapse], method: str
+) -> tuple[list[brian2.NeuronGroup], list[brian2.Synapses]]:
+    members: dict[Hashable, list[int]] = {}
     for number, cell in enumerate(cells, 1):
         members.setdefault((cell.file.text, cell.spikes), []).append(number)
     place = {number: (key, index) for key, numbers in members.items() for index, number in enumerate(numbers)}
-    pathways: dict[Any, list[Synapse]] = {}
+    pathways: dict[tuple[str, Hashable, Hashable], list[Synapse]] = {}
     for synapse in synapses:
         pathways.setdefault((synapse.file.text, place[synapse.pre][0], place[synapse.post][0]), []).append(synapse)
     # Brian2 lets only one Synapses object sum into a variable, so each pathway gets its own.
@@ -44,7 +45,7 @@ def to_brian(cells: Sequence[Cell], synapses: Sequence[Synapse], method: str) ->
     return list(groups.values()), connections
 
 
-def _group(cells: Sequence[Cell], inlets: Sequence[str], method: str) -> Any:
+def _group(cells: Sequence[Cell], inlets: Sequence[str], method: str) -> brian2.NeuronGroup:
     first, file = cells[0], cells[0].file
     current = _unit(first.current_unit.dimension)
     lines = _equations(file, {}, {})
@@ -106,7 +107,7 @@ def _equations(
     return lines + [f"{known[name]} : {unit(value.unit.dimension)}" for name, value in file.parameters.items()]
 
 
-def _set_values(owner: Any, parts: Sequence[Cell | Synapse]) -> None:
+def _set_values(owner: brian2.Group, parts: Sequence[Cell | Synapse]) -> None:
     for name in [*parts[0].parameters, *parts[0].initial]:
         setattr(owner, f"{_safe(name)}_", np.array([{**part.parameters, **part.initial}[name].si for part in parts]))
 

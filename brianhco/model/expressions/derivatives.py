@@ -28,6 +28,8 @@ _SYMPY_FORMS = {
     "neg": "-a", "expm1": "exp(a) - 1", "log1p": "log(1 + a)", "log10": "log(a)/log(10)",
     "arcsin": "asin(a)", "arccos": "acos(a)", "arctan": "atan(a)",
 }  # fmt: skip
+_SERIES_REACH = 0.02  # within it the series for the slope of exprel is exact to rounding, and the quotient is not
+_HUGE = 1e280  # leaves room for the factors that an exponential's slope is multiplied by
 
 
 def directional_derivative(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
@@ -75,7 +77,7 @@ def _partial(node: Expr, index: int) -> Expr:
         case "clip":
             return where([(a >= node.args[1]) & (a <= b), a < node.args[1], a > b][index], 1, 0)
         case "exprel":
-            small = call("abs", a) < 0.02
+            small = call("abs", a) < _SERIES_REACH
             series = 1 / 2 + a * (1 / 3 + a * (1 / 8 + a * (1 / 30 + a * (1 / 144 + a * (1 / 840 + a / 5760)))))
             return where(small, series, (call("exp", a) - node) / where(small, 1, a))
     return substitute([_rule(node.op, len(node.args), index)], {"a": a, "b": b})[0]
@@ -83,7 +85,7 @@ def _partial(node: Expr, index: int) -> Expr:
 
 def _bounded(exponential: Expr) -> Expr:
     """Kept finite, so that a saturated sigmoid has the slope zero and not infinity times zero."""
-    return call("minimum", exponential, 1e280)
+    return call("minimum", exponential, _HUGE)
 
 
 @functools.cache

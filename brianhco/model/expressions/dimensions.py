@@ -33,7 +33,7 @@ def _dimension(node: Expr, args: list[Dimension], dimensions: Mapping[str, Dimen
     if node.op == "sqrt":
         return combine(NO_DIMENSION, args[0], 0.5)
     if node.op == "**" and not symbols(node.args[1]):
-        return combine(NO_DIMENSION, args[0], evaluate([node.args[1]], {})[0])
+        return combine(NO_DIMENSION, args[0], float(evaluate([node.args[1]], {})[0]))
     if node.op in _KEEP_DIMENSION or node.op in COMPARISONS:
         operands = list(zip(node.args, args))[node.op == "where" :]
         (first, dimension), *others = [pair for pair in operands if pair[0] is not ZERO] or operands

@@ -14,22 +14,23 @@ from typing import Any, TypeVar
 import numpy as np
 
 T = TypeVar("T")
+NumpyForm = Callable[..., np.ndarray]
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LOGICAL = (*COMPARISONS, "and", "or", "not")
 
 
-def _exprel(x: Any) -> Any:
+def _exprel(x: np.ndarray) -> np.ndarray:
     return np.where(x == 0, 1.0, np.expm1(x) / np.where(x == 0, 1.0, x))
 
 
-OPERATORS: dict[str, Callable[..., Any]] = {
+OPERATORS: dict[str, NumpyForm] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power, "%": np.mod, "neg": np.negative,
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
     "and": np.logical_and, "or": np.logical_or, "not": np.logical_not,
 }  # fmt: skip
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, NumpyForm] = {
     "exp": np.exp, "expm1": np.expm1, "exprel": _exprel, "log": np.log, "log10": np.log10, "log1p": np.log1p,
     "sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
     "arcsin": np.arcsin, "arccos": np.arccos, "arctan": np.arctan, "abs": np.abs, "sign": np.sign,
@@ -48,19 +49,19 @@ class Expr:
     __slots__ = ("__weakref__", "args", "op", "value")
     op: str
     args: tuple[Expr, ...]
-    value: Any
+    value: Any  # a number's float or a symbol's name
     __array_ufunc__ = None  # a NumPy scalar on the left defers to this class
 
-    def __new__(cls, op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
+    def __new__(cls, op: str, args: tuple[Expr, ...] = (), value: float | str | None = None) -> Expr:
         key = (op, args, value)
         with _LOCK:
             node = _NODES.get(key)
             if node is None:
                 node = _NODES[key] = super().__new__(cls)
-                node.op, node.args, node.value = key
+                node.op, node.args, node.value = op, args, value
         return node
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Expr, (self.op, self.args, self.value)
 
     def __repr__(self) -> str:
@@ -119,7 +120,7 @@ class Expr:
 
 
 Operand = Expr | float
-_NODES: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
+_NODES: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
 _LOCK = threading.RLock()
 
 
@@ -141,7 +142,7 @@ def call(op: str, *operands: Operand) -> Expr:
         with np.errstate(all="ignore"):
             value = OPERATORS[op](*(arg.value for arg in args))
         if np.isfinite(value):
-            return number(value)
+            return number(float(value))
     first, last = args[0], args[-1]
     if (op in ("+", "-") and last is ZERO) or (op in ("*", "/", "**") and last is ONE):
         return first
@@ -201,7 +202,7 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[str, Expr]) -> list[
     return fold(roots, visit)
 
 
-def evaluate(roots: Sequence[Expr], values: Mapping[str, Any]) -> list[Any]:
+def evaluate(roots: Sequence[Expr], values: Mapping[str, float | np.ndarray]) -> list[np.ndarray]:
     """Evaluate with NumPy; `values` holds a number or an array for each symbol."""
 
     def visit(node: Expr, args: list[Any]) -> Any:

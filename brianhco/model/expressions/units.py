@@ -4,15 +4,22 @@ from __future__ import annotations
 
 import math
 import re
+import typing
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from brianhco.errors import InputError, ModelError
 from brianhco.model.expressions.expression import Expr, evaluate, fold, symbols
 from brianhco.model.expressions.grammar import NUMBER, parse_expression
+
+if TYPE_CHECKING:
+    from brian2 import Quantity as Quantity
+else:
+    Quantity = np.ndarray  # its base class, so that annotations can be read without importing Brian2
 
 Dimension = tuple[float, ...]  # powers of metre, kilogram, second, amp, kelvin, mole and candela, as in Brian2
 NO_DIMENSION: Dimension = (0,) * 7
@@ -59,6 +66,17 @@ class Value:
         return repr(self.bare).removesuffix(".0") + ("" if self.unit.name == "1" else f" {self.unit.name}")
 
 
+class HasDimension(typing.Protocol):
+    """A Brian2 quantity."""
+
+    @property
+    def dim(self) -> object: ...
+
+
+Amount = float | str | np.number | HasDimension | Value  # a bare number, text such as "-7.5 mV", or a quantity
+Amounts = Amount | Sequence[Amount] | np.ndarray
+
+
 def _dimension(m: int = 0, kg: int = 0, s: int = 0, amp: int = 0, kelvin: int = 0, mole: int = 0) -> Dimension:
     return (m, kg, s, amp, kelvin, mole, 0)
 
@@ -103,6 +121,8 @@ _VALUE_UNITS = _SYMBOLS | EQUATION_UNITS | {"sec": _SYMBOLS["s"], "min": Unit("m
 
 ONE = Unit("1", 1.0, NO_DIMENSION)
 VOLT, AMP, SIEMENS, SECOND = (_SYMBOLS[name] for name in "VASs")
+LARGEST_INTEGER_BITS = 1000  # a float holds no more
+_LONGEST_VALUE = 200  # characters
 _VALUE = re.compile(rf"\s*([-+]?{NUMBER})\s*(.*?)\s*", re.DOTALL)
 
 
@@ -129,7 +149,7 @@ def _unit_dimension(node: Expr, args: list[Dimension]) -> Dimension:
     if node.op in ("*", "/"):
         return combine(args[0], args[1], 1 if node.op == "*" else -1)
     if node.op == "**" and not symbols(node.args[1]):
-        return combine(NO_DIMENSION, args[0], evaluate([node.args[1]], {})[0])
+        return combine(NO_DIMENSION, args[0], float(evaluate([node.args[1]], {})[0]))
     if node.op in ("number", "neg"):
         return NO_DIMENSION
     raise KeyError(node.op)
@@ -157,7 +177,7 @@ def si_name(dimension: Dimension, spelled_out: bool = False) -> str:
     return "*".join(f"{name}**{power:g}" for name, power in zip(names.split(), dimension) if power)
 
 
-def parse_value(given: Any, what: str, unit: Unit | None = None) -> Value:
+def parse_value(given: object, what: str, unit: Unit | None = None) -> Value:
     """Read a bare number, text such as "-7.5 mV" or a Brian2 quantity.
 
     With a `unit`, a bare number is taken in it and any other must have its dimension.
@@ -165,7 +185,7 @@ def parse_value(given: Any, what: str, unit: Unit | None = None) -> Value:
     if isinstance(given, Value):
         value = given
     elif isinstance(given, str):
-        match = _VALUE.fullmatch(given.replace("\u2212", "-")[:200])
+        match = _VALUE.fullmatch(given.replace("\u2212", "-")[:_LONGEST_VALUE])
         if not match or re.match(r"[,.\d](?!\s*/)", match[2]):
             raise InputError(f'{what} must be a finite number, with or without a unit, not "{given[:40]}".')
         try:
@@ -175,11 +195,11 @@ def parse_value(given: Any, what: str, unit: Unit | None = None) -> Value:
         value = Value(float(match[1]) * written.factor, written)
         if unit is None and re.match(r"[*/]\s*[\d.]", match[2]):  # "1/3" would make thirds the unit of bare numbers
             raise InputError(f'{what} must be a single number, with or without a unit, not "{given[:40]}".')
-    elif hasattr(given, "dim") and np.ndim(given) == 0:
-        dimension = tuple(given.dim._dims)
-        value = Value(float(given), Unit(si_name(dimension), 1.0, dimension))
+    elif hasattr(given, "dim") and np.asarray(given).ndim == 0:
+        dimension = dimension_of(given)
+        value = Value(float(np.asarray(given)), Unit(si_name(dimension), 1.0, dimension))
     elif isinstance(given, int | float | np.integer | np.floating) and not isinstance(given, bool):
-        bare = math.inf if isinstance(given, int) and given.bit_length() > 1000 else float(given)
+        bare = math.inf if isinstance(given, int) and given.bit_length() > LARGEST_INTEGER_BITS else float(given)
         value = Value(bare * (unit or ONE).factor, unit or ONE)
     else:
         raise InputError(f"{what} must be a number, with or without a unit, not {str(given)[:40]}.")
@@ -191,18 +211,40 @@ def parse_value(given: Any, what: str, unit: Unit | None = None) -> Value:
     return value if unit is None else Value(value.si, unit)
 
 
-def parse_values(given: Any, what: str, unit: Unit) -> np.ndarray:
+def parse_values(given: Amounts, what: str, unit: Unit) -> np.ndarray:
     """Read one value or a sequence of them, as `parse_value` does, into a one-dimensional array in SI units."""
     if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "fiu" and given.size:
         parse_value(given[np.argmin(np.isfinite(np.asarray(given)))], what, unit)
         return np.asarray(given, dtype=float) * (1.0 if hasattr(given, "dim") else unit.factor)
-    items = list(given) if isinstance(given, list | tuple | range) or np.ndim(given) else [given]
+    items = items_of(given)
     if not items:
         raise InputError(f"{what} has no values.")
     return np.array([parse_value(item, what, unit).si for item in items])
 
 
-def parse_time(given: Any, what: str, *, allow_zero: bool = False) -> float:
+def items_of(given: Any) -> list[Amount]:
+    """The entries of a list or an array, or else the one value."""
+    return list(given) if isinstance(given, list | tuple | range) or np.ndim(given) else [given]
+
+
+def parse_ends(given: Amounts, what: str, unit: Unit) -> tuple[Value, Value]:
+    """The two ends of a range, from the text "LOW:HIGH" or a pair, in the order given."""
+    ends = given.split(":") if isinstance(given, str) else items_of(given)
+    if len(ends) != 2:
+        raise InputError(f'The range of {what} must be LOW:HIGH, two ends with no count, not "{str(given)[:60]}".')
+    low, high = (parse_value(end, f"An end of the range of {what}", unit) for end in ends)
+    return low, high
+
+
+def parse_phase(given: object) -> float:
+    """A share of a cycle."""
+    phase = parse_value(given, "The phase", ONE).si
+    if not 0 <= phase <= 1:
+        raise InputError(f"The phase must lie between 0 and 1, not {phase:g}.")
+    return phase
+
+
+def parse_time(given: object, what: str, *, allow_zero: bool = False) -> float:
     """A positive time in seconds."""
     seconds = parse_value(given, what, SECOND).si
     if seconds < 0 or (seconds == 0 and not allow_zero):
@@ -210,14 +252,18 @@ def parse_time(given: Any, what: str, *, allow_zero: bool = False) -> float:
     return seconds
 
 
-def parse_count(given: Any, what: str, least: int = 1) -> int:
+def parse_count(given: object, what: str, least: int = 1) -> int:
     if isinstance(given, bool) or not isinstance(given, int | np.integer) or given < least:
         shown = f'the text "{given[:40]}"' if isinstance(given, str) else given
         raise InputError(f"{what} must be a whole number of at least {least}, not {shown}.")
     return int(given)
 
 
-def to_quantity(bare: Any, unit: Unit) -> Any:
+def dimension_of(quantity: Quantity) -> Dimension:
+    return tuple(quantity.dim._dims)
+
+
+def to_quantity(bare: float | np.ndarray, unit: Unit) -> Quantity:
     """Numbers in `unit` as a Brian2 quantity."""
     if unit.dimension == NO_DIMENSION:
         return bare * unit.factor

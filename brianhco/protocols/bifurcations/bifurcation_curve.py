@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +16,10 @@ from brianhco.continuation.solutions import Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
-from brianhco.protocols.result import Result
+from brianhco.protocols.grid import Vary
 from brianhco.protocols.session import Session
 from brianhco.protocols.tables import Rows, show
 
@@ -29,11 +29,19 @@ if TYPE_CHECKING:
 KINDS = ("fold", "hopf", "orbit_fold")
 
 
-class BifurcationCurveResult(Result):
+class BifurcationCurveResult(shared.BranchResult):
     """The curves lie end to end along the dimension "point". `first` and `second` are the two parameters.
 
     `plot(ax=...)` draws them over a sweep of the same two parameters, in the same order.
     """
+
+    first: Quantity
+    second: Quantity
+    first_limits: Quantity
+    second_limits: Quantity
+    crossing_first: Quantity
+    crossing_second: Quantity
+    crossing_branches: np.ndarray
 
     @property
     def crossings(self) -> list[dict[str, Any]]:
@@ -54,7 +62,7 @@ class BifurcationCurveResult(Result):
         data = self.data
         names = [data[axis].attrs["parameter"] for axis in ("first", "second")]
 
-        def values(at: Any) -> dict[str, Any]:
+        def values(at: np.ndarray) -> dict[str, np.ndarray]:
             return dict(zip(names, (data["first"].values[at], data["second"].values[at])))
 
         curves = [
@@ -66,7 +74,7 @@ class BifurcationCurveResult(Result):
     def _rows(self) -> Rows:
         summary, units = self._summary(), [self.data[axis].attrs["units"] for axis in ("first", "second")]
 
-        def place(values: Any) -> str:
+        def place(values: Iterable[float]) -> str:
             return f"({', '.join(show(value, unit, 9) for value, unit in zip(values, units))})"
 
         rows = [("plane", f"({', '.join(summary['parameters'])})")]
@@ -77,12 +85,8 @@ class BifurcationCurveResult(Result):
             )
             rows.append((f"branch {number}", f"{curve['kind'].replace('_', ' ')}, from {first}, to {last}"))
         for crossing in summary["crossings"]:
-            rows.append(
-                (
-                    "crossing",
-                    "branches {} and {} at ".format(*crossing["branches"]) + place(crossing["values"].values()),
-                )
-            )
+            one, other = crossing["branches"]
+            rows.append(("crossing", f"branches {one} and {other} at {place(crossing['values'].values())}"))
         return rows
 
     def _figure(self, **options: Any) -> Figure:
@@ -102,7 +106,7 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
     """
 
     model: Cell | Circuit
-    vary: Mapping[str, Any]
+    vary: Vary
     _: KW_ONLY
     orbits: bool = False
     kinds: Sequence[str] = KINDS

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from brianhco.continuation import curves, equilibria, orbits, solutions
 from brianhco.continuation.diagram import MOST_BRANCHES, distinct_specials, equilibrium_branches, orbit_branches
@@ -17,15 +17,24 @@ from brianhco.continuation.orbits import ROUGHNESS, Orbits
 from brianhco.continuation.search import Domain
 from brianhco.continuation.solutions import Branch, Point, Problem, Special
 from brianhco.errors import InputError
+from brianhco.model.cell import LARGEST_POTENTIAL, Cell
 from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
-from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Unit, parse_unit, parse_value
+from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Quantity, Unit, parse_ends, parse_unit
 from brianhco.protocols.bifurcations.cycles import MOST_PEAKS, simulated_cycles
 from brianhco.protocols.common.traces import short_name
+from brianhco.protocols.datasets import Dims, Variable, Variables, texts
+from brianhco.protocols.grid import Vary
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
 from brianhco.protocols.tables import show
 
 STEPS = 400
-_SIMULATIONS = 9
+MESH_TOLERANCE = 1e-7  # about the error of the default mesh
+_SIMULATIONS = 9  # across the range, to find orbits that no Hopf point leads to
+_INSIDE = 0.001  # of the range: how far from its ends they begin
+_KICK = 0.02  # of the voltage's size, off an unstable equilibrium
+_NARROWEST = 1e-11  # of its ends: a narrower range is lost in rounding
+_LEAST_MILLIVOLTS, _MOST_MILLIVOLTS = 20.0, 150.0  # below zero: an initial voltage without a unit that looks like mV
 ENDINGS = {  # that need saying
     solutions.STEPS: "has used its steps (--steps allows more)",
     solutions.FAILED: "fails to converge",
@@ -33,6 +42,34 @@ ENDINGS = {  # that need saying
     orbits.DIVERGES: "ends because its period diverges",
     orbits.TOO_LONG: "needs more mesh intervals than are allowed",
 }
+
+
+class BranchResult(Result):
+    """A result with branches, which lie end to end along the dimension "point"."""
+
+    variable: np.ndarray
+    variable_units: np.ndarray
+    is_voltage: np.ndarray
+    branch: np.ndarray
+    branch_kind: np.ndarray
+    branch_ends: np.ndarray
+    on_branch: np.ndarray
+    period: Quantity
+    lowest: np.ndarray
+    mean: np.ndarray
+    highest: np.ndarray
+
+
+class DiagramResult(BranchResult):
+    """A result with branches in one parameter."""
+
+    value: Quantity
+    limits: Quantity
+    stable: np.ndarray
+    special_kind: np.ndarray
+    special_index: np.ndarray
+    special_period: Quantity
+    special_lyapunov: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -46,11 +83,11 @@ class Range:
     def at(self, si: float, digits: int = 9) -> str:
         return f"{self.name} = {show(si / self.unit.factor, self.unit.name, digits)}"
 
-    def variable(self, dims: Any, si: Any) -> tuple[Any, ...]:
+    def variable(self, dims: Dims, si: ArrayLike) -> Variable:
         return dims, np.asarray(si, dtype=float) / self.unit.factor, {"units": self.unit.name, "parameter": self.name}
 
 
-def parse_ranges(circuit: Circuit, vary: Any, count: int = 1, state: str | None = None) -> list[Range]:
+def parse_ranges(circuit: Circuit, vary: Vary, count: int = 1, state: str | None = None) -> list[Range]:
     """`vary` gives each name the text "LOW:HIGH" or a pair of values. Of the states, only `state` may be named."""
     if not isinstance(vary, Mapping) or len(vary) != count:
         wanted = "one parameter" if count == 1 else "two parameters"
@@ -64,17 +101,14 @@ def parse_ranges(circuit: Circuit, vary: Any, count: int = 1, state: str | None 
             )
         if found and set(found[0].span.names) & set(target.names):
             raise InputError(f"{found[0].name} and {name} vary the same parameter.")
-        ends = given.split(":") if isinstance(given, str) else given
-        if not (isinstance(ends, list | tuple) or np.ndim(ends) == 1) or len(ends) != 2:
-            raise InputError(f'The range of {name} must be LOW:HIGH, with no count, not "{str(given)[:60]}".')
-        low, high = sorted(parse_value(end, f"An end of the range of {name}", target.unit).si for end in ends)
-        if not 1e-11 * max(abs(low), abs(high)) < high - low < math.inf:
+        low, high = sorted(end.si for end in parse_ends(given, name, target.unit))
+        if not _NARROWEST * max(abs(low), abs(high)) < high - low < math.inf:
             raise InputError(f"The range of {name} is empty or too narrow to follow; give two different ends.")
         found.append(Range(str(name), target.unit, Span(target.names, low, high)))
     return found
 
 
-def lone_cell(model: Any, purpose: str) -> Circuit:
+def lone_cell(model: Cell | Circuit, purpose: str) -> Circuit:
     circuit = as_circuit(model)
     if len(circuit.cells) > 1:
         raise InputError(f"{purpose} takes a single cell, not a circuit.")
@@ -82,18 +116,18 @@ def lone_cell(model: Any, purpose: str) -> Circuit:
 
 
 def roughness_for(session: Session) -> float:
-    """The mesh's error goes as the fifth power of this. A `tolerance` below 1e-7 refines it."""
-    return ROUGHNESS * min(1.0, (session.tolerance or 1.0) / 1e-7) ** 0.2
+    """The mesh's error goes as the fifth power of this. A `tolerance` below the mesh's own refines it."""
+    return ROUGHNESS * min(1.0, (session.tolerance or 1.0) / MESH_TOLERANCE) ** (1 / 5)
 
 
 def domain_of(circuit: Circuit, field: Field) -> Domain:
     """A voltage in volts, or one that looks like millivolts, is a membrane potential."""
     cell = circuit.cells[0]
     initial, window = cell.initial[cell.spikes.variable], None
-    if initial.unit.dimension == VOLT.dimension and abs(initial.si) < 0.15:
-        window = 0.15
-    elif initial.unit.dimension == NO_DIMENSION and -150 < initial.si < -20:
-        window = 150.0
+    if initial.unit.dimension == VOLT.dimension and abs(initial.si) < LARGEST_POTENTIAL:
+        window = LARGEST_POTENTIAL
+    elif initial.unit.dimension == NO_DIMENSION and -_MOST_MILLIVOLTS < initial.si < -_LEAST_MILLIVOLTS:
+        window = _MOST_MILLIVOLTS
     molar = parse_unit("mM").dimension
     return Domain(
         window, tuple(at for at, name in enumerate(field.states) if unit_of(circuit, name).dimension == molar)
@@ -141,7 +175,7 @@ def _starting_places(field: Field, branches: Sequence[Branch]) -> np.ndarray:
     Those give the spiking of a bistable cell whose initial state leads to rest.
     """
     span = field.spans[0]
-    values = span.low + field.widths[0] * np.linspace(0.001, 0.999, _SIMULATIONS)
+    values = span.low + field.widths[0] * np.linspace(_INSIDE, 1 - _INSIDE, _SIMULATIONS)
     if span.low <= (own := field.system.parameters[span.names[0]]) <= span.high:
         values = np.concatenate([[own], values])
     places = [np.array([*(field.system.initial[name] for name in field.states), value]) for value in values]
@@ -149,7 +183,7 @@ def _starting_places(field: Field, branches: Sequence[Branch]) -> np.ndarray:
         if np.count_nonzero(a.spectrum.real > 0) >= 2:
             for value in values[(values - a.u[-1]) * (values - b.u[-1]) < 0]:
                 place = np.append((a.u + (value - a.u[-1]) / (b.u[-1] - a.u[-1]) * (b.u - a.u))[:-1], value)
-                place[field.voltage] += 0.02 * field.sizes(place)[field.voltage]
+                place[field.voltage] += _KICK * field.sizes(place)[field.voltage]
                 places.append(place)
     return np.array(places[: 4 * _SIMULATIONS])
 
@@ -210,14 +244,9 @@ def kind_of(branch: Branch) -> str:
     return "orbits" if isinstance(branch.points[0].problem, Orbits) else "equilibria"
 
 
-def words(items: Any) -> np.ndarray:
-    """Labels as a NetCDF file can hold them, even when there are none."""
-    return np.array(items, dtype=object if len(items) else str)
-
-
 def branch_variables(
     circuit: Circuit, names: Sequence[str], branches: Sequence[Branch], kinds: Sequence[str]
-) -> dict[str, Any]:
+) -> Variables:
     """All branches end to end along the dimension "point", with the coordinates `names` in the model file's units."""
     points = [point for branch in branches for point in branch.points]
     units = [unit_of(circuit, name) for name in names]
@@ -225,19 +254,19 @@ def branch_variables(
     extents = extents / [unit.factor for unit in units]
     numbers = np.arange(1, len(branches) + 1)
     return {
-        "variable": ("variable", words([short_name(circuit, name) for name in names])),
-        "variable_units": ("variable", words([unit.name for unit in units])),
+        "variable": ("variable", texts([short_name(circuit, name) for name in names])),
+        "variable_units": ("variable", texts([unit.name for unit in units])),
         "is_voltage": ("variable", np.array([name in system_of(circuit).voltages for name in names])),
         "branch": ("branch", numbers),
-        "branch_kind": ("branch", words(kinds)),
-        "branch_ends": (("branch", "end"), words([branch.ends for branch in branches]).reshape(-1, 2)),
+        "branch_kind": ("branch", texts(kinds)),
+        "branch_ends": (("branch", "end"), texts([branch.ends for branch in branches]).reshape(-1, 2)),
         "on_branch": ("point", np.repeat(numbers, [len(branch.points) for branch in branches])),
         "period": ("point", np.array([period_of(point) for point in points]), {"units": "s"}),
         **{name: (("point", "variable"), extents[:, row]) for row, name in enumerate(("lowest", "mean", "highest"))},
     }
 
 
-def diagram_variables(varied: Range, branches: Sequence[Branch], specials: Sequence[Special]) -> dict[str, Any]:
+def diagram_variables(varied: Range, branches: Sequence[Branch], specials: Sequence[Special]) -> Variables:
     """What branches in one parameter have besides: its values, their stability and their special points."""
     points = [point for branch in branches for point in branch.points]
     index = {id(point.u): at for at, point in enumerate(points)}
@@ -246,7 +275,7 @@ def diagram_variables(varied: Range, branches: Sequence[Branch], specials: Seque
         "value": varied.variable("point", [point.u[-1] for point in points]),
         "limits": varied.variable("end", [varied.span.low, varied.span.high]),
         "stable": ("point", np.array([verdict for branch in branches for verdict in stability_of(branch)], dtype=bool)),
-        "special_kind": ("special", words([special.kind for special in specials])),
+        "special_kind": ("special", texts([special.kind for special in specials])),
         "special_index": ("special", np.array([index[id(special.point.u)] for special in specials], dtype=int)),
         "special_period": ("special", np.array(periods), {"units": "s"}),
         "special_lyapunov": ("special", np.array([special.lyapunov for special in specials])),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +17,13 @@ from brianhco.continuation.solutions import Branch, Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
-from brianhco.protocols.result import Result
+from brianhco.protocols.datasets import Variables
+from brianhco.protocols.grid import Vary
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, plain, show
+from brianhco.protocols.tables import Rows, Summary, plain, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,11 +31,16 @@ if TYPE_CHECKING:
 KINDS = ("fold", "hopf", "orbit_fold", "period_doubling", "torus")
 
 
-class ContinuationResult(Result):
+class ContinuationResult(shared.DiagramResult):
     """The branches lie end to end along the dimension "point"; `on_branch` tells them apart.
 
     `plot(variable="m_K2")` chooses what to draw, and `plot(variable="period")` draws the orbits' periods.
     """
+
+    eigenvalue_real: Quantity
+    eigenvalue_imag: Quantity
+    multiplier_real: np.ndarray
+    multiplier_imag: np.ndarray
 
     @property
     def special_points(self) -> list[dict[str, Any]]:
@@ -71,7 +77,7 @@ class ContinuationResult(Result):
             found.append({"kind": kind, "points": len(own), "ends": ends})
         return found
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         return {
             "parameter": self.data["value"].attrs["parameter"],
             "special_points": self.special_points,
@@ -107,7 +113,7 @@ class Continuation(Protocol[ContinuationResult]):
     """
 
     model: Cell | Circuit
-    vary: Mapping[str, Any]
+    vary: Vary
     _: KW_ONLY
     orbits: bool = False
     steps: int = shared.STEPS
@@ -124,7 +130,7 @@ class Continuation(Protocol[ContinuationResult]):
         shared.note_endings(session, [varied], branches, kinds)
         specials = distinct_specials(branches)
         if session.verify and steps:
-            finer = replace(session, tolerance=min(session.tolerance or 1.0, 1e-7) / 100, notes=[])
+            finer = replace(session, tolerance=min(session.tolerance or 1.0, shared.MESH_TOLERANCE) / 100, notes=[])
             again = shared.find_branches(finer, circuit, field, varied, steps)
             session.note(_comparison(specials, distinct_specials(again), varied))
 
@@ -132,7 +138,7 @@ class Continuation(Protocol[ContinuationResult]):
         return xr.Dataset(variables | shared.branch_variables(circuit, field.states, branches, kinds))
 
 
-def _spectra(branches: Sequence[Branch], size: int) -> dict[str, Any]:
+def _spectra(branches: Sequence[Branch], size: int) -> Variables:
     """Eigenvalues by falling real part, and Floquet multipliers by falling size, without the trivial one."""
     points = [point for branch in branches for point in branch.points]
     table = np.full((2, len(points), size), complex(math.nan, math.nan))
@@ -153,7 +159,7 @@ def _comparison(first: Sequence[Special], again: Sequence[Special], varied: shar
     moves = [
         min((abs(other.point.u[-1] - each.point.u[-1]) for other in again if other.kind == each.kind), default=math.inf)
         for each in first
-    ]  # fmt: skip
+    ]
     if len(first) != len(again) or math.inf in moves:
         return f"{start}, which gave other special points: {len(again)} instead of {len(first)}."
     moved = show(max(moves, default=0.0) / varied.unit.factor, varied.unit.name, 2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,27 +15,43 @@ from brianhco.continuation.field import Field, Span
 from brianhco.continuation.slow import shifting_parameters, slowest_state
 from brianhco.continuation.solutions import MARK, Branch, Point
 from brianhco.continuation.starts import count_peaks, orbits_of
-from brianhco.engine.ensemble import Ensemble, Watch
+from brianhco.engine.ensemble import Ensemble, Measures, Watch
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, system_of, unit_of
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
 from brianhco.protocols.common.activity import FIRST_STRETCH
+from brianhco.protocols.grid import Vary
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, show
+from brianhco.protocols.tables import Rows, Summary, show, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_REFINEMENTS, _ITERATES, _TOLERANCE = 5, 200, 1e-10
+_REFINEMENTS, _PARTS = 5, 8  # rounds, in each of which the steepest tenth of the graph is cut into so many parts
+_ITERATES = 200  # that are kept, after nine times as many
+_TOLERANCE = 1e-10  # the map stretches errors greatly where it is steep
+_PATIENCE = 20  # of the longest orbit's periods, to wait for the next minimum
+_BYTES_PER_POINT = 2000
+# Shares of the range of the minima: iterates that repeat, a move back that is only rounding, and distinct knots
+_REPEATS, _BACKLASH, _DISTINCT = 1e-6, 1e-7, 1e-5
 
 
 class OntoMapResult(Result):
     """`next_minima` against `minima` is the graph. `iterates` is where the orbit of its lowest point settles."""
+
+    minima: Quantity
+    next_minima: Quantity
+    iterates: Quantity
+    fixed_value: Quantity
+    fixed_stable: np.ndarray
+    fixed_slope: np.ndarray
+    fixed_period: Quantity
+    limits: Quantity
 
     @property
     def fixed_points(self) -> list[dict[str, Any]]:
@@ -48,12 +64,12 @@ class OntoMapResult(Result):
         """The minima of the periodic orbit on which `iterates` lies, from the lowest; empty if it lies on none."""
         values = self.data["iterates"].values
         for length in range(1, len(values) // 3):
-            if np.abs(values[length:] - values[:-length]).max() < 1e-6 * np.ptp(self.data["minima"].values):
+            if np.abs(values[length:] - values[:-length]).max() < _REPEATS * np.ptp(self.data["minima"].values):
                 return np.roll(values[-length:], -np.argmin(values[-length:]))
         return np.empty(0)
 
-    def _summary(self) -> dict[str, Any]:
-        graph = {name: self.data[name].values for name in ("minima", "next_minima")}
+    def _summary(self) -> Summary:
+        graph = values_of(self.data, ("minima", "next_minima"))
         limits = self.data["limits"]
         found = {"fixed_points": self.fixed_points, "cycle": self.cycle}
         return graph | found | {"parameter": limits.attrs["parameter"], "range": limits.values}
@@ -84,7 +100,7 @@ class OntoMap(Protocol[OntoMapResult]):
     """
 
     model: Cell
-    vary: Mapping[str, Any] | None = None
+    vary: Vary | None = None
     _: KW_ONLY
     points: int = 1000
     steps: int = shared.STEPS
@@ -95,7 +111,7 @@ class OntoMap(Protocol[OntoMapResult]):
         circuit = shared.lone_cell(self.model, "An onto map")
         system, count = system_of(circuit), parse_count(self.points, "The number of points", 10)
         steps = parse_count(self.steps, "The number of steps")
-        session.reserve(2000.0 * count, f"A map of {count:,} points")
+        session.reserve(_BYTES_PER_POINT * count, f"A map of {count:,} points")
         varied = shared.parse_ranges(circuit, self.vary)[0] if self.vary else _natural_range(circuit)
         own = system.parameters[varied.span.names[0]]
         if not varied.span.low < own < varied.span.high:
@@ -121,13 +137,18 @@ class OntoMap(Protocol[OntoMapResult]):
 
         curve = CubicSpline(*_by_voltage(knots, field.voltage))
         longest = max(shared.period_of(branch.points[at]) for at in chosen)
-        duration = max(20 * longest, system.solver.duration or FIRST_STRETCH)
+        duration = max(_PATIENCE * longest, system.solver.duration or FIRST_STRETCH)
 
         def following(minima: np.ndarray) -> np.ndarray:
             ensemble = Ensemble(
-                system, len(minima), duration, _next_minimum, dict(zip(field.states, curve(minima).T)),
-                watch=[Watch(extrema_from=0.0)], stop_after=("minimum", 2),
-            )  # fmt: skip
+                system,
+                len(minima),
+                duration,
+                _next_minimum,
+                dict(zip(field.states, curve(minima).T)),
+                watch=[Watch(extrema_from=0.0)],
+                stop_after=("minimum", 2),
+            )
             return session.run(ensemble, "Mapping the minima", tolerance=_TOLERANCE)["next_minimum"]
 
         fixed = sorted(
@@ -190,7 +211,9 @@ def _stretches(branch: Branch) -> list[tuple[Branch, Sequence[int], np.ndarray]]
     states = np.array([_lowest_state(point) for point in branch.points])
     simple = np.array([count_peaks(point) <= 1 for point in branch.points])
     moves = np.diff(states[:, branch.points[0].problem.field.voltage])
-    ways = np.where(simple[1:] & simple[:-1], np.where(moves * np.sum(moves) > -1e-7 * np.sum(moves) ** 2, 1, -1), 0)
+    ways = np.where(
+        simple[1:] & simple[:-1], np.where(moves * np.sum(moves) > -_BACKLASH * np.sum(moves) ** 2, 1, -1), 0
+    )
     parts = np.split(np.arange(len(ways)), np.flatnonzero(np.diff(ways)) + 1)
     chosen = [range(part[0], part[-1] + 2) for part in parts if len(part) >= 3 and ways[part[0]]]
     return [(branch, indices, states[indices]) for indices in chosen]
@@ -201,12 +224,12 @@ def _by_voltage(states: np.ndarray, voltage: int) -> tuple[np.ndarray, np.ndarra
     states = states[np.argsort(states[:, voltage])]
     kept = [states[0]]
     for state in states[1:]:
-        if state[voltage] - kept[-1][voltage] > 1e-5 * np.ptp(states[:, voltage]):
+        if state[voltage] - kept[-1][voltage] > _DISTINCT * np.ptp(states[:, voltage]):
             kept.append(state)
     return np.array(kept)[:, voltage], np.array(kept)
 
 
-def _next_minimum(run: Run) -> dict[str, Any]:
+def _next_minimum(run: Run) -> Measures:
     """The start may count as a minimum itself, so it is the first after a maximum."""
     maxima, minima = run.maxima(), run.minima()
     later = minima.values[minima.times > (maxima.times[0] if len(maxima) else math.inf)]
@@ -220,7 +243,7 @@ def _graph(following: Callable[[np.ndarray], np.ndarray], minima: np.ndarray) ->
         steep = [at for at in np.argsort(-jumps)[:most] if jumps[at] > 0.5 / most]
         if not steep:
             break
-        added = np.linspace(minima[steep], minima[np.add(steep, 1)], 9)[1:-1].ravel()
+        added = np.linspace(minima[steep], minima[np.add(steep, 1)], _PARTS + 1)[1:-1].ravel()
         minima, order = np.unique(np.concatenate([minima, added]), return_index=True)
         images = np.concatenate([images, following(added)])[order]
     return minima, images

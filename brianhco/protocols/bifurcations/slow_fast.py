@@ -15,30 +15,44 @@ from brianhco.continuation.field import Field, Span
 from brianhco.continuation.orbits import Orbits
 from brianhco.continuation.slow import averaged_rest, clamped_states, frozen, slowest_state
 from brianhco.continuation.solutions import MARK, Branch, Point
-from brianhco.engine.ensemble import Ensemble, Sampling
+from brianhco.engine.ensemble import Ensemble, Measures, Sampling
 from brianhco.engine.run import Run
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, system_of, unit_of
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Amount, Quantity, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
 from brianhco.protocols.common.activity import Activity, activity_of
-from brianhco.protocols.result import Result
+from brianhco.protocols.common.traces import measure_samples
+from brianhco.protocols.datasets import Variables, texts
+from brianhco.protocols.grid import Vary
 from brianhco.protocols.session import Session
 from brianhco.protocols.tables import Rows, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RING, _SAMPLES = 81, 50_000
+_RING, _SAMPLES, _LEVELS = 81, 50_000, 400  # points that draw an orbit, the trajectory and the nullcline
+# How far beyond the trajectory the slow variable is followed: a share of the range visited, or of its value if that
+# range is a small share of its scale, and at least a share of its scale
+_MARGIN, _MARGIN_AT_REST, _AT_REST, _LEAST_MARGIN = 0.75, 0.25, 0.1, 1e-3
 
 
-class SlowFastResult(Result):
+class SlowFastResult(shared.DiagramResult):
     """The manifolds lie end to end along the dimension "point", as in a `Continuation`.
 
     `plot()` draws them in the plane of the slow variable and the voltage, and `plot(third="h_Na")` in space.
     """
+
+    averaged_nullcline: Quantity
+    ring: np.ndarray
+    nullcline: np.ndarray
+    time: Quantity
+    trajectory: np.ndarray
+    crossing_kind: np.ndarray
+    crossing_stable: np.ndarray
+    crossing_state: np.ndarray
 
     @property
     def crossings(self) -> list[dict[str, Any]]:
@@ -97,9 +111,9 @@ class SlowFast(Protocol[SlowFastResult]):
     model: Cell
     slow: str | None = None
     _: KW_ONLY
-    vary: Mapping[str, Any] | None = None
-    duration: Any = None
-    transient: Any = None
+    vary: Vary | None = None
+    duration: Amount | None = None
+    transient: Amount | None = None
     steps: int = shared.STEPS
 
     result_type = SlowFastResult
@@ -124,17 +138,15 @@ class SlowFast(Protocol[SlowFastResult]):
 
         names = list(dict.fromkeys([*field.states, slow]))
         factors = np.array([unit_of(circuit, name).factor for name in names])
-        into_whole, from_whole = (
-            [names.index(name) for name in whole.states],
-            [whole.states.index(name) for name in names],
-        )
+        into_whole = [names.index(name) for name in whole.states]
+        from_whole = [whole.states.index(name) for name in names]
         points = [point for branch in branches for point in branch.points]
         variables = shared.branch_variables(circuit, names, branches, kinds)
-        means, at = variables["mean"][1], names.index(slow)
+        means, at = np.asarray(variables["mean"][1]), names.index(slow)
         rests = np.array([averaged_rest(whole, column, point, into_whole) for point in points]) / factors[at]
         rings = np.reshape([_ring(point)[:, : len(names)] for point in points], (-1, _RING, len(names)))
         voltages = np.concatenate([rings[..., field.voltage].ravel(), trajectory[:, whole.voltage]])
-        nullcline = clamped_states(whole, np.linspace(voltages.min(), voltages.max(), 400))
+        nullcline = clamped_states(whole, np.linspace(voltages.min(), voltages.max(), _LEVELS))
         specials = [special for special in distinct_specials(branches) if special.kind != MARK]
         variables |= shared.diagram_variables(varied, branches, specials) | {
             "averaged_nullcline": ("point", rests, {"units": unit_of(circuit, slow).name}),
@@ -164,26 +176,22 @@ def _trajectory(session: Session, whole: Field, activity: Activity) -> tuple[np.
     if activity.limit:
         settling = activity.ensemble(whole.system, 1, measure=partial(_stretch, activity))
         start, end = session.run(settling, "Settling", verify=False).checked()["stretch"][0]
-    ensemble = Ensemble(whole.system, 1, end, _samples, sampling=Sampling((end - start) / _SAMPLES, start))
+    ensemble = Ensemble(whole.system, 1, end, measure_samples, sampling=Sampling((end - start) / _SAMPLES, start))
     found = session.run(ensemble, "Tracing", verify=False).checked()
-    return found["times"][0], found["states"][0]
+    return found["times"][0], found["samples"][0]
 
 
-def _stretch(activity: Activity, run: Run) -> dict[str, Any]:
+def _stretch(activity: Activity, run: Run) -> Measures:
     """Two cycles, or the whole way to rest, or the last part of a run with no period."""
     rhythm = activity.rhythm(run)
     length = 2 * rhythm.period if rhythm.period > 0 else run.time if rhythm.regime == "silent" else activity.duration
     return {"stretch": [max(activity.transient or 0.0, run.time - length), run.time]}
 
 
-def _samples(run: Run) -> dict[str, Any]:
-    return {"times": run.sample_times, "states": run.samples}
-
-
 def _range_around(circuit: Circuit, slow: str, visited: np.ndarray, scale: float) -> shared.Range:
-    margin = max(
-        0.75 * np.ptp(visited), 0.25 * np.abs(visited).max() if np.ptp(visited) < 0.1 * scale else 0, 1e-3 * scale
-    )
+    margin = max(_MARGIN * np.ptp(visited), _LEAST_MARGIN * scale)
+    if np.ptp(visited) < _AT_REST * scale:
+        margin = max(margin, _MARGIN_AT_REST * np.abs(visited).max())
     # A gate or a concentration means nothing below zero.
     low = max(visited.min() - margin, visited.min() / 20) if visited.min() > 0 else visited.min() - margin
     return shared.Range(slow.removeprefix("1."), unit_of(circuit, slow), Span((slow,), low, visited.max() + margin))
@@ -202,7 +210,7 @@ def _ring(point: Point) -> np.ndarray:
     return problem.places(point.u, mesh.at(profile, np.interp(positions, nodes, edges)))
 
 
-def _crossings(branches: Sequence[Branch], means: np.ndarray, gaps: np.ndarray, held: int | None) -> dict[str, Any]:
+def _crossings(branches: Sequence[Branch], means: np.ndarray, gaps: np.ndarray, held: int | None) -> Variables:
     """Where the gap to the nullcline is zero. With a variable `held`, its drift must also lead back for stability."""
     kinds, verdicts, states, first = [], [], [], 0
     for branch in branches:
@@ -214,7 +222,7 @@ def _crossings(branches: Sequence[Branch], means: np.ndarray, gaps: np.ndarray, 
             verdicts.append(stable[at + round(share)] and (held is None or (gap[at + 1] - gap[at]) * move[held] < 0))
             states.append(mean[at] + share * move)
     return {
-        "crossing_kind": ("crossing", shared.words(kinds)),
+        "crossing_kind": ("crossing", texts(kinds)),
         "crossing_stable": ("crossing", np.array(verdicts, dtype=bool)),
         "crossing_state": (("crossing", "variable"), np.reshape(states, (-1, means.shape[1]))),
     }

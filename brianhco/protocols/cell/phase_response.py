@@ -10,23 +10,36 @@ import numpy as np
 import xarray as xr
 
 from brianhco.analysis.phases import wrapped
-from brianhco.engine.ensemble import Change, Ensemble
+from brianhco.engine.ensemble import Change, Ensemble, Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import stimulus_target
-from brianhco.model.expressions.units import ONE, parse_count, parse_time, parse_value, parse_values
+from brianhco.model.expressions.units import (
+    ONE,
+    Amount,
+    Amounts,
+    Quantity,
+    parse_count,
+    parse_time,
+    parse_value,
+    parse_values,
+)
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common.lone_clock import find_clock, mark_times, trace_cycle
+from brianhco.protocols.common.lone_clock import FINE_TOLERANCE, SAME_MARK, find_clock, mark_times, trace_cycle
+from brianhco.protocols.datasets import Variables
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows, show
+from brianhco.protocols.tables import Rows, Summary, measure_rows, show, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MEASURES = ("shifts", "first_shifts", "spike_changes")
-_MOST_CYCLES = 200
+_FIRST_CYCLES, _MOST_CYCLES, _GROWTH = 4, 200, 1.5  # after the pulse: at first, at most, and the factor between
+_OVERDUE = 1.5  # periods without a new cycle: the cell has not taken up its rhythm
+_SETTLED, _SETTLED_SHARE = 2e-7, 1e-5  # a cycle adds less than this to the shift, or than this share of it
+_BYTES_PER_PHASE = 200
 _SAME_PERIOD = 1e-4  # a cell whose cycles end up longer or shorter than this has changed its rhythm
 
 
@@ -35,8 +48,18 @@ class PhaseResponseResult(Result):
     cycle's start alone; and `spike_changes`, the spikes gained by the burst that the pulse meets.
     """
 
-    def _summary(self) -> dict[str, Any]:
-        return {name: self.data[name].values for name in ("phases", *_MEASURES, "period", "spikes_per_burst")}
+    phases: np.ndarray
+    shifts: np.ndarray
+    first_shifts: np.ndarray
+    spike_changes: np.ndarray
+    period: Quantity
+    spikes_per_burst: float | None
+    cycle_phase: np.ndarray
+    voltage: Quantity
+    spike_phases: np.ndarray
+
+    def _summary(self) -> Summary:
+        return values_of(self.data, ("phases", *_MEASURES, "period", "spikes_per_burst"))
 
     def _rows(self) -> Rows:
         data = self.data
@@ -67,11 +90,11 @@ class PhaseResponse(Protocol[PhaseResponseResult]):
     """
 
     cell: Cell
-    amplitude: Any
-    width: Any
+    amplitude: Amount
+    width: Amount
     _: KW_ONLY
     points: int = 100
-    phases: Any = None
+    phases: Amounts | None = None
 
     result_type = PhaseResponseResult
 
@@ -79,7 +102,7 @@ class PhaseResponse(Protocol[PhaseResponseResult]):
         target = stimulus_target(self.cell)
         amplitude = parse_value(self.amplitude, "The amplitude", target.unit).si
         width, count = parse_time(self.width, "The width"), parse_count(self.points, "The number of points")
-        session.reserve(200.0 * count, f"A curve of {count:,} points")
+        session.reserve(_BYTES_PER_PHASE * count, f"A curve of {count:,} points")
         phases = np.arange(count) / count if self.phases is None else parse_values(self.phases, "A phase", ONE)
         if not ((phases >= 0) & (phases <= 1)).all():
             raise InputError("Phases are shares of a cycle, and must lie between 0 and 1.")
@@ -92,20 +115,22 @@ class PhaseResponse(Protocol[PhaseResponseResult]):
         usual = float(orbits.spikes_per_burst[0]) if orbits.regime[0] == "bursting" else math.nan
         reader = _Reader(starts, width, period, float(clock.rule[0]), usual)
         ensemble = Ensemble(
-            orbits.system, len(phases), starts + width + 4 * period, reader.measure,
-            dict(zip(orbits.system.states, orbits.state[0].tolist())), [clock.watch(points)],
+            orbits.system,
+            len(phases),
+            starts + width + _FIRST_CYCLES * period,
+            reader.measure,
+            dict(zip(orbits.system.states, orbits.state[0].tolist())),
+            [clock.watch(points)],
             [Change(target.names[0], starts, amplitude), Change(target.names[0], starts + width, 0.0)],
             extend=reader.extend,
-        )  # fmt: skip
-        outcome = session.run(ensemble, f"Pulsing at {len(phases):,} phases", tolerance=1e-10)
-        if len(outcome.failures) == len(phases):
-            outcome.checked()
+        )
+        outcome = session.run(ensemble, f"Pulsing at {len(phases):,} phases", tolerance=FINE_TOLERANCE).checked_any()
         if gone := np.count_nonzero(np.isnan(outcome["shifts"]) & (outcome.status == 0)):
             session.note(
                 f"After {gone} of {len(phases)} pulses the cell fell silent or took up another rhythm, so there is no "
                 "lasting shift."
             )
-        data: dict[str, Any] = {name: ("phases", outcome[name], {"units": "1"}) for name in _MEASURES}
+        data: Variables = {name: ("phases", outcome[name], {"units": "1"}) for name in _MEASURES}
         data |= {"period": ((), period, {"units": "s"}), "spikes_per_burst": ((), usual, {"units": "1"})}
         return xr.Dataset(data | trace_cycle(session, clock), {"phases": ("phases", phases, {"units": "1"})})
 
@@ -122,21 +147,21 @@ class _Reader:
         """The shift so far, and how far the last two cycles are from the cell's period."""
         marks = mark_times(run, 0, self.rule)
         marks = marks[marks > self.starts[run.element] + self.width]
-        if len(marks) < 3 or run.time - marks[-1] > 1.5 * self.period:
+        if len(marks) < 3 or run.time - marks[-1] > _OVERDUE * self.period:
             return math.nan, math.inf
         return float(wrapped(-marks[-1] / self.period)), float(np.abs(np.diff(marks[-3:]) / self.period - 1).max())
 
     def extend(self, run: Run) -> float | None:
         shift, excess = self.shift(run)
-        if excess < 2e-7 + 1e-5 * abs(shift) or run.time > _MOST_CYCLES * self.period:
+        if excess < _SETTLED + _SETTLED_SHARE * abs(shift) or run.time > _MOST_CYCLES * self.period:
             return None
-        return 1.5 * run.time
+        return _GROWTH * run.time
 
-    def measure(self, run: Run) -> dict[str, Any]:
+    def measure(self, run: Run) -> Measures:
         start, period = self.starts[run.element], self.period
         shift, excess = self.shift(run)
         marks = mark_times(run, 0, self.rule)
-        following = marks[marks > max(start, period * (1 + 1e-3))]
+        following = marks[marks > max(start, period * (1 + SAME_MARK))]
         change = math.nan
         if math.isfinite(self.spikes_per_burst):
             spikes = run.spikes().times

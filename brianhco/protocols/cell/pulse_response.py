@@ -3,45 +3,51 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from brianhco.engine.ensemble import Change, Sampling
+from brianhco.engine.ensemble import Change, Measures, Outcome
 from brianhco.engine.run import Run
-from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import as_circuit, stimulus_target
-from brianhco.model.expressions.units import ONE, parse_time, parse_value
+from brianhco.model.expressions.units import Amount, Quantity, parse_phase, parse_time, parse_value
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common import traces
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.orbit import find_orbits
-from brianhco.protocols.grid import make_grid
-from brianhco.protocols.result import Result
+from brianhco.protocols.common.traces import TracedResult, TracePlan, note_estimates, run_traced
+from brianhco.protocols.datasets import Variables
+from brianhco.protocols.grid import Vary, make_grid
+from brianhco.protocols.result import Label, Number
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows
+from brianhco.protocols.tables import Rows, Summary, measure_rows, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MEASURES = ("regime_before", "n_spikes", "burst_duration", "latency")
+# Shares of the model's first stretch: the rest shown before the pulse, and the wait for a first look at the answer
+_REST_SHOWN, _FIRST_LOOK = 1 / 16, 1 / 4
+_GROWTH = 0.3  # of the run so far, added while the answer is not over
+_SWITCHED_AFTER = 4  # times the pulse's end: a new steady rhythm that has lasted so long will not stop
 
 
-class PulseResult(Result):
+class PulseResult(TracedResult):
     """`n_spikes` and `burst_duration` of the burst that follows the pulse, and the `latency` from the pulse's end to
     the next spike. `regime_before` is what the cell did until then; a tonic cell has a latency and no burst.
     """
 
-    def trace(self, name: str) -> Any:
-        """The values of a state variable at the times `time`, if nothing was varied."""
-        return traces.stored_trace(self.data, name)
+    regime_before: Label
+    n_spikes: Number
+    burst_duration: Quantity | None
+    latency: Quantity | None
+    pulse_start: Quantity
+    pulse_end: Quantity
 
-    def _summary(self) -> dict[str, Any]:
-        return {name: self.data[name].values for name in _MEASURES}
+    def _summary(self) -> Summary:
+        return values_of(self.data, _MEASURES)
 
     def _rows(self) -> Rows:
         return measure_rows(self.data, [*map(str, self.data["latency"].dims), *_MEASURES])
@@ -62,20 +68,18 @@ class PulseResponse(Protocol[PulseResult]):
     """
 
     cell: Cell
-    amplitude: Any
-    width: Any
+    amplitude: Amount
+    width: Amount
     _: KW_ONLY
-    phase: Any = 0.5
-    vary: Mapping[str, Any] | None = None
+    phase: Amount = 0.5
+    vary: Vary | None = None
 
     result_type = PulseResult
 
     def compute(self, session: Session) -> xr.Dataset:
         circuit, target = as_circuit(self.cell), stimulus_target(self.cell)
         amplitude = parse_value(self.amplitude, "The amplitude", target.unit).si
-        width, phase = parse_time(self.width, "The width"), parse_value(self.phase, "The phase", ONE).si
-        if not 0 <= phase <= 1:
-            raise InputError(f"The phase must lie between 0 and 1, not {phase:g}.")
+        width, phase = parse_time(self.width, "The width"), parse_phase(self.phase)
         grid = make_grid(circuit, self.vary, _MEASURES)
         orbits = find_orbits(session, self.cell, grid.values(), grid.size)
         if (unsteady := ~orbits.settled | ~(orbits.periodic | (orbits.regime == "silent"))).any():
@@ -85,37 +89,49 @@ class PulseResponse(Protocol[PulseResult]):
         system = orbits.system
         activity = activity_of(circuit, system, session)
         stretch = activity.duration
-        start = np.where(orbits.periodic, (1 + phase) * orbits.period, stretch / 16)
+        start = np.where(orbits.periodic, (1 + phase) * orbits.period, _REST_SHOWN * stretch)
         changes = [Change(target.names[0], start, amplitude), Change(target.names[0], start + width, 0.0)]
         activity = replace(activity.after(changes), transient=None)
         answer = _Answer(activity, start, width, orbits.regime == "tonic")
         values = grid.values() | dict(zip(system.states, np.nan_to_num(orbits.state).T))
         ensemble = activity.ensemble(
-            system, grid.size, values=values, changes=changes, shape=grid.shape or None,
-            duration=start + width + stretch / 4, measure=answer.measure, extend=answer.extend,
-        )  # fmt: skip
-        outcome = session.run(ensemble, "Following the response")
-        for unfinished, text in (
-            (outcome["_endless"] == 1, "the firing that the pulse started did not stop"),
-            (orbits.periodic & np.isnan(outcome["latency"]), "the cell did not fire again after the pulse"),
-        ):
-            if unfinished.any():
-                session.note(
-                    f"In {np.count_nonzero(unfinished)} of {grid.size} run(s) {text} "
-                    f"(followed for up to {outcome.end_time.max():g} s)."
-                )
+            system,
+            grid.size,
+            values=values,
+            changes=changes,
+            shape=grid.shape or None,
+            duration=start + width + _FIRST_LOOK * stretch,
+            measure=answer.measure,
+            extend=answer.extend,
+        )
+        traced: Variables = {}
+        if grid.axes:
+            outcome = session.run(ensemble, "Following the response")
+        else:
+            plan = TracePlan(system.solver.dt, len(system.states))
+            outcome, traced = run_traced(session, circuit, activity, ensemble, plan, "Following the response")
+            traced["pulse_start"] = ((), start[0], {"units": "s"})
+            traced["pulse_end"] = ((), start[0] + width, {"units": "s"})
+        _remark(session, outcome, orbits.periodic)
+        if traced:
+            note_estimates(circuit, xr.Dataset(traced), session)
 
-        data: dict[str, Any] = {"regime_before": (grid.dims, grid.fold(orbits.regime))}
-        data |= {
-            name: (grid.dims, grid.fold(outcome[name]), {"units": "1" if name == "n_spikes" else "s"})
-            for name in _MEASURES[1:]
-        }
-        if not grid.axes:
-            duration = float(outcome.checked().end_time[0])
-            sampling = Sampling(traces.sample_interval(system, duration))
-            data |= traces.trace_again(session, circuit, activity, ensemble, duration, sampling)
-            data |= {"pulse_start": ((), start[0], {"units": "s"}), "pulse_end": ((), start[0] + width, {"units": "s"})}
-        return xr.Dataset(data, grid.coords)
+        data: Variables = {"regime_before": (grid.dims, grid.fold(orbits.regime))}
+        for name, unit in (("n_spikes", "1"), ("burst_duration", "s"), ("latency", "s")):
+            data[name] = (grid.dims, grid.fold(outcome[name]), {"units": unit})
+        return xr.Dataset(data | traced, grid.coords)
+
+
+def _remark(session: Session, outcome: Outcome, periodic: np.ndarray) -> None:
+    for unfinished, text in (
+        (outcome["_endless"] == 1, "the firing that the pulse started did not stop"),
+        (periodic & np.isnan(outcome["latency"]), "the cell did not fire again after the pulse"),
+    ):
+        if unfinished.any():
+            session.note(
+                f"In {np.count_nonzero(unfinished)} of {unfinished.size} run(s) {text} "
+                f"(followed for up to {outcome.end_time.max():g} s)."
+            )
 
 
 @dataclass(frozen=True)
@@ -125,7 +141,7 @@ class _Answer:
     width: float
     tonic: np.ndarray
 
-    def measure(self, run: Run) -> dict[str, Any]:
+    def measure(self, run: Run) -> Measures:
         start, firing = self.start[run.element], self.activity.firing(run)
         spikes = firing.spikes.times
         following = spikes[spikes > start + self.width]
@@ -156,8 +172,8 @@ class _Answer:
         if self.measure(run)["_over"] or self._at_rest(run):
             return None
         rhythm = self.activity.rhythm(run)
-        switched = rhythm.settled and run.time > 4 * (self.start[run.element] + self.width)
-        return None if switched else self.activity.later(run, 0.3 * run.time)
+        switched = rhythm.settled and run.time > _SWITCHED_AFTER * (self.start[run.element] + self.width)
+        return None if switched else self.activity.later(run, _GROWTH * run.time)
 
     def _at_rest(self, run: Run) -> bool:
         rhythm = self.activity.rhythm(run)

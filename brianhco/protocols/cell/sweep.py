@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,54 +12,66 @@ import numpy as np
 import xarray as xr
 
 from brianhco.analysis.rhythm.regimes import MEASURES
+from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.expressions.units import Amount, Quantity
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.cell.simulation import Simulation
-from brianhco.protocols.common.activity import RHYTHM_VARIABLES, Activity, activity_of
+from brianhco.protocols.common.activity import Activity, RhythmResult, activity_of
 from brianhco.protocols.common.carry import DIRECTION, carried_grid, run_carried, status_variables
 from brianhco.protocols.common.dynamics import dynamics_watch, measure_with_dynamics, rhythm_variables
 from brianhco.protocols.common.exponents import Exponents
-from brianhco.protocols.common.points import START, STATE_NAMES, grid_dims, model_at, nearest_point, start_variables
+from brianhco.protocols.common.points import (
+    RESERVED,
+    START,
+    GridResult,
+    grid_dims,
+    model_at,
+    nearest_point,
+    start_variables,
+)
 from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
-from brianhco.protocols.grid import make_grid
-from brianhco.protocols.result import Result
+from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, show, tally
+from brianhco.protocols.tables import Rows, Summary, count_rows, point_counts, show, span_text, tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EXPONENT = ("lyapunov", "lyapunov_error")
-RESERVED = (*RHYTHM_VARIABLES, *_EXPONENT, *STATE_NAMES, DIRECTION, "dynamics", "status", "end_time", "cell")
+_BYTES_PER_CELL = 120  # at each point
+_GROWTH_SAMPLES, _FEWER_SAMPLES, _MANY_STATES = 1024, 384, 8  # for an exponent; fewer where each is long
 
 
-class SweepResult(Result):
+class SweepResult(RhythmResult, GridResult):
     """The measures of a simulation as arrays, one dimension for each varied name, with `status` and `end_time`.
 
     `plot(measure="period")` chooses what to draw.
     """
 
-    def _summary(self) -> dict[str, Any]:
-        status = self.data["status"].values
+    dynamics: np.ndarray
+    settled: np.ndarray
+    lyapunov: Quantity
+    lyapunov_error: Quantity
+    cell: np.ndarray
+
+    def _summary(self) -> Summary:
         tallies = {"regimes": tally(self.data["regime"])}
         if "dynamics" in self.data:
             tallies["dynamics"] = tally(self.data["dynamics"])
-        return {"points": status.size, "failed": np.count_nonzero(status != "ok"), **tallies}
+        return {**point_counts(self.data), **tallies}
 
     def _rows(self) -> Rows:
-        summary = self._summary()
-        rows = [("points", f"{summary['points']:,}"), ("failed", f"{summary['failed']:,}")]
-        rows += [(name, f"{count:,}") for name, count in summary["regimes"].items()]
-        if kinds := summary.get("dynamics"):
-            rows.append(("dynamics", show([f"{name} ({count:,})" for name, count in kinds.items()])))
-        for name in (*grid_dims(self.data), *MEASURES, *["lyapunov"] * ("lyapunov" in self.data)):
-            values = self.data[name].values
-            if np.isfinite(values).any():
-                span = f"{show(np.nanmin(values))} to {show(np.nanmax(values), self.data[name].attrs['units'])}"
-                rows.append((name.replace("_", " ") if name in MEASURES else str(name), span))
+        data = self.data
+        rows = count_rows(point_counts(data) | tally(data["regime"]))
+        if "dynamics" in data:
+            rows.append(("dynamics", show([f"{name} ({count:,})" for name, count in tally(data["dynamics"]).items()])))
+        for name in (*grid_dims(data), *MEASURES, "lyapunov"):
+            if name in data.variables and np.isfinite(data[name].values).any():
+                rows.append((name.replace("_", " ") if name in MEASURES else name, span_text(data[name])))
         return rows
 
     def _figure(self, **options: Any) -> Figure:
@@ -89,12 +101,12 @@ class Sweep(Protocol[SweepResult]):
     """
 
     model: Cell | Circuit
-    vary: Mapping[str, Any]
-    duration: Any = None
+    vary: Vary
+    duration: Amount | None = None
     _: KW_ONLY
-    transient: Any = None
+    transient: Amount | None = None
     pulses: Sequence[Pulse] = ()
-    noise: Any = None
+    noise: Amount | None = None
     seed: int = 0
     carry: str | None = None
     lyapunov: bool = False
@@ -109,15 +121,22 @@ class Sweep(Protocol[SweepResult]):
         dims, shape, coords = carried_grid(circuit, grid, self.carry)
         if self.lyapunov and self.duration is None:
             raise InputError("A sweep of the Lyapunov exponent needs a duration.")
-        session.reserve(120 * math.prod(shape) * len(circuit.cells), f"A sweep of {grid.size:,} points")
+        session.reserve(_BYTES_PER_CELL * math.prod(shape) * len(circuit.cells), f"A sweep of {grid.size:,} points")
         system = noisy_system(circuit, self.noise, self.seed)
         changes = stimulus_changes(circuit, self.pulses)
         activity = activity_of(circuit, system, session, self.duration, self.transient).after(changes)
-        exponents = Exponents(activity, 1, 1024 if len(system.states) < 8 else 384) if self.lyapunov else None
+        samples = _GROWTH_SAMPLES if len(system.states) < _MANY_STATES else _FEWER_SAMPLES
+        exponents = Exponents(activity, 1, samples) if self.lyapunov else None
         ensemble = activity.ensemble(
-            system, grid.size, values=grid.values(), changes=changes, seed=self.seed, shape=grid.shape,
-            watch=dynamics_watch(activity), measure=partial(_measure, activity, exponents, bool(self.carry)),
-        )  # fmt: skip
+            system,
+            grid.size,
+            values=grid.values(),
+            changes=changes,
+            seed=self.seed,
+            shape=grid.shape,
+            watch=dynamics_watch(activity),
+            measure=partial(_measure, activity, exponents, bool(self.carry)),
+        )
         ensemble = exponents.prepare(ensemble) if exponents else ensemble
         outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {grid.size:,} points")
         activity.remark(outcome, session)
@@ -129,7 +148,7 @@ class Sweep(Protocol[SweepResult]):
         return xr.Dataset(data | (start_variables(circuit, outcome, dims, shape) if self.carry else {}), coords)
 
 
-def _measure(activity: Activity, exponents: Exponents | None, carried: bool, run: Run) -> dict[str, Any]:
+def _measure(activity: Activity, exponents: Exponents | None, carried: bool, run: Run) -> Measures:
     measures = measure_with_dynamics(activity, run)
     if carried:
         measures[START] = run.samples[0, : len(activity.scales)]

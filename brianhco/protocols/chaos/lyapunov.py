@@ -10,32 +10,43 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Amount, Quantity, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import activity_of
 from brianhco.protocols.common.exponents import Exponents
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows, show
+from brianhco.protocols.tables import Rows, Summary, measure_rows, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+_SAMPLES = 4096  # of the growth, which also draw the running estimate
+_SURELY_NOT = 0.25  # of its error: an exponent below this is taken for zero or less
 
 
 class LyapunovResult(Result):
     """`exponents`, largest first, and their `errors`, per second. Both are NaN if the run was too short."""
 
+    exponents: Quantity
+    errors: Quantity
+    running_estimate: Quantity
+    time: Quantity
+    rank: np.ndarray
+    duration: Quantity
+    transient: Quantity
+
     @property
     def chaotic(self) -> bool | None:
         """Whether the largest exponent is positive by more than its error; `None` if the run cannot tell."""
         largest, error = float(self.data["exponents"][0]), float(self.data["errors"][0])
-        return True if largest > error else False if largest <= error / 4 else None
+        return True if largest > error else False if largest <= _SURELY_NOT * error else None
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         short = self.data["exponents"].isnull().all()
         found = {name: None if short else self.data[name].values for name in ("exponents", "errors")}
         return {**found, "chaotic": self.chaotic, **super()._summary()}
@@ -64,10 +75,10 @@ class Lyapunov(Protocol[LyapunovResult]):
     """
 
     model: Cell | Circuit
-    duration: Any
+    duration: Amount
     _: KW_ONLY
     count: int = 1
-    transient: Any = None
+    transient: Amount | None = None
 
     result_type = LyapunovResult
 
@@ -77,7 +88,7 @@ class Lyapunov(Protocol[LyapunovResult]):
         if self.duration is None:
             raise InputError("A Lyapunov exponent needs a duration.")
         activity = activity_of(circuit, system_of(circuit), session, self.duration, self.transient)
-        exponents = Exponents(activity, count, 4096)
+        exponents = Exponents(activity, count, _SAMPLES)
         ensemble = activity.ensemble(system_of(circuit), 1, measure=partial(_measure, exponents))
         outcome = session.run(exponents.prepare(ensemble), "Following the tangent vectors").checked()
         exponents.remark(outcome, session)
@@ -93,7 +104,7 @@ class Lyapunov(Protocol[LyapunovResult]):
         )
 
 
-def _measure(exponents: Exponents, run: Run) -> dict[str, Any]:
+def _measure(exponents: Exponents, run: Run) -> Measures:
     times, growth = exponents.growth(run)
     running = (growth[1:] - growth[0]) / (times[1:, None] - times[0])
     return exponents.measure(run) | {"_times": times[1:], "_running": running[:, np.argsort(-running[-1])]}

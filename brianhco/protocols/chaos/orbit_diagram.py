@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,66 +10,81 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Amount, Quantity, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.common.carry import DIRECTION, carried_grid, run_carried, status_variables
-from brianhco.protocols.common.dynamics import dynamics_names, measure_with_dynamics
+from brianhco.protocols.common.dynamics import cell_dynamics, dynamics_names
 from brianhco.protocols.common.points import (
     START,
     STATE_NAMES,
+    GridResult,
     grid_dims,
     model_at,
     nearest_point,
     simulation_of,
     start_variables,
 )
-from brianhco.protocols.grid import make_grid
+from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import UNDETERMINED, Rows, show, tally
+from brianhco.protocols.tables import (
+    UNDETERMINED,
+    Rows,
+    Summary,
+    count_rows,
+    point_counts,
+    span_text,
+    tally,
+    values_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RESERVED = (*SEQUENCES, *STATE_NAMES, DIRECTION, "entry", "cycle_length", "rest", "dynamics", "status", "end_time")
+_ENOUGH = 400  # entries, to name the dynamics of a sequence that does not repeat
 
 
-class OrbitDiagramResult(Result):
+class OrbitDiagramResult(GridResult):
     """The chosen sequence (`minima`, `maxima` or `intervals`) with a row for each parameter value, padded with NaN.
 
     `cycle_length` is the number of entries after which it repeats, and `rest` the voltage of a cell that has none.
     """
 
+    minima: Quantity
+    maxima: Quantity
+    intervals: Quantity
+    cycle_length: np.ndarray
+    rest: Quantity
+    dynamics: np.ndarray
+
     @property
     def _sequence(self) -> xr.DataArray:
         return next(self.data[name] for name in SEQUENCES if name in self.data)
 
-    def _summary(self) -> dict[str, Any]:
-        status, values = self.data["status"].values, self._sequence.values
+    def _summary(self) -> Summary:
+        values = self._sequence.values
         rows = [[row[np.isfinite(row)] for row in leg] for leg in values.reshape(-1, *values.shape[-2:])]
         (varied,) = grid_dims(self.data)
         return {
-            "points": status.size,
-            "failed": np.count_nonzero(status != "ok"),
+            **point_counts(self.data),
             "parameter": varied,
             "values": self.data[varied].values,
             **({"directions": self.data[DIRECTION].values} if DIRECTION in self.data.dims else {}),
             str(self._sequence.name): rows if DIRECTION in self.data.dims else rows[0],
-            **{name: self.data[name].values for name in ("cycle_length", "rest", "dynamics")},
+            **values_of(self.data, ("cycle_length", "rest", "dynamics")),
         }
 
     def _rows(self) -> Rows:
-        status, values = self.data["status"].values, self._sequence.values
-        rows = [("points", f"{status.size:,}"), ("failed", f"{np.count_nonzero(status != 'ok'):,}")]
-        rows += [(name, f"{count:,}") for name, count in tally(self.data["dynamics"]).items()]
-        if np.isfinite(values).any():
-            span = f"{show(np.nanmin(values))} to {show(np.nanmax(values), self._sequence.attrs['units'])}"
-            rows.append((str(self._sequence.name), span))
+        rows = count_rows(point_counts(self.data) | tally(self.data["dynamics"]))
+        if np.isfinite(self._sequence.values).any():
+            rows.append((str(self._sequence.name), span_text(self._sequence)))
         return rows
 
     def _figure(self, **options: Any) -> Figure:
@@ -96,10 +110,10 @@ class OrbitDiagram(Protocol[OrbitDiagramResult]):
     """
 
     model: Cell | Circuit
-    vary: Mapping[str, Any]
-    duration: Any = None
+    vary: Vary
+    duration: Amount | None = None
     _: KW_ONLY
-    transient: Any = None
+    transient: Amount | None = None
     of: str = "minima"
     carry: str | None = None
     keep: int = 200
@@ -115,7 +129,7 @@ class OrbitDiagram(Protocol[OrbitDiagramResult]):
         dims, shape, coords = carried_grid(circuit, grid, self.carry)
         keep = parse_count(self.keep, "The number of entries to keep")
         session.reserve(8.0 * keep * math.prod(shape), f"An orbit diagram of {grid.size:,} points")
-        series = series_of(circuit, session, self.duration, self.transient, self.cell, self.of, max(400, keep))
+        series = series_of(circuit, session, self.duration, self.transient, self.cell, self.of, max(_ENOUGH, keep))
         ensemble = series.ensemble(
             system_of(circuit), grid.size, values=grid.values(), measure=partial(_measure, series, keep)
         )
@@ -123,11 +137,11 @@ class OrbitDiagram(Protocol[OrbitDiagramResult]):
         factor, attrs = sequence_unit(circuit, self.cell, self.of)
         voltage_factor, voltage_attrs = sequence_unit(circuit, self.cell, "minima")
         dynamics = dynamics_names(outcome["dynamics"])
-        if count := np.count_nonzero((dynamics == UNDETERMINED) & (outcome.status == 0)):
-            session.note(
-                f"{count:,} of {dynamics.size:,} runs are too short to name their dynamics, and their {self.of} may "
-                "belong to a transient. A longer duration may decide it."
-            )
+        session.note_runs(
+            (dynamics == UNDETERMINED) & (outcome.status == 0),
+            f"too short to name their dynamics, and their {self.of} may belong to a transient. "
+            "A longer duration may decide it.",
+        )
         data = {
             self.of: ((*dims, "entry"), outcome["_values"].reshape(*shape, -1) / factor, attrs),
             "cycle_length": (dims, outcome["cycle_length"].reshape(shape), {"units": "1"}),
@@ -138,12 +152,12 @@ class OrbitDiagram(Protocol[OrbitDiagramResult]):
         return xr.Dataset(data | (start_variables(circuit, outcome, dims, shape) if self.carry else {}), coords)
 
 
-def _measure(series: Series, keep: int, run: Run) -> dict[str, Any]:
+def _measure(series: Series, keep: int, run: Run) -> Measures:
     values = series.events(run, series.of).values[-keep:]
     return {
         "_values": values if len(values) else [math.nan],
         "cycle_length": series.cycle_length(run) or math.nan,
         "rest": run.state[series.voltage] if series.rests(run) else math.nan,
-        "dynamics": measure_with_dynamics(series.activity, run)["dynamics"][series.cell],
+        "dynamics": cell_dynamics(series.activity, run, series.cell),
         START: run.samples[0],
     }

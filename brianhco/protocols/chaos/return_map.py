@@ -11,20 +11,23 @@ import numpy as np
 import xarray as xr
 
 from brianhco.analysis.chaos.maps import passed_fixed_points
+from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
+from brianhco.model.expressions.units import Amount, Quantity
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
-from brianhco.protocols.common.dynamics import dynamics_names, measure_with_dynamics
+from brianhco.protocols.common.dynamics import cell_dynamics, dynamics_names
+from brianhco.protocols.datasets import Variables
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows, plain, show
+from brianhco.protocols.tables import Rows, Summary, measure_rows, plain, show, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ENOUGH = 2000
+_ENOUGH = 2000  # entries, to draw a map that does not repeat
 _DIMS = {"minima": "minimum", "maxima": "maximum", "intervals": "interval"}
 
 
@@ -35,6 +38,16 @@ class ReturnMapResult(Result):
     cobweb.
     """
 
+    minima: Quantity
+    maxima: Quantity
+    intervals: Quantity
+    cycle: Quantity
+    fixed_value: Quantity
+    fixed_slope: np.ndarray
+    of: str
+    dynamics: str | None
+    duration: Quantity
+
     @property
     def fixed_points(self) -> list[dict[str, Any]]:
         """A stable cycle of one, or the unstable points that a chaotic orbit passes, which also have a `slope`.
@@ -44,9 +57,9 @@ class ReturnMapResult(Result):
         pairs = zip(self.data["fixed_value"].values.tolist(), self.data["fixed_slope"].values.tolist())
         return [{"value": value, "stable": not abs(slope) > 1, "slope": plain(slope)} for value, slope in pairs]
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         names = (*SEQUENCES, "cycle", "of", "dynamics", "duration")
-        return {name: self.data[name].values for name in names} | {"fixed_points": self.fixed_points}
+        return values_of(self.data, names) | {"fixed_points": self.fixed_points}
 
     def _rows(self) -> Rows:
         chosen = self.data[str(self.data["of"].values)]
@@ -77,9 +90,9 @@ class ReturnMap(Protocol[ReturnMapResult]):
     """
 
     model: Cell | Circuit
-    duration: Any = None
+    duration: Amount | None = None
     _: KW_ONLY
-    transient: Any = None
+    transient: Amount | None = None
     of: str = "minima"
     cell: int = 1
 
@@ -90,7 +103,7 @@ class ReturnMap(Protocol[ReturnMapResult]):
         series = series_of(circuit, session, self.duration, self.transient, self.cell, self.of, _ENOUGH)
         ensemble = series.ensemble(system_of(circuit), 1, measure=partial(_measure, series))
         outcome = session.run(ensemble, f"Collecting the {self.of}").checked()
-        data: dict[str, Any] = {}
+        data: Variables = {}
         for name in SEQUENCES:
             factor, attrs = sequence_unit(circuit, self.cell, name)
             data[name] = (_DIMS[name], outcome[f"_{name}"][0] / factor, attrs)
@@ -113,7 +126,7 @@ class ReturnMap(Protocol[ReturnMapResult]):
         return xr.Dataset(data)
 
 
-def _measure(series: Series, run: Run) -> dict[str, Any]:
+def _measure(series: Series, run: Run) -> Measures:
     chosen, length = series.events(run, series.of), series.cycle_length(run)
     cycle = chosen.values[len(chosen) - length :]
     if length:
@@ -126,5 +139,5 @@ def _measure(series: Series, run: Run) -> dict[str, Any]:
         "cycle": cycle,
         "fixed_points": [value for value, _ in fixed],
         "_slopes": [slope for _, slope in fixed],
-        "dynamics": measure_with_dynamics(series.activity, run)["dynamics"][series.cell],
+        "dynamics": cell_dynamics(series.activity, run, series.cell),
     }

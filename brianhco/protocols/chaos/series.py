@@ -12,11 +12,14 @@ from brianhco.engine.ensemble import Ensemble
 from brianhco.engine.run import Events, Run
 from brianhco.errors import InputError, suggest
 from brianhco.model.circuit import Circuit, system_of
+from brianhco.model.expressions.units import Amount
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.session import Session
 
 SEQUENCES = ("minima", "maxima", "intervals")
+_FINEST, _JITTER = 2e-6, 200  # entries repeat within this share of their scale, or within so many tolerances
+_INTERVAL_SCALE = 5  # times the longest: the solver's error shows more in a spike's time than in a voltage
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,12 @@ class Series:
     def cycle_length(self, run: Run) -> int:
         """After how many entries the sequence repeats; 0 if it does not."""
         events = self.events(run, self.of)
-        size = events.values.max(initial=0) * 5 if self.of == "intervals" else self.activity.scales[self.voltage]
-        return sequence_period(events.values, max(2e-6, 200 * self.activity.tolerance) * size)
+        size = (
+            events.values.max(initial=0) * _INTERVAL_SCALE
+            if self.of == "intervals"
+            else self.activity.scales[self.voltage]
+        )
+        return sequence_period(events.values, max(_FINEST, _JITTER * self.activity.tolerance) * size)
 
     def extend(self, run: Run) -> float | None:
         rhythm, count = self.activity.rhythm(run, self.cell), len(self.events(run, self.of))
@@ -67,7 +74,13 @@ class Series:
 
 
 def series_of(
-    circuit: Circuit, session: Session, duration: Any, transient: Any, cell: int, of: str, enough: int
+    circuit: Circuit,
+    session: Session,
+    duration: Amount | None,
+    transient: Amount | None,
+    cell: int,
+    of: str,
+    enough: int,
 ) -> Series:
     circuit.cell(cell)
     if of not in SEQUENCES:

@@ -1,15 +1,14 @@
 """Starting states spread over a box in the space of states."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from brianhco.engine.ensemble import Ensemble, Sampling
+from brianhco.engine.ensemble import Ensemble, Measures, Sampling
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, resolve, system_of
-from brianhco.model.expressions.units import parse_values
+from brianhco.model.expressions.units import Amounts, parse_ends
 from brianhco.model.system import System
 from brianhco.protocols.session import Session
 
@@ -17,7 +16,7 @@ _MARGIN = 0.1  # of the range that a variable covers
 _LEAST_RANGE = 0.1  # of its scale, for one that hardly moves
 
 
-def parse_box(circuit: Circuit, box: Mapping[str, Any] | None) -> dict[str, np.ndarray]:
+def parse_box(circuit: Circuit, box: Mapping[str, Amounts] | None) -> dict[str, np.ndarray]:
     """The two ends of each range that the user gave, by qualified name and in SI units."""
     if box is not None and not isinstance(box, Mapping):
         raise InputError('box maps state variables to ranges, such as {"V": "-60mV:-20mV"}.')
@@ -26,10 +25,7 @@ def parse_box(circuit: Circuit, box: Mapping[str, Any] | None) -> dict[str, np.n
         target = resolve(circuit, name)
         if target.names[0] not in system_of(circuit).slopes:
             raise InputError(f"{name} is a parameter, and the box of starts takes state variables.")
-        ends = parse_values(given.split(":") if isinstance(given, str) else given, f"The range of {name}", target.unit)
-        if len(ends) != 2:
-            raise InputError(f"The range of {name} must have two ends, LOW:HIGH, not {len(ends)}.")
-        found |= dict.fromkeys(target.names, np.sort(ends))
+        found |= dict.fromkeys(target.names, np.sort([end.si for end in parse_ends(given, name, target.unit)]))
     return found
 
 
@@ -56,5 +52,5 @@ def starting_states(
     return np.vstack([own, ends[0] + spread * (ends[1] - ends[0])])
 
 
-def _extent(run: Run) -> dict[str, Any]:
+def _extent(run: Run) -> Measures:
     return {"extent": [run.samples.min(axis=0), run.samples.max(axis=0)]}

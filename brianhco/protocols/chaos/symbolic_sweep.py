@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,20 +14,21 @@ import xarray as xr
 
 from brianhco.analysis.chaos import symbols
 from brianhco.analysis.rhythm.regimes import has_stopped
+from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import parse_values
+from brianhco.model.expressions.units import Amount, Quantity, parse_values
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.carry import status_variables
-from brianhco.protocols.common.points import grid_dims, model_at, nearest_point, simulation_of
-from brianhco.protocols.datasets import labels
-from brianhco.protocols.grid import make_grid
+from brianhco.protocols.common.points import GridResult, grid_dims, model_at, nearest_point, simulation_of
+from brianhco.protocols.datasets import Variables, labels
+from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, show, tally
+from brianhco.protocols.tables import Rows, Summary, count_rows, point_counts, show, tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,10 @@ _REST, _PERIODIC, _APERIODIC = range(3)
 _MEASURES = {"spikes_per_word": "1", "spikes_per_burst": "1", "period": "s", "complexity": "1"}
 _RESERVED = (*_MEASURES, "kind", "word", "settled", "status", "end_time")
 _LEAST_REPEATS = 4  # of a word whose timing is steady, before a run may stop early
-_STEADY = 1e-4
+_STEADY = 1e-4  # the most that the word's length in time may change
+_LONGEST_MARGIN = 1.5  # words: with more of the window empty, the symbols are not all that the cell does
+_SHOWN_WORDS = 10
+_BYTES_PER_POINT = 250
 _LEAST_PAUSES, _LEAST_SYMBOLS = 8, 200  # one of these is needed before a run is called aperiodic
 _MOST_SYMBOLS = 2048  # that go into the complexity
 _TEXT_NUMBERS, _PER_NUMBER = 8, 6  # an ensemble returns floats, and each holds six characters of a word exactly
@@ -62,10 +66,10 @@ class _Reader:
     levels: np.ndarray
 
     def extend(self, run: Run) -> float | None:
-        return None if self._reading(run).settled else self.activity.later(run, run.time)
+        return None if run.once(self._read).settled else self.activity.later(run, run.time)
 
-    def measure(self, run: Run) -> dict[str, Any]:
-        reading = self._reading(run)
+    def measure(self, run: Run) -> Measures:
+        reading = run.once(self._read)
         spikes, per_burst, text = _described(reading.word) if reading.word else (math.nan, math.nan, _NO_WORD)
         bits = symbols.complexity(reading.symbols[-_MOST_SYMBOLS:]) if reading.kind == _APERIODIC else math.nan
         return {
@@ -77,11 +81,6 @@ class _Reader:
             "_settled": reading.settled,
             "_text": text,
         }
-
-    def _reading(self, run: Run) -> _Reading:
-        if self not in run.memo:
-            run.memo[self] = self._read(run)
-        return run.memo[self]
 
     def _read(self, run: Run) -> _Reading:
         activity = self.activity
@@ -119,7 +118,7 @@ class _Reader:
         repeats = len(marks) - 1
         span = 4 if repeats >= 8 else 2 if repeats >= 4 else 1
         first, last = marks[span] - marks[0], marks[-1] - marks[-1 - span]
-        if max(times[0] - since, run.time - end) > 1.5 * max(first, last) / span + firing.burst_gap:
+        if max(times[0] - since, run.time - end) > _LONGEST_MARGIN * max(first, last) / span + firing.burst_gap:
             return _Reading()  # the piece of a long burst that the window happened to hold
         settled = repeats >= _LEAST_REPEATS and abs(last / first - 1) < _STEADY
         if not settled and not symbols.pause_count(text) and activity.rhythm(run, self.cell).regime is None:
@@ -145,29 +144,33 @@ def _words(numbers: np.ndarray) -> np.ndarray:
     return np.array([text.decode() for text in found], dtype=object)[places]
 
 
-class SymbolicSweepResult(Result):
+class SymbolicSweepResult(GridResult):
     """At each point the `kind` ("rest", "periodic" or "aperiodic") and what goes with it.
 
     A periodic point has a `word`, its `period`, `spikes_per_word` and `spikes_per_burst`, and an aperiodic one its
     `complexity` in bits per symbol. `plot(measure="spikes_per_burst")` draws one of them instead of the words.
     """
 
-    def _summary(self) -> dict[str, Any]:
-        status = self.data["status"].values
+    kind: np.ndarray
+    word: np.ndarray
+    period: Quantity
+    spikes_per_word: np.ndarray
+    spikes_per_burst: np.ndarray
+    complexity: np.ndarray
+    settled: np.ndarray
+
+    def _word_counts(self) -> dict[str, int]:
+        """The commonest first."""
         words = {word: count for word, count in tally(self.data["word"]).items() if word}
-        return {
-            "points": status.size,
-            "failed": np.count_nonzero(status != "ok"),
-            "kinds": tally(self.data["kind"]),
-            "words": dict(sorted(words.items(), key=lambda item: -item[1])),
-        }
+        return dict(sorted(words.items(), key=lambda item: -item[1]))
+
+    def _summary(self) -> Summary:
+        return {**point_counts(self.data), "kinds": tally(self.data["kind"]), "words": self._word_counts()}
 
     def _rows(self) -> Rows:
-        summary = self._summary()
-        counts = {"points": summary["points"], "failed": summary["failed"], **summary["kinds"]}
-        counts |= {"different words": len(summary["words"])}
-        counts |= {f"word {word}": count for word, count in list(summary["words"].items())[:10]}
-        rows = [(name, f"{count:,}") for name, count in counts.items()]
+        words = self._word_counts()
+        counts = point_counts(self.data) | tally(self.data["kind"]) | {"different words": len(words)}
+        rows = count_rows(counts | {f"word {word}": count for word, count in list(words.items())[:_SHOWN_WORDS]})
         if np.isfinite(bits := self.data["complexity"].values).any():
             rows.append(("complexity", f"{show(np.nanmin(bits), digits=3)} to {np.nanmax(bits):.3g} bits per symbol"))
         return rows
@@ -194,11 +197,11 @@ class SymbolicSweep(Protocol[SymbolicSweepResult]):
     """
 
     model: Cell | Circuit
-    vary: Mapping[str, Any]
-    duration: Any = None
+    vary: Vary
+    duration: Amount | None = None
     _: KW_ONLY
-    transient: Any = None
-    levels: Sequence[Any] | None = None
+    transient: Amount | None = None
+    levels: Sequence[Amount] | None = None
     cell: int = 1
 
     result_type = SymbolicSweepResult
@@ -208,22 +211,27 @@ class SymbolicSweep(Protocol[SymbolicSweepResult]):
         grid = make_grid(circuit, self.vary, _RESERVED)
         if not grid.axes:
             raise InputError("A symbolic sweep needs at least one name to vary.")
-        session.reserve(250 * grid.size, f"A symbolic sweep of {grid.size:,} points")
+        session.reserve(_BYTES_PER_POINT * grid.size, f"A symbolic sweep of {grid.size:,} points")
         system, levels = system_of(circuit), _levels(circuit.cell(self.cell), self.levels)
         activity = activity_of(circuit, system, session, self.duration, self.transient)
         reader = _Reader(activity, self.cell - 1, levels)
         ensemble = activity.ensemble(
-            system, grid.size, values=grid.values(), shape=grid.shape, watch=activity.watch(extrema=True),
+            system,
+            grid.size,
+            values=grid.values(),
+            shape=grid.shape,
+            watch=activity.watch(extrema=True),
             duration=activity.duration if activity.limit is None else min(2 * activity.duration, activity.limit),
-            measure=reader.measure, extend=reader.extend if activity.limit else None,
-        )  # fmt: skip
+            measure=reader.measure,
+            extend=reader.extend if activity.limit else None,
+        )
         outcome = session.run(ensemble, f"Reading {grid.size:,} points")
-        if count := np.count_nonzero(np.isnan(outcome["regime"]) & (outcome.status == 0)):
-            session.note(
-                f"{count:,} of {grid.size:,} runs are too short at {activity.limit or activity.duration:g} s to find "
-                "a word or to rule one out. A longer duration may decide it."
-            )
-        data: dict[str, Any] = {
+        session.note_runs(
+            np.isnan(outcome["regime"]) & (outcome.status == 0),
+            f"too short at {activity.limit or activity.duration:g} s to find a word or to rule one out. "
+            "A longer duration may decide it.",
+        )
+        data: Variables = {
             "kind": (grid.dims, labels(grid.fold(outcome["regime"]), KINDS)),
             "word": (grid.dims, grid.fold(_words(outcome["_text"]))),
             **{name: (grid.dims, grid.fold(outcome[name]), {"units": unit}) for name, unit in _MEASURES.items()},
@@ -232,7 +240,7 @@ class SymbolicSweep(Protocol[SymbolicSweepResult]):
         return xr.Dataset(data | status_variables(outcome, grid), grid.coords)
 
 
-def _levels(cell: Cell, given: Sequence[Any] | None) -> np.ndarray:
+def _levels(cell: Cell, given: Sequence[Amount] | None) -> np.ndarray:
     if given is None or (isinstance(given, list | tuple) and not given):
         return np.array([cell.spikes.onset] if given is None and cell.spikes.onset is not None else [])
     levels = np.unique(parse_values(given, "A level", cell.voltage_unit))

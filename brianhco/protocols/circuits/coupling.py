@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,81 +14,108 @@ import xarray as xr
 
 from brianhco.analysis.locking.pairs import MODES
 from brianhco.analysis.phases import phase_lags
+from brianhco.engine.ensemble import Measures
+from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit
+from brianhco.model.expressions.units import Amount, Quantity
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.cell.simulation import Simulation, SimulationResult
-from brianhco.protocols.cell.sweep import RESERVED
 from brianhco.protocols.circuits.pair import (
     KEPT_CYCLES,
     KEPT_INTERVALS,
     PairReader,
     cycle_table,
-    padded,
-    pair_measures,
     pair_of,
     pair_reader,
 )
-from brianhco.protocols.common.activity import RHYTHM_VARIABLES
+from brianhco.protocols.common.activity import RHYTHM_VARIABLES, RhythmResult
 from brianhco.protocols.common.carry import DIRECTION, carried_grid, carried_layout, run_carried, status_variables
-from brianhco.protocols.common.points import grid_dims, model_at, simulation_of, start_variables
+from brianhco.protocols.common.dynamics import measure_with_dynamics, rhythm_variables
+from brianhco.protocols.common.points import RESERVED, GridResult, grid_dims, model_at, simulation_of, start_variables
 from brianhco.protocols.common.stimulus import Pulse
-from brianhco.protocols.datasets import labels
-from brianhco.protocols.grid import Grid, make_grid
-from brianhco.protocols.result import Result
+from brianhco.protocols.common.traces import TracedResult, TracePlan, cell_summaries, note_estimates, run_traced
+from brianhco.protocols.datasets import Variables, labels, padded
+from brianhco.protocols.grid import Grid, Vary, make_grid
+from brianhco.protocols.result import Label, Number, Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import UNDETERMINED, Rows, measure_rows, plain, show
+from brianhco.protocols.tables import (
+    MOST_ROWS,
+    UNDETERMINED,
+    Rows,
+    Summary,
+    count_rows,
+    measure_rows,
+    plain,
+    point_counts,
+    show,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NONE = "none"  # stands in the Dataset for a label that does not apply
 _JOINT = ("mode", "locking", "locked_state", "repeat", "phase_lag", "slips", "frequency_ratio", "measured_from")
+_SHOWN_BURSTS = 12
+_MEASURES_PER_POINT = 60  # at most, beside the cycles, the intervals and the state
 _PER_CELL = ("frequency", "fewest_spikes", "most_spikes")
 _CYCLES = {"cycle_start": "s", "cycle_period": "s", "cycle_duration": "s", "cycle_spikes": "1"}
 _RESERVED = (*RESERVED, *_JOINT, *_PER_CELL, *_CYCLES, "intervals", "interval", "cycle")
 
 
-class CouplingResult(Result):
+class CouplingResult(RhythmResult, TracedResult, GridResult):
     """`locking`, `mode`, `locked_state`, `phase_lag` and `slips`, and each cell's measures, also cycle by cycle.
 
     `plot(view=...)` takes "traces", "cycles" or "lissajous" for one run, and "frequency", "ratio", "spikes", "lag",
     "intervals" or the name of a measure for a sweep.
     """
 
+    mode: Label
+    repeat: Number
+    phase_lag: Number
+    slips: Number
+    frequency_ratio: Number
+    measured_from: Quantity
+    frequency: Quantity
+    fewest_spikes: np.ndarray
+    most_spikes: np.ndarray
+    settled: np.ndarray
+    cell: np.ndarray
+    cycle_start: Quantity
+    cycle_period: Quantity
+    cycle_duration: Quantity
+    cycle_spikes: np.ndarray
+    intervals: Quantity
+    # Only of a single run
+    dynamics: np.ndarray
+    lags: np.ndarray
+    duration: Quantity
+
     @property
-    def locking(self) -> Any:
+    def locking(self) -> Label:
         """Cell 1's cycles to cell 2's, such as "4:3", or `None`. A sweep's array has "none" or "undetermined"."""
         return _label(self.data["locking"])
 
     @property
-    def locked_state(self) -> Any:
+    def locked_state(self) -> Label:
         """Whether the locked rhythm is "periodic" or "irregular"."""
         return _label(self.data["locked_state"])
 
-    def trace(self, name: str) -> Any:
-        """The values of a variable of a single run, such as "2.V", at the times `time`."""
-        if "traces" not in self.data:
-            raise InputError("A sweep keeps no traces; run one of its points on its own.")
-        return SimulationResult(self.data).trace(name)
-
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         data = self.data
         found = {name: _without_none(data[name].values) for name in _JOINT}
         if "status" in data:
             names, counts = np.unique(data["locking"].values.astype(str), return_counts=True)
-            cells = [
+            cells: list[Summary] = [
                 {name: data[name].values[..., cell] for name in (*RHYTHM_VARIABLES, *_PER_CELL)} for cell in (0, 1)
             ]
             return {
-                "points": data["status"].size,
-                "failed": np.count_nonzero(data["status"].values != "ok"),
+                **point_counts(data),
                 "axes": {str(name): data[name].values for name in data["status"].dims},
                 **found,
                 "lockings": dict(zip(names, counts)),
                 "cells": cells,
             }
-        cells = SimulationResult(data)._summary()["cells"]
+        cells = cell_summaries(data)
         for index, cell in enumerate(cells):
             own = data.isel(cell=index)
             cell |= {name: own[name].values for name in _PER_CELL}
@@ -107,13 +135,15 @@ class CouplingResult(Result):
         for cell in (1, 2):
             own = data.sel(cell=cell)
             if own["most_spikes"] > 1:
-                rows.append((f"last bursts of cell {cell}", show(own["cycle_spikes"].dropna("cycle").values[-12:])))
+                rows.append(
+                    (f"last bursts of cell {cell}", show(own["cycle_spikes"].dropna("cycle").values[-_SHOWN_BURSTS:]))
+                )
         return [*rows, *measure_rows(data, ["duration"])]
 
     def _sweep_rows(self) -> Rows:
         """Along one parameter, each stretch with one rhythm; over several, how many points have it."""
         data = self.data
-        rows = [("points", f"{data['status'].size:,}"), ("failed", f"{int((data['status'] != 'ok').sum()):,}")]
+        rows = count_rows(point_counts(data))
         names = data["mode"].copy(data=np.vectorize(_describe)(data["locking"], data["locked_state"], data["mode"]))
         axes = grid_dims(data)
         legs = (
@@ -122,10 +152,12 @@ class CouplingResult(Result):
             else {"": names}
         )
         stretches = [row for leg, line in legs.items() if len(axes) == 1 for row in _stretches(leg, line)]
-        if 0 < len(stretches) <= 40:
+        if 0 < len(stretches) <= MOST_ROWS:
             return rows + stretches
         found, counts = np.unique(names.values, return_counts=True)
-        return rows + [(str(found[index]), f"{counts[index]:,}") for index in np.argsort(-counts, kind="stable")[:40]]
+        return rows + [
+            (str(found[index]), f"{counts[index]:,}") for index in np.argsort(-counts, kind="stable")[:MOST_ROWS]
+        ]
 
     def _figure(self, **options: Any) -> Figure:
         from brianhco.plotting.circuits.coupling import plot_coupling
@@ -159,13 +191,13 @@ class Coupling(Protocol[CouplingResult]):
     """
 
     circuit: Circuit
-    duration: Any = None
+    duration: Amount | None = None
     _: KW_ONLY
-    vary: Mapping[str, Any] | None = None
+    vary: Vary | None = None
     carry: str | None = None
-    transient: Any = None
+    transient: Amount | None = None
     pulses: Sequence[Pulse] = ()
-    noise: Any = None
+    noise: Amount | None = None
     seed: int = 0
     apart: bool = True
 
@@ -187,37 +219,27 @@ class Coupling(Protocol[CouplingResult]):
         return self._sweep(session, reader, circuit, grid) if grid.axes else self._single(session, reader, circuit)
 
     def _single(self, session: Session, reader: PairReader, circuit: Circuit) -> xr.Dataset:
-        activity = reader.activity
-        duration = activity.duration
-        if activity.limit:
-            duration = float(session.run(reader.ensemble(1, {}), "Settling", verify=False).checked().end_time[0])
-        run = Simulation(
-            circuit, duration, transient=activity.transient, pulses=self.pulses, noise=self.noise, seed=self.seed
-        )
-        earlier = len(session.notes)
-        data = run.compute(session)
-        spikes = [times[np.isfinite(times)] for times in data["spike_times"].values]
-        gaps = np.nan_to_num(data["burst_gap"].values, nan=math.inf)
-        pair = reader.read(spikes, list(gaps), plain(data["regime"].values), duration)
-        measures = {name: np.array([value], dtype=float) for name, value in pair_measures(pair).items()}
-        if pair.locking.settled:  # a steep synapse leaves more jitter in a cell's cycles than a lone cell's test allows
-            data["settled"][:] = True
-            session.notes[earlier:] = [note for note in session.notes[earlier:] if "not settled" not in note]
-        _remark(measures, np.ones(1, bool), session)
-        cycles = np.array([padded(column) for column in cycle_table(pair.trains)])
-        lags = padded([phase_lags(*(train.start for train in pair.trains))], cycles.shape[-1])[0]
-        series = _series((), cycles, padded([np.diff(times) for times in spikes]))
-        return data.assign(_variables(measures, (), ()) | series | {"lags": ("cycle", lags)})
+        activity, system = reader.activity, reader.system
+        watch, measure = activity.watch(extrema=not system.noise), partial(_measure_single, reader)
+        ensemble = reader.ensemble(1, {}, watch=watch, measure=measure)
+        plan = TracePlan(system.solver.dt, len(system.states))
+        outcome, traced = run_traced(session, circuit, activity, ensemble, plan, "Simulating")
+
+        duration = float(outcome.end_time[0])
+        replace(activity, duration=duration, limit=None).remark(outcome, session)  # the pair chose where to stop
+        data = rhythm_variables(activity, outcome) | traced | {"duration": ((), duration, {"units": "s"})}
+        note_estimates(circuit, xr.Dataset(data), session)
+        _remark(outcome.measures, outcome.status == 0, session)
+        data |= _variables(outcome.measures, (), ()) | _series((), outcome["_cycles"][0], outcome["_intervals"][0])
+        return xr.Dataset(data | {"lags": ("cycle", outcome["_lags"][0])})
 
     def _sweep(self, session: Session, reader: PairReader, circuit: Circuit, grid: Grid) -> xr.Dataset:
         dims, shape, coords = carried_layout(grid, self.carry)
         size, states = math.prod(shape), reader.system.states
-        each = 8 * (2 * (4 * KEPT_CYCLES + KEPT_INTERVALS) + len(states) + 60)
+        each = 8 * (2 * (4 * KEPT_CYCLES + KEPT_INTERVALS) + len(states) + _MEASURES_PER_POINT)
         session.reserve(each * size, f"A coupling sweep of {size:,} points")
         ensemble = reader.ensemble(grid.size, grid.values(), shape=grid.shape)
-        outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {size:,} points")
-        if len(outcome.failures) == size:
-            outcome.checked()
+        outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {size:,} points").checked_any()
         _remark(outcome.measures, outcome.status == 0, session)
         if not reader.activity.limit:
             reader.activity.remark(outcome, session)
@@ -233,7 +255,23 @@ class Coupling(Protocol[CouplingResult]):
         return xr.Dataset(data, coords)
 
 
-def _variables(measures: Mapping[str, np.ndarray], dims: Sequence[str], shape: Sequence[int]) -> dict[str, Any]:
+def _measure_single(reader: PairReader, run: Run) -> Measures:
+    """A sweep's measures, but with every cycle and interval, and each cell's dynamics."""
+    pair, spikes = reader.pair(run)
+    cycles = np.array([padded(column, 1) for column in cycle_table(pair.trains)])
+    lags = phase_lags(*(train.start for train in pair.trains))
+    return (
+        measure_with_dynamics(reader.activity, run)
+        | reader.measure(run)
+        | {
+            "_cycles": cycles,
+            "_intervals": padded([np.diff(times) for times in spikes], 1),
+            "_lags": padded([lags], cycles.shape[-1])[0],
+        }
+    )
+
+
+def _variables(measures: Mapping[str, np.ndarray], dims: Sequence[str], shape: Sequence[int]) -> Variables:
     """What `pair_measures` returned, as variables of a Dataset."""
     ratio, rates = measures["ratio"], measures["frequency"]
     locking = [UNDETERMINED if np.isnan(p) else f"{p:.0f}:{q:.0f}" if p else NONE for p, q in ratio]
@@ -248,15 +286,17 @@ def _variables(measures: Mapping[str, np.ndarray], dims: Sequence[str], shape: S
         "measured_from": measures["_after"],
     }
     units = {"measured_from": "s", "frequency": "Hz"}
-    found = {name: (dims, values.reshape(shape), {"units": units.get(name, "1")}) for name, values in joint.items()}
+    found: Variables = {
+        name: (dims, values.reshape(shape), {"units": units.get(name, "1")}) for name, values in joint.items()
+    }
     return found | {
         name: ((*dims, "cell"), measures[name].reshape(*shape, 2), {"units": units.get(name, "1")})
         for name in _PER_CELL
     }
 
 
-def _series(dims: Sequence[str], cycles: np.ndarray, intervals: np.ndarray) -> dict[str, Any]:
-    found = {
+def _series(dims: Sequence[str], cycles: np.ndarray, intervals: np.ndarray) -> Variables:
+    found: Variables = {
         name: ((*dims, "cell", "cycle"), values, {"units": unit})
         for (name, unit), values in zip(_CYCLES.items(), cycles)
     }
@@ -267,19 +307,16 @@ def _remark(measures: Mapping[str, np.ndarray], ok: np.ndarray, session: Session
     """Say which runs were too short to tell a ratio from drift, and which ended with the lag still moving."""
     suspected = measures["_suspected"][0]
     ratio = f"{suspected[0]:.0f}:{suspected[1]:.0f} locking" if len(ok) == 1 and suspected[0] > 0 else "a locking ratio"
-    for chosen, text in (
-        (np.isnan(measures["mode"]), f"too short to tell {ratio} from drift. A longer duration may decide it."),
-        (measures["_moving"] == 1, "locked, but with the lag still moving; the measures describe the last cycles."),
-    ):
-        if count := np.count_nonzero(chosen & ok):
-            session.note(f"{'The run is' if len(ok) == 1 else f'{count:,} of {len(ok):,} runs are'} {text}")
+    short, moving = np.isnan(measures["mode"]) & ok, (measures["_moving"] == 1) & ok
+    session.note_runs(short, f"too short to tell {ratio} from drift. A longer duration may decide it.")
+    session.note_runs(moving, "locked, but with the lag still moving; the measures describe the last cycles.")
 
 
 def _without_none(values: np.ndarray) -> np.ndarray:
     return np.where(values == NONE, UNDETERMINED, values) if values.dtype.kind in "OU" else values
 
 
-def _label(variable: xr.DataArray) -> Any:
+def _label(variable: xr.DataArray) -> Label:
     return variable.values if variable.ndim else plain(_without_none(variable.values))
 
 

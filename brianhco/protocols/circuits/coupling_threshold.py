@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,19 +14,21 @@ import xarray as xr
 from brianhco.engine.run import Run
 from brianhco.errors import InputError, suggest
 from brianhco.model.circuit import Circuit
-from brianhco.model.expressions.units import ONE, parse_count, parse_value
+from brianhco.model.expressions.units import ONE, Amount, Amounts, Quantity, items_of, parse_count, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.circuits.pair import PairReader, pair_measures, pair_of, pair_reader
-from brianhco.protocols.grid import Grid, make_grid
+from brianhco.protocols.grid import Grid, Vary, make_grid
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows, show
+from brianhco.protocols.tables import MOST_ROWS, Rows, Summary, measure_rows, show, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CRITERIA = ("locking", "bursting", "firing")
 _MOST_ROUNDS = 12
+_BYTES_PER_TRIAL = 200
+_SHRINKS = 0.7  # a round that leaves more of the bracket than this has met runs that cannot tell
 _BRACKET = ("threshold", "below", "above")
 _RESERVED = (*_BRACKET, "tried", "holds", "trial")
 
@@ -34,16 +36,22 @@ _RESERVED = (*_BRACKET, "tried", "holds", "trial")
 class CouplingThresholdResult(Result):
     """`threshold`, midway between the values `below` and `above` it; `tried` and `holds` list every run."""
 
-    def _summary(self) -> dict[str, Any]:
+    threshold: Quantity | None
+    below: Quantity | None
+    above: Quantity | None
+    tried: Quantity
+    holds: np.ndarray
+
+    def _summary(self) -> Summary:
         threshold = self.data["threshold"]
         axes = {"axes": {str(dim): self.data[dim].values for dim in threshold.dims}} if threshold.ndim else {}
         about = {key: threshold.attrs[key] for key in ("parameter", "criterion")}
-        return {**{name: self.data[name].values for name in _BRACKET}, **about, **axes}
+        return {**values_of(self.data, _BRACKET), **about, **axes}
 
     def _rows(self) -> Rows:
         threshold = self.data["threshold"]
         rows = [(key, threshold.attrs[key]) for key in ("criterion", "parameter")]
-        if threshold.ndim != 1 or threshold.size > 40:
+        if threshold.ndim != 1 or threshold.size > MOST_ROWS:
             return rows + measure_rows(self.data, _BRACKET)
         axis, unit = self.data[threshold.dims[0]], threshold.attrs["units"]
         for value, middle, below, above in zip(axis.values, *(self.data[name].values for name in _BRACKET)):
@@ -71,12 +79,12 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
     """
 
     circuit: Circuit
-    between: Any
+    between: Amounts
     criterion: str = "locking"
     _: KW_ONLY
-    duration: Any = None
-    transient: Any = None
-    vary: Mapping[str, Any] | None = None
+    duration: Amount | None = None
+    transient: Amount | None = None
+    vary: Vary | None = None
     parameter: str = "syn.g"
     points: int = 16
     precision: float = 0.005
@@ -90,8 +98,8 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
         precision = parse_value(self.precision, "The precision", ONE).si
         if not 1e-9 <= precision < 1:
             raise InputError(f"The precision is a share of the threshold, from 1e-9 to below 1, not {precision:g}.")
-        ends = self.between.split(":") if isinstance(self.between, str) else self.between
-        if not hasattr(ends, "__len__") or np.ndim(ends) == 0 or len(ends) != 2:
+        ends = self.between.split(":") if isinstance(self.between, str) else items_of(self.between)
+        if len(ends) != 2:
             raise InputError(f'The search needs two ends, such as "0:0.1" or (0, 0.1), not {self.between!r}.')
         grid = make_grid(circuit, self.vary, _RESERVED)
         if self.parameter in (self.vary or {}):
@@ -100,28 +108,12 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
         axis, name = whole.axes[-1], self.parameter.removeprefix("syn.")
         if axis.si[0] >= axis.si[1]:
             raise InputError(f"The search must go from a lower {name} to a higher one.")
-        session.reserve(200.0 * grid.size * points * _MOST_ROUNDS, f"A search at {grid.size:,} points")
+        session.reserve(_BYTES_PER_TRIAL * grid.size * points * _MOST_ROUNDS, f"A search at {grid.size:,} points")
         reader = pair_reader(circuit, session, whole.values(), self.duration, self.transient)
         run = partial(_try, session, reader, grid, axis.target.names, ratio or self.criterion)
 
-        everywhere = np.arange(grid.size)
-        tried = np.tile(np.linspace(axis.si[0], axis.si[1], points), (grid.size, 1))
-        holds = run(everywhere, tried, "Searching, round 1")
-        below, above = np.array([_bracket(*each) for each in zip(tried, holds)]).T
-        shrinking = np.isfinite(above - below)
-        for number in range(2, _MOST_ROUNDS + 1):
-            width = above - below
-            open_ = np.flatnonzero(shrinking & (width > precision * np.abs(above + below) / 2))
-            if not open_.size:
-                break
-            more, found = np.full((2, grid.size, points), np.nan)
-            more[open_] = np.linspace(below[open_], above[open_], points + 2, axis=1)[:, 1:-1]
-            found[open_] = run(open_, more[open_], f"Searching, round {number}")
-            for point in open_:
-                values = np.array([below[point], *more[point], above[point]])
-                below[point], above[point] = _bracket(values, np.array([0, *found[point], 1]))
-            shrinking &= above - below < 0.7 * width
-            tried, holds = np.hstack([tried, more]), np.hstack([holds, found])
+        first_round = np.tile(np.linspace(axis.si[0], axis.si[1], points), (grid.size, 1))
+        tried, holds, below, above = _search(run, first_round, precision)
         self._remark_on_range(session, name, tried, holds, below, above)
         if wide := int(np.sum(above - below > precision * np.abs(above + below) / 2)):
             session.note(
@@ -153,11 +145,35 @@ class CouplingThreshold(Protocol[CouplingThresholdResult]):
                 session.note(text.replace("{}", _where(count, len(tried))))
 
 
+def _search(
+    run: Callable[[np.ndarray, np.ndarray, str], np.ndarray], tried: np.ndarray, precision: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Narrow the bracket in each row of `tried`. Returns all the values tried, whether each held, and the brackets."""
+    size, points = tried.shape
+    holds = run(np.arange(size), tried, "Searching, round 1")
+    below, above = np.array([_bracket(*each) for each in zip(tried, holds)]).T
+    shrinking = np.isfinite(above - below)
+    for number in range(2, _MOST_ROUNDS + 1):
+        width = above - below
+        wide = np.flatnonzero(shrinking & (width > precision * np.abs(above + below) / 2))
+        if not wide.size:
+            break
+        more, found = np.full((2, size, points), np.nan)
+        more[wide] = np.linspace(below[wide], above[wide], points + 2, axis=1)[:, 1:-1]
+        found[wide] = run(wide, more[wide], f"Searching, round {number}")
+        for point in wide:
+            values = np.array([below[point], *more[point], above[point]])
+            below[point], above[point] = _bracket(values, np.array([0, *found[point], 1]))
+        shrinking &= above - below < _SHRINKS * width
+        tried, holds = np.hstack([tried, more]), np.hstack([holds, found])
+    return tried, holds, below, above
+
+
 def _where(count: int, size: int) -> str:
     return f" at {count:,} of {size:,} points" if size > 1 else ""
 
 
-def _ratio(criterion: Any) -> tuple[int, int] | None:
+def _ratio(criterion: object) -> tuple[int, int] | None:
     """The locking ratio that a criterion asks for, in its lowest terms."""
     if criterion in CRITERIA:
         return (1, 1) if criterion == "locking" else None
@@ -184,10 +200,7 @@ def _try(
     ensemble = reader.ensemble(
         values.size, given | dict.fromkeys(names, values.ravel()), measure=partial(_holds, reader, wanted)
     )
-    outcome = session.run(ensemble, label)
-    if len(outcome.failures) == values.size:
-        outcome.checked()
-    return outcome["holds"].reshape(values.shape)
+    return session.run(ensemble, label).checked_any()["holds"].reshape(values.shape)
 
 
 def _holds(reader: PairReader, wanted: str | tuple[int, int], run: Run) -> dict[str, float]:
@@ -198,7 +211,7 @@ def _holds(reader: PairReader, wanted: str | tuple[int, int], run: Run) -> dict[
         return {"holds": np.nan if unknown else bool(locking.locked and locking.ratio == wanted)}
     if np.isnan(pair.frequencies).any():
         return {"holds": np.nan}
-    return {"holds": all(pair_measures(pair)["_bursting"] if wanted == "bursting" else pair.frequencies)}
+    return {"holds": bool(np.all(pair_measures(pair)["_bursting"] if wanted == "bursting" else pair.frequencies))}
 
 
 def _bracket(values: np.ndarray, holds: np.ndarray) -> tuple[float, float]:

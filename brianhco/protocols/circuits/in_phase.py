@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,20 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.locking.lags import folded
+from brianhco.analysis.locking.lags import IN_PHASE, folded
 from brianhco.analysis.phases import phase_lags
-from brianhco.engine.ensemble import Sampling
+from brianhco.engine.ensemble import Measures, Sampling
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit
-from brianhco.model.expressions.units import ONE, parse_count, parse_value
+from brianhco.model.expressions.units import ONE, Amount, Quantity, parse_count, parse_phase, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.circuits.phasing import LagReader, prepare, require_coupled
 from brianhco.protocols.common.lone_clock import trace_cycle
-from brianhco.protocols.grid import make_grid
+from brianhco.protocols.datasets import Variables
+from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, show
+from brianhco.protocols.tables import Rows, Summary, show, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +32,10 @@ if TYPE_CHECKING:
 _PURPOSE = "A study of in-phase bursting"
 _RETURNED = 0.002  # of a cycle, from the run that had no offset
 _NEARLY_IN_PHASE = 0.02  # unequal cells or synapses lock at a small lag instead of none
-_IN_PHASE = 0.005
+_USUAL_OFFSET = 1e-5  # volts
+_SAMPLES_PER_SPIKE, _FEWEST_SAMPLES, _MOST_SAMPLES = 60, 400, 10_000  # in a cycle, to catch the largest difference
+_MOST_SPEEDING = 100  # times: coupling may quicken the cycles, and all of them must be read
+_NUMBERS_PER_START = 50  # beside its lags
 _MEASURED_CYCLES = 3
 _STABILITY = ("in_phase", "final_lag", "voltage_difference")
 
@@ -43,8 +46,19 @@ class InPhaseBasinResult(Result):
     At each phase every offset from `lower` to `upper` returns, and `widths` is the distance between them.
     """
 
-    def _summary(self) -> dict[str, Any]:
-        return {name: self.data[name].values for name in ("phases", "lower", "upper", "widths")}
+    phases: np.ndarray
+    offsets: np.ndarray
+    returns: np.ndarray
+    final_lags: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    widths: np.ndarray
+    cycle_phase: np.ndarray
+    voltage: Quantity
+    spike_phases: np.ndarray
+
+    def _summary(self) -> Summary:
+        return values_of(self.data, ("phases", "lower", "upper", "widths"))
 
     def _rows(self) -> Rows:
         data = self.data
@@ -74,22 +88,22 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
     phases: int = 40
     offsets: int = 20
     _: KW_ONLY
-    largest_offset: Any = 0.05
+    largest_offset: Amount = 0.05
     cycles: int = 30
 
     result_type = InPhaseBasinResult
 
     def compute(self, session: Session) -> xr.Dataset:
         pair, cycles = _require_pair(self.circuit), parse_count(self.cycles, "The number of cycles")
-        count, side = (
-            parse_count(self.phases, "The number of phases"),
-            parse_count(self.offsets, "The number of offsets"),
-        )
+        count = parse_count(self.phases, "The number of phases")
+        side = parse_count(self.offsets, "The number of offsets")
         largest = parse_value(self.largest_offset, "The largest offset", ONE).si
         if not 0 < largest <= 0.5:
             raise InputError(f"The largest offset is a share of a cycle, above 0 and at most 0.5, not {largest:g}.")
         shape = (count, 2 * side + 1)
-        session.reserve(8.0 * math.prod(shape) * (cycles + 50), f"A grid of {math.prod(shape):,} starts")
+        session.reserve(
+            8.0 * math.prod(shape) * (cycles + _NUMBERS_PER_START), f"A grid of {math.prod(shape):,} starts"
+        )
         phases, offsets = np.arange(count) / count, np.arange(-side, side + 1) / side * largest
 
         phasing = prepare(session, pair, make_grid(pair, None), _PURPOSE)
@@ -108,7 +122,7 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
             session.note(f"No offset of {largest / side:g} of a cycle returned to in-phase within {cycles} cycles.")
         if lost := np.count_nonzero(np.isnan(ends)):
             session.note(f"{lost:,} of {ends.size:,} runs lost the rhythm.")
-        data: dict[str, Any] = {
+        data: Variables = {
             "returns": (("phases", "offsets"), returns),
             "final_lags": (("phases", "offsets"), folded(ends) if phasing.mirrored else ends % 1),
             "lower": ("phases", lower),
@@ -123,14 +137,14 @@ class InPhaseStabilityResult(Result):
     `voltage_difference` between the cells in the last cycles. `plot(measure="final_lag")` chooses what to draw.
     """
 
-    def _summary(self) -> dict[str, Any]:
+    in_phase: np.ndarray
+    final_lag: np.ndarray
+    voltage_difference: Quantity
+
+    def _summary(self) -> Summary:
         kept = self.data["in_phase"]
-        found = {"points": kept.size, "points_in_phase": int(kept.sum())}
-        return (
-            found
-            | {"values": {name: self.data[name].values for name in kept.dims}}
-            | {name: self.data[name].values for name in _STABILITY}
-        )
+        counts = {"points": kept.size, "points_in_phase": int(kept.sum())}
+        return {**counts, "values": values_of(self.data, map(str, kept.dims)), **values_of(self.data, _STABILITY)}
 
     def _rows(self) -> Rows:
         kept, difference = self.data["in_phase"], self.data["voltage_difference"]
@@ -153,30 +167,24 @@ class InPhaseStability(Protocol[InPhaseStabilityResult]):
     """
 
     circuit: Circuit
-    vary: Mapping[str, Any]
+    vary: Vary
     _: KW_ONLY
-    offset: Any = None
-    phase: Any = 0.1
+    offset: Amount | None = None
+    phase: Amount = 0.1
     cycles: int = 40
 
     result_type = InPhaseStabilityResult
 
     def compute(self, session: Session) -> xr.Dataset:
-        pair, cycles = (
-            _require_pair(self.circuit),
-            parse_count(self.cycles, "The number of cycles", _MEASURED_CYCLES + 1),
-        )
+        pair = _require_pair(self.circuit)
+        cycles = parse_count(self.cycles, "The number of cycles", _MEASURED_CYCLES + 1)
         first, second = pair.cells
-        offset = (
-            1e-5 / second.volts
-            if self.offset is None
-            else parse_value(self.offset, "The offset", second.voltage_unit).si
-        )
+        offset = _USUAL_OFFSET / second.volts
+        if self.offset is not None:
+            offset = parse_value(self.offset, "The offset", second.voltage_unit).si
         if not offset:
             raise InputError("The offset cannot be 0: identical cells that start together never part.")
-        phase = parse_value(self.phase, "The phase", ONE).si
-        if not 0 <= phase <= 1:
-            raise InputError(f"The phase must lie between 0 and 1, not {phase:g}.")
+        phase = parse_phase(self.phase)
         grid = make_grid(pair, self.vary, _STABILITY)
         if len(grid.axes) not in (1, 2):
             raise InputError(f"In-phase stability is mapped over one or two parameters, not {len(grid.axes)}.")
@@ -186,13 +194,18 @@ class InPhaseStability(Protocol[InPhaseStabilityResult]):
         starts = phasing.place(points, np.full((len(points), 2), phase))
         starts[:, system.states.index(system.voltages[1])] += offset
         periods = clock.period[points]
-        samples = np.clip(60 * np.nan_to_num(clock.orbits.spikes_per_burst[clock.rows[points]]), 400, 10_000)
-        reader = LagReader.of(phasing.clocks, points, 100 * cycles)
+        spikes = np.nan_to_num(clock.orbits.spikes_per_burst[clock.rows[points]])
+        samples = np.clip(_SAMPLES_PER_SPIKE * spikes, _FEWEST_SAMPLES, _MOST_SAMPLES)
+        reader = LagReader.of(phasing.clocks, points, _MOST_SPEEDING * cycles)
         ensemble = phasing.ensemble(
-            points, starts, cycles, duration=cycles * periods, extend=None,
+            points,
+            starts,
+            cycles,
+            duration=cycles * periods,
+            extend=None,
             measure=partial(_last_cycles, reader, second.volts / first.volts),
             sampling=Sampling(periods / samples, (cycles - _MEASURED_CYCLES) * periods, system.voltages),
-        )  # fmt: skip
+        )
         outcome = session.run(ensemble, f"Testing {len(points):,} points")
 
         lags, differences = np.full((2, grid.size), np.nan)
@@ -200,14 +213,14 @@ class InPhaseStability(Protocol[InPhaseStabilityResult]):
         if lost := np.count_nonzero(np.isnan(outcome["lag"])):
             session.note(f"At {lost:,} of {grid.size:,} points a cell lost its rhythm, so there is no lag.")
         data = {
-            "in_phase": (grid.dims, grid.fold(lags < _IN_PHASE)),
+            "in_phase": (grid.dims, grid.fold(lags < IN_PHASE)),
             "final_lag": (grid.dims, grid.fold(lags), {"units": "1"}),
             "voltage_difference": (grid.dims, grid.fold(differences), {"units": first.voltage_unit.name}),
         }
         return xr.Dataset(data, grid.coords)
 
 
-def _last_cycles(reader: LagReader, scale: float, run: Run) -> dict[str, Any]:
+def _last_cycles(reader: LagReader, scale: float, run: Run) -> Measures:
     """The largest lag and voltage difference at the end of a run."""
     first, second = reader.marks(run)
     lags = phase_lags(first, second)[first[1:] > run.sample_times[0]]
@@ -218,7 +231,7 @@ def _last_cycles(reader: LagReader, scale: float, run: Run) -> dict[str, Any]:
     }
 
 
-def _require_pair(circuit: Any) -> Circuit:
+def _require_pair(circuit: Circuit) -> Circuit:
     if len(require_coupled(circuit, _PURPOSE).cells) != 2:
         raise InputError(f"{_PURPOSE} takes a pair of cells, not {len(circuit.cells)}.")
     return circuit

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,21 +10,28 @@ from typing import Any
 import numpy as np
 
 from brianhco.analysis.locking.pairs import MODES, Pair, Train, read_pair
-from brianhco.engine.ensemble import Change, Ensemble
+from brianhco.analysis.locking.ratios import FEWEST_CYCLES, PRECISION
+from brianhco.engine.ensemble import Change, Ensemble, Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit
-from brianhco.model.expressions.units import Value
+from brianhco.model.circuit import Circuit, as_circuit, is_mirrored
+from brianhco.model.expressions.units import Amount, Value
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.points import START
 from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.datasets import padded
 from brianhco.protocols.session import Session
 
 PARTNER = "partner"  # the preset from whose initial state the second of two like cells starts
 KEPT_CYCLES, KEPT_INTERVALS = 32, 200  # of each cell, at each point of a sweep
 _NUDGE = 0.2  # of the voltage's scale, so 10 mV, for a cell without that preset
+_JITTER, _COARSEST = (
+    2e3,
+    1e-2,
+)  # cycles repeat within so many tolerances under a steep synapse, and within this at worst
+_NEAR_THE_END = 0.9  # of the run: pulses that last so long are part of what is measured
 _CONVINCING = 50  # cycles: a run with no duration accepts drift or irregular locking once it has seen so many
 
 
@@ -38,7 +44,7 @@ def started_apart(cell: Cell) -> Cell:
     return cell.with_initial({name: Value(voltage.si + _NUDGE * cell.file.scales[name], voltage.unit)})
 
 
-def pair_of(model: Any, apart: bool) -> Circuit:
+def pair_of(model: Cell | Circuit, apart: bool) -> Circuit:
     """A circuit of two cells. With `apart`, the second is moved if both would start from their file's own state."""
     circuit = as_circuit(model)
     if len(circuit.cells) != 2:
@@ -66,31 +72,33 @@ class PairReader:
     last_edge: float  # of the pulses, unless they go on to the end
     alike: bool
 
-    def ensemble(self, size: int, values: Mapping[str, Any], **settings: Any) -> Ensemble:
+    def ensemble(self, size: int, values: Mapping[str, np.ndarray], **settings: Any) -> Ensemble:
         own = {"measure": self.measure, "extend": self.extend if self.activity.limit else None}
         return self.activity.ensemble(
             self.system, size, values=values, changes=self.changes, seed=self.seed, **(own | settings)
         )
 
-    def read(
+    def _read(
         self, spikes: Sequence[np.ndarray], burst_gaps: Sequence[float], regimes: Sequence[str | None], end: float
     ) -> Pair:
         """After the transient; or else the second half, or the last quarter if the rhythm repeats only there."""
-        precision = min(max(3e-4, 2e3 * self.activity.tolerance), 1e-2)
+        precision = min(max(PRECISION, _JITTER * self.activity.tolerance), _COARSEST)
         after = (self.last_edge + end) / 2 if self.transient is None else self.transient
         pair = read_pair(spikes, burst_gaps, regimes, after, end, precision, self.alike)
         if self.transient is not None or pair.locking.settled or not all(pair.frequencies) or self.activity.noisy:
             return pair
         later = read_pair(spikes, burst_gaps, regimes, (after + end) / 2, end, precision, self.alike)
-        return later if later.locking.settled and _fewest_cycles(later) >= 8 else pair
+        return later if later.locking.settled and _fewest_cycles(later) >= FEWEST_CYCLES else pair
 
     def pair(self, run: Run) -> tuple[Pair, list[np.ndarray]]:
-        if self not in run.memo:
-            firings = [self.activity.firing(run, cell) for cell in (0, 1)]
-            spikes, gaps = [each.spikes.times for each in firings], [each.burst_gap for each in firings]
-            regimes = [self.activity.rhythm(run, cell).regime for cell in (0, 1)]
-            run.memo[self] = self.read(spikes, gaps, regimes, run.time), spikes
-        return run.memo[self]
+        """What the two cells do together, and their spike times."""
+        return run.once(self._pair)
+
+    def _pair(self, run: Run) -> tuple[Pair, list[np.ndarray]]:
+        firings = [self.activity.firing(run, cell) for cell in (0, 1)]
+        spikes, gaps = [each.spikes.times for each in firings], [each.burst_gap for each in firings]
+        regimes = [self.activity.rhythm(run, cell).regime for cell in (0, 1)]
+        return self._read(spikes, gaps, regimes, run.time), spikes
 
     def extend(self, run: Run) -> float | None:
         """A later end for a run that has not shown what the pair does, up to the limit."""
@@ -105,13 +113,13 @@ class PairReader:
             done = pair.locking.settled or (restless and _fewest_cycles(pair) >= _CONVINCING)
         return None if done else self.activity.later(run, 0.5 * run.time)
 
-    def measure(self, run: Run) -> dict[str, Any]:
+    def measure(self, run: Run) -> Measures:
         pair, spikes = self.pair(run)
         cycles = cycle_table([train.since(pair.after) for train in pair.trains])
         intervals = padded([np.diff(own[own >= pair.after][-KEPT_INTERVALS - 1 :]) for own in spikes], KEPT_INTERVALS)
         kept = np.array([padded([each[-KEPT_CYCLES:] for each in column], KEPT_CYCLES) for column in cycles])
-        found = {"_cycles": kept, "_intervals": intervals, START: run.samples[0]}
-        if pair.locking.settled:
+        found: Measures = {"_cycles": kept, "_intervals": intervals, START: run.samples[0]}
+        if pair.locking.settled:  # a steep synapse leaves more jitter in the cycles than a lone cell's test allows
             found["_settled"] = np.ones(2)
         return self.activity.measure(run) | pair_measures(pair) | found
 
@@ -119,11 +127,11 @@ class PairReader:
 def pair_reader(
     circuit: Circuit,
     session: Session,
-    values: Mapping[str, Any],
-    duration: Any,
-    transient: Any,
+    values: Mapping[str, np.ndarray],
+    duration: Amount | None,
+    transient: Amount | None,
     pulses: Sequence[Pulse] = (),
-    noise: Any = None,
+    noise: Amount | None = None,
     seed: int = 0,
 ) -> PairReader:
     """`values` are those that will differ from point to point."""
@@ -132,23 +140,24 @@ def pair_reader(
     activity = given.after(changes)
     edges = [float(change.time) for change in changes if change.time < activity.duration]
     last_edge = max(edges, default=0.0)
-    if not activity.limit and last_edge > 0.9 * activity.duration:
+    if not activity.limit and last_edge > _NEAR_THE_END * activity.duration:
         last_edge = 0.0
     if last_edge and activity.transient is None:
         activity = replace(activity, transient=last_edge)
     lasting = any(pulse.width is None for pulse in pulses) or (bool(edges) and not last_edge)
-    alike = not lasting and not system.noise and _symmetric(circuit, {**system.parameters, **values})
+    parameters = {name: each for name, each in values.items() if name not in system.initial}
+    alike = not lasting and not system.noise and is_mirrored(circuit, parameters)
     return PairReader(system, activity, changes, seed, given.transient, last_edge, alike)
 
 
-def pair_measures(pair: Pair) -> dict[str, Any]:
+def pair_measures(pair: Pair) -> Measures:
     """The mode as an index into `MODES`, and the numbers. The ratio is 0:0 if there is no locking."""
     locking = pair.locking
     counts = [train.since(pair.after).spikes[:-1] for train in pair.trains]
     firing = [rate > 0 and len(own) > 0 for rate, own in zip(pair.frequencies, counts)]
     return {
         "mode": MODES.index(pair.mode) if pair.mode else math.nan,
-        "ratio": locking.ratio if locking.locked else (math.nan, math.nan) if locking.locked is None else (0, 0),
+        "ratio": (math.nan, math.nan) if locking.locked is None else (locking.locked and locking.ratio) or (0, 0),
         "irregular": locking.irregular if locking.irregular or locking.repeat else math.nan,
         "phase_lag": pair.phase_lag,
         "slips": pair.slips,
@@ -169,32 +178,9 @@ def cycle_table(trains: Sequence[Train]) -> list[list[np.ndarray]]:
     return [list(column) for column in zip(*columns)]
 
 
-def padded(rows: Sequence[np.ndarray], length: int | None = None) -> np.ndarray:
-    table = np.full((len(rows), length or max(1, *map(len, rows))), np.nan)
-    for place, row in zip(table, rows):
-        place[: len(row)] = row
-    return table
-
-
 def _fewest_cycles(pair: Pair) -> int:
     return min(len(train.since(pair.after).start) for train in pair.trains)
 
 
 def _most_cycles(pair: Pair) -> int:
     return max(len(train.since(pair.after).start) for train in pair.trains)
-
-
-def _symmetric(circuit: Circuit, values: Mapping[str, Any]) -> bool:
-    """Whether swapping the cells leaves the equations as they are, at every point."""
-    wires = sorted((synapse.pre, synapse.post, synapse.file.text) for synapse in circuit.synapses)
-    if circuit.cells[0].file.text != circuit.cells[1].file.text or wires != sorted(
-        (3 - pre, 3 - post, text) for pre, post, text in wires
-    ):
-        return False
-    states = set(circuit._system.states)
-    mirrored = {
-        name: re.sub(r"^[12](-[12])?", lambda ends: ends[0].translate(str.maketrans("12", "21")), name)
-        for name in values
-        if name not in states
-    }
-    return all(np.all(values[name] == values.get(other, math.nan)) for name, other in mirrored.items())

@@ -3,28 +3,33 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from brianhco.analysis.locking.lags import running_lags
-from brianhco.engine.ensemble import Ensemble, Outcome, Watch
+from brianhco.engine.ensemble import Ensemble, Measures, Outcome, PerElement, Watch
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, system_of
+from brianhco.model.circuit import Circuit, is_mirrored, system_of
 from brianhco.model.expressions.expression import evaluate
 from brianhco.model.model_file import TIME
-from brianhco.model.synapse import Synapse
 from brianhco.model.system import System
-from brianhco.protocols.common.lone_clock import Clock, find_clock, mark_times
+from brianhco.protocols.common.lone_clock import FINE_TOLERANCE, SAME_MARK, Clock, find_clock, mark_times
 from brianhco.protocols.grid import Grid
 from brianhco.protocols.session import Session
 
 _PATIENCE = 10  # a cell that has been quiet for so many of its own periods has lost its rhythm
+_MOST_SLOWING = 100  # times: coupling that slows the cycles more is not waited for
+_SPARE_CYCLES = 2.6  # two close the first and the last lag, and the rest lets most runs finish without an extension
+_RECENT = 8  # cycles that tell a cell's present pace
+_SAME_ORBIT = 1e-4  # like cells whose periods differ by more are on different orbits
+_FINEST_TOLERANCE = 1e-13  # below this, rounding decides the error
+_LAG_ERROR = 100  # tolerances: what the solver may add to a lag in one cycle
+_LEAST_FLOOR, _FIXED_STEP_FLOOR = 1e-9, 1e-6  # of a cycle: the error of locating its start, and of a fixed step
 
 
 @dataclass(frozen=True)
@@ -61,12 +66,12 @@ class Phasing:
     @property
     def tight(self) -> float:
         """The tolerance for telling a small drift from none."""
-        return max(min(self.session.solver(self.system).tolerance / 10, 1e-10), 1e-13)
+        return max(min(self.session.solver(self.system).tolerance / 10, FINE_TOLERANCE), _FINEST_TOLERANCE)
 
     @property
     def floor(self) -> float:
         """The least change of lag per cycle that is not numerical error at that tolerance."""
-        return 1e-6 if self.session.solver(self.system).dt else max(100 * self.tight, 1e-9)
+        return _FIXED_STEP_FLOOR if self.session.solver(self.system).dt else max(_LAG_ERROR * self.tight, _LEAST_FLOOR)
 
     def columns(self, cell: int) -> list[int]:
         """Where a cell's own variables are in a state. Cells are counted from 0."""
@@ -87,7 +92,7 @@ class Phasing:
     def nudged(self, points: np.ndarray, states: np.ndarray, cell: int, phase: float) -> np.ndarray:
         """The states with one cell moved on by a small share of a cycle."""
         columns, names = self.columns(cell), self.system.states
-        known = {**self.system.parameters, **self.at(points, states), TIME: 0.0}
+        known: dict[str, PerElement] = {**self.system.parameters, **self.at(points, states), TIME: 0.0}
         slopes = evaluate([self.system.slopes[names[column]] for column in columns], known)
         moved = states.copy()
         for column, slope in zip(columns, slopes):
@@ -101,10 +106,10 @@ class Phasing:
     def ensemble(self, points: np.ndarray, states: np.ndarray, cycles: int, **settings: Any) -> Ensemble:
         """Runs that each go on until the lags of cycles 0 to `cycles` are known. `settings` replace its fields."""
         reader = LagReader.of(self.clocks, points, cycles)
-        own = {
+        own: dict[str, Any] = {
             "system": self.system,
             "size": len(points),
-            "duration": (cycles + 2.6) * self.clocks[0].period[points],
+            "duration": (cycles + _SPARE_CYCLES) * self.clocks[0].period[points],
             "measure": reader.measure,
             "extend": reader.extend,
             "values": self.at(points, states),
@@ -115,8 +120,10 @@ class Phasing:
     def watch(self, points: np.ndarray) -> list[Watch]:
         return [clock.watch(points) for clock in self.clocks]
 
-    def run(self, ensemble: Ensemble, cycles: int, label: str, **options: Any) -> Histories:
-        outcome = self.session.run(ensemble, label, **options)
+    def run(
+        self, ensemble: Ensemble, cycles: int, label: str, tolerance: float | None = None, verify: bool = True
+    ) -> Histories:
+        outcome = self.session.run(ensemble, label, tolerance=tolerance, verify=verify)
         shape = (ensemble.size, cycles + 1, len(self.clocks) - 1)
         if not outcome.measures:  # every run failed
             states = np.full((ensemble.size, len(self.system.states)), np.nan)
@@ -133,7 +140,7 @@ class Phasing:
 def prepare(session: Session, circuit: Circuit, grid: Grid, purpose: str) -> Phasing:
     """Find each cell's orbit. A point of the grid at which one has none is noted; a circuit with none is refused."""
     values = grid.values()
-    found: dict[Any, Clock] = {}
+    found: dict[Hashable, Clock] = {}
     clocks = []
     for number, cell in enumerate(circuit.cells, 1):
         own = {f"1.{name.partition('.')[2]}": each for name, each in values.items() if name.startswith(f"{number}.")}
@@ -143,37 +150,30 @@ def prepare(session: Session, circuit: Circuit, grid: Grid, purpose: str) -> Pha
             who = f"cell {number}, " if found or len({_identity(each) for each in circuit.cells}) > 1 else ""
             found[key] = find_clock(session, cell, own, grid.size, purpose, who)
         clocks.append(found[key])
-    phasing = Phasing(session, circuit, system_of(circuit), values, tuple(clocks), _is_mirrored(circuit, grid, clocks))
+    phasing = Phasing(
+        session, circuit, system_of(circuit), values, tuple(clocks), _is_mirrored(circuit, values, clocks)
+    )
     if not phasing.usable.size:
         raise InputError(f"{purpose} needs cells that oscillate, and at no point do they all.")
     return phasing
 
 
-def require_coupled(circuit: Any, purpose: str) -> Circuit:
+def require_coupled(circuit: object, purpose: str) -> Circuit:
     if not isinstance(circuit, Circuit) or len(circuit.cells) < 2:
         raise InputError(f"{purpose} needs a circuit of two or more cells; make one with half_center or all_to_all.")
     return circuit
 
 
-def _identity(part: Cell | Synapse) -> Any:
-    """What makes two cells or two synapses alike, whatever their initial states."""
-    values = tuple(value.si for value in part.parameters.values())
-    return (part.file.text, values, part.spikes) if isinstance(part, Cell) else (part.file.text, values)
+def _identity(cell: Cell) -> Hashable:
+    """What makes two cells alike, whatever their initial states."""
+    return cell.file.text, tuple(value.si for value in cell.parameters.values()), cell.spikes
 
 
-def _is_mirrored(circuit: Circuit, grid: Grid, clocks: list[Clock]) -> bool:
-    if len(circuit.cells) != 2 or _identity(circuit.cells[0]) != _identity(circuit.cells[1]):
+def _is_mirrored(circuit: Circuit, values: Mapping[str, np.ndarray], clocks: Sequence[Clock]) -> bool:
+    """Like cells must also be read alike, and be on the same one of their orbits."""
+    if not is_mirrored(circuit, values) or circuit.cells[0].spikes != circuit.cells[1].spikes:
         return False
-    if not np.allclose(clocks[0].period, clocks[1].period, rtol=1e-4, atol=0, equal_nan=True):
-        return False  # one model, started on two different orbits
-    wiring = sorted((each.pre, each.post, _identity(each)) for each in circuit.synapses)
-
-    def exchanged(name: str) -> str:
-        return re.sub(r"^[12](-[12])?", lambda ends: ends[0].translate(str.maketrans("12", "21")), name)
-
-    return wiring == sorted((3 - pre, 3 - post, kind) for pre, post, kind in wiring) and all(
-        set(map(exchanged, axis.target.names)) == set(axis.target.names) for axis in grid.axes
-    )
+    return np.allclose(clocks[0].period, clocks[1].period, rtol=_SAME_ORBIT, atol=0, equal_nan=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,39 +197,41 @@ class LagReader:
 
     def marks(self, run: Run) -> list[np.ndarray]:
         """When each cell's cycles start. Cell 1's first is the one after that on which a run may be started."""
-        if self not in run.memo:
-            point = self.points[run.element]
-            marks = [mark_times(run, cell, rule) for cell, rule in enumerate(self.rules[point].tolist())]
-            marks[0] = marks[0][marks[0] > 1e-3 * self.periods[point, 0]][: self.cycles + 2]
-            run.memo[self] = marks
-        return run.memo[self]
+        return run.once(self._marks)
+
+    def _marks(self, run: Run) -> list[np.ndarray]:
+        point = self.points[run.element]
+        marks = [mark_times(run, cell, rule) for cell, rule in enumerate(self.rules[point].tolist())]
+        marks[0] = marks[0][marks[0] > SAME_MARK * self.periods[point, 0]][: self.cycles + 2]
+        return marks
 
     def extend(self, run: Run) -> float | None:
         marks, period = self.marks(run), self.periods[self.points[run.element]].max()
         missing = self.cycles + 2 - len(marks[0])
         awaited = marks[:1] if missing else [own for own in marks[1:] if not len(own) or own[-1] < marks[0][-2]]
-        if not awaited or run.time > 10 * _PATIENCE * (self.cycles + 3) * period:
+        if not awaited or run.time > _MOST_SLOWING * (self.cycles + 3) * period:
             return None
         for own in awaited:
-            longest = np.diff(own[-8:]).max(initial=0)
+            longest = np.diff(own[-_RECENT:]).max(initial=0)
             if run.time - (own[-1] if len(own) else 0) > max(_PATIENCE * period, 3 * longest):
                 return None
-        pace = np.diff(marks[0][-8:]).mean() if len(marks[0]) > 1 else period
+        pace = np.diff(marks[0][-_RECENT:]).mean() if len(marks[0]) > 1 else period
         return run.time + (missing + 0.5) * pace
 
-    def measure(self, run: Run) -> dict[str, Any]:
+    def measure(self, run: Run) -> Measures:
         first, *others = self.marks(run)
         lengths = np.diff(first)
         lags = np.full((self.cycles + 1, len(others)), np.nan)
         for column, other in enumerate(others):
             lags[: len(lengths), column] = running_lags(first, other)
-        found: dict[str, Any] = {"lags": lags, "period": lengths[-1] if len(lengths) else math.nan, "_state": run.state}
+        found: Measures = {"lags": lags, "period": lengths[-1] if len(lengths) else math.nan, "_state": run.state}
         found["_last_start"] = first[-1] if len(first) else math.nan
         if self.lengths:
             found["_lengths"] = np.append(lengths, np.full(len(lags) - len(lengths), np.nan))
         if self.charges:
             events = run.onsets() if self.rules[self.points[run.element], 0] < 0 else run.spikes()
             charges = events.states[np.searchsorted(events.times, first), -self.charges :]
-            found["currents"] = np.full((len(lags), self.charges), np.nan)
-            found["currents"][: len(lengths)] = np.diff(charges, axis=0) / lengths[:, None]
+            currents = np.full((len(lags), self.charges), np.nan)
+            currents[: len(lengths)] = np.diff(charges, axis=0) / lengths[:, None]
+            found["currents"] = currents
         return found

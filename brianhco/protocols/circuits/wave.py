@@ -13,37 +13,46 @@ import xarray as xr
 
 from brianhco.analysis.phases import phase_lags, wrapped
 from brianhco.analysis.rhythm.bursts import cycle_starts
-from brianhco.engine.ensemble import Sampling
+from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common import traces
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.orbit import Orbits, find_orbits
-from brianhco.protocols.result import Result
+from brianhco.protocols.common.traces import TracedResult, TracePlan, note_estimates, run_traced
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows
+from brianhco.protocols.tables import Rows, Summary, measure_rows, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NUDGE = 1e-8  # volts, added to every other cell so that the start is not exactly symmetric
-_FEWEST_CYCLES, _MOST_CYCLES = 6, 200
+_FEWEST_CYCLES, _MOST_CYCLES, _TRACED_CYCLES = 6, 200, 3
+_SAME_PERIOD = 0.2  # cells whose last cycles differ by more do not burst one to one
 _STEADY = 2e-5  # the wave has settled once no lag moves by more than this in a cycle
 _MEASURES = ("period", "mean_phase_lag", "phases", "neighbour_lags", "spikes_per_burst", "cell_period", "settled")
 
 
-class WaveResult(Result):
+class WaveResult(TracedResult):
     """The `period` of the wave, and each cell's `phases`: the delay of its burst after the last cell's, in cycles.
 
     `neighbour_lags` and their `mean_phase_lag` are positive for a wave from the rear to the front. `cell_period` is
     that of the first cell alone.
     """
 
-    def _summary(self) -> dict[str, Any]:
-        return {name: self.data[name].values for name in _MEASURES}
+    period: Quantity | None
+    mean_phase_lag: float | None
+    phases: np.ndarray
+    neighbour_lags: np.ndarray
+    spikes_per_burst: np.ndarray
+    cell_period: Quantity
+    settled: bool
+    cell: np.ndarray
+
+    def _summary(self) -> Summary:
+        return values_of(self.data, _MEASURES)
 
     def _rows(self) -> Rows:
         return measure_rows(self.data, _MEASURES)
@@ -84,7 +93,8 @@ class Wave(Protocol[WaveResult]):
         ensemble = activity.ensemble(
             system, 1, values=values, measure=partial(_measure, activity), extend=partial(_extend, activity)
         )
-        outcome = session.run(ensemble, "Running the chain").checked()
+        plan = TracePlan(system.solver.dt, len(system.states), window=_TRACED_CYCLES * period)
+        outcome, traced = run_traced(session, circuit, activity, ensemble, plan, "Running the chain", system.voltages)
         lags, duration = outcome["neighbour_lags"][0], float(outcome.end_time[0])
         if np.isnan(lags).any():
             session.note("There is no wave: not every cell bursts once in each cycle.")
@@ -93,9 +103,8 @@ class Wave(Protocol[WaveResult]):
                 f"The lags were still changing after {duration / period:.0f} cycles; these are the last cycle's."
             )
 
-        shown = min(duration, 3 * period)
-        sampling = Sampling(traces.sample_interval(system, shown, 50_000), duration - shown, system.voltages)
-        data = traces.trace_again(session, circuit, activity, ensemble, duration, sampling) | {
+        note_estimates(circuit, xr.Dataset(traced), session)
+        data = traced | {
             "cell": ("cell", np.arange(1, len(circuit.cells) + 1)),
             "period": ((), outcome["period"][0], {"units": "s"}),
             "mean_phase_lag": ((), lags.mean()),
@@ -122,12 +131,13 @@ def _starts(circuit: Circuit, session: Session) -> tuple[dict[str, float], list[
     return values, orbits
 
 
-def _measure(activity: Activity, run: Run) -> dict[str, Any]:
+def _measure(activity: Activity, run: Run) -> Measures:
     firings = [activity.firing(run, cell) for cell in range(len(activity.cells))]
     starts = [cycle_starts(firing.spikes.times, firing.burst_gap, 0, run.time) for firing in firings]
     periods = np.array([each[-1] - each[-2] if len(each) > 3 else math.nan for each in starts])
     lags = np.full((len(starts) - 1, 2), np.nan)
-    if np.all(np.abs(periods / periods[0] - 1) < 0.2) and all(run.time - each[-1] < 2 * periods[0] for each in starts):
+    in_step = np.all(np.abs(periods / periods[0] - 1) < _SAME_PERIOD)
+    if in_step and all(run.time - each[-1] < 2 * periods[0] for each in starts):
         for pair, (front, rear) in enumerate(itertools.pairwise(starts)):
             history = phase_lags(rear, front)
             lags[pair] = wrapped(np.append([np.nan] * 2, history[np.isfinite(history)])[-2:])

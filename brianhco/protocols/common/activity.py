@@ -3,31 +3,48 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from brianhco.analysis.rhythm.bursts import estimate_burst_gap
 from brianhco.analysis.rhythm.levels import estimate_onset, estimate_threshold, is_fading, spikes_among
-from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES, Rhythm, has_stopped, spiking_rhythm, subthreshold_rhythm
-from brianhco.engine.ensemble import Change, Ensemble, Outcome, Sampling, Watch
+from brianhco.analysis.rhythm.regimes import (
+    MEASURES,
+    REGIMES,
+    Rhythm,
+    has_stopped,
+    measure_unit,
+    spiking_rhythm,
+    subthreshold_rhythm,
+)
+from brianhco.engine.ensemble import Change, Ensemble, Measures, Outcome, Sampling, Watch
 from brianhco.engine.run import Events, Run
 from brianhco.errors import InputError
 from brianhco.model.cell import SpikeSettings
 from brianhco.model.circuit import Circuit, system_of
-from brianhco.model.expressions.units import VOLT, parse_time
+from brianhco.model.expressions.units import VOLT, Amount, Quantity, parse_time
 from brianhco.model.system import System
-from brianhco.protocols.datasets import labels
+from brianhco.protocols.datasets import Variables, labels
+from brianhco.protocols.result import Label, Number, Result
 from brianhco.protocols.session import Session
-
-T = TypeVar("T")
 
 FIRST_STRETCH, LONGEST_RUN = 2.0, 2000.0  # seconds, for a model file that gives no [solver] duration or max_duration
 _LEAST_SPIKE = 0.01  # volts: a smaller oscillation is not spiking when the threshold is estimated
-_UNITS = {"burst_duration": "s", "interburst_interval": "s", "period": "s"}
 RHYTHM_VARIABLES = ("regime", *MEASURES, "settled")
+
+
+class RhythmResult(Result):
+    """A result with the measures of a rhythm."""
+
+    regime: Label
+    spikes_per_burst: Number
+    burst_duration: Quantity | None
+    interburst_interval: Quantity | None
+    period: Quantity | None
+    duty_cycle: Number
 
 
 @dataclass(frozen=True)
@@ -82,13 +99,7 @@ class Activity:
         return watches
 
     def firing(self, run: Run, cell: int = 0) -> Firing:
-        return self._once(self._firing, run, cell)
-
-    def _once(self, work: Callable[[Run, int], T], run: Run, cell: int) -> T:
-        """Keep an answer until the run goes on, for `extend` and several measures ask for the same."""
-        if (work, cell) not in run.memo:
-            run.memo[work, cell] = work(run, cell)
-        return run.memo[work, cell]
+        return run.once(self._firing, cell)
 
     def _firing(self, run: Run, cell: int) -> Firing:
         settings = self.cells[cell]
@@ -120,7 +131,7 @@ class Activity:
         return estimate_onset(spikes[spikes >= run.time / 4], firing.burst_gap, minima.times, minima.values)
 
     def rhythm(self, run: Run, cell: int = 0) -> Rhythm:
-        return self._once(self._rhythm, run, cell)
+        return run.once(self._rhythm, cell)
 
     def _rhythm(self, run: Run, cell: int) -> Rhythm:
         firing, precision = self.firing(run, cell), max(1e-5, 200 * self.tolerance)
@@ -184,29 +195,27 @@ class Activity:
     def later(self, run: Run, more: float) -> float | None:
         return min(run.time + more, self.limit) if self.limit and run.time < self.limit else None
 
-    def measure(self, run: Run) -> dict[str, Any]:
+    def measure(self, run: Run) -> Measures:
         """For each cell: the regime as an index into `REGIMES`, the measures, and whether the rhythm settled."""
         rhythms = [self.rhythm(run, cell) for cell in range(len(self.cells))]
         measures = {name: [getattr(rhythm, name) for rhythm in rhythms] for name in MEASURES}
         regimes = [REGIMES.index(rhythm.regime) if rhythm.regime else math.nan for rhythm in rhythms]
         return {"regime": regimes, **measures, "_settled": [rhythm.settled for rhythm in rhythms]}
 
-    def variables(self, outcome: Outcome, dims: Sequence[str] = (), shape: Sequence[int] = ()) -> dict[str, Any]:
+    def variables(self, outcome: Outcome, dims: Sequence[str] = (), shape: Sequence[int] = ()) -> Variables:
         """What `measure` returned, as variables of a Dataset. A circuit's have the last dimension "cell"."""
         several = len(self.cells) > 1
         dims, shape = (*dims, *["cell"] * several), (*shape, *[len(self.cells)] * several)
 
         def column(name: str) -> np.ndarray:
-            values = outcome[name].reshape(len(outcome.status), -1)
-            return np.broadcast_to(values, (len(values), len(self.cells))).reshape(shape).copy()
+            return outcome.rows(name, len(self.cells)).reshape(shape).copy()
 
-        found: dict[str, Any] = {name: (dims, column(name), {"units": _UNITS.get(name, "1")}) for name in MEASURES}
-        found = {
-            "regime": (dims, labels(column("regime"), REGIMES)),
-            **found,
-            "settled": (dims, column("_settled") == 1),
-        }
-        return found | ({"cell": ("cell", np.arange(1, len(self.cells) + 1))} if several else {})
+        found: Variables = {"regime": (dims, labels(column("regime"), REGIMES))}
+        found |= {name: (dims, column(name), {"units": measure_unit(name)}) for name in MEASURES}
+        found["settled"] = (dims, column("_settled") == 1)
+        if several:
+            found["cell"] = ("cell", np.arange(1, len(self.cells) + 1))
+        return found
 
     def remark(self, outcome: Outcome, session: Session) -> None:
         """Say so if runs were too short to tell the regime, or ended before their rhythm had settled."""
@@ -221,17 +230,16 @@ class Activity:
                 "Spike levels that the model lacks were estimated for each run; --threshold and --burst-gap fix them."
             )
         ending = f"the limit of {self.limit:g} s" if self.limit else f"{self.duration:g} s"
-        for chosen, text in (
-            (unknown, f"too short at {ending} to tell the regime"),
-            (restless.any(axis=1) & ok & ~unknown, f"not settled by {ending}; the measures describe the last cycles"),
-        ):
-            if count := np.count_nonzero(chosen):
-                subject = "The run is" if size == 1 else f"{count:,} of {size:,} runs are"
-                session.note(f"{subject} {text}. A longer duration may decide it.")
+        advice = "A longer duration may decide it."
+        session.note_runs(unknown, f"too short at {ending} to tell the regime. {advice}")
+        session.note_runs(
+            restless.any(axis=1) & ok & ~unknown,
+            f"not settled by {ending}; the measures describe the last cycles. {advice}",
+        )
 
 
 def activity_of(
-    circuit: Circuit, system: System, session: Session, duration: Any = None, transient: Any = None
+    circuit: Circuit, system: System, session: Session, duration: Amount | None = None, transient: Amount | None = None
 ) -> Activity:
     """With no `duration`, runs go on until their rhythm has settled."""
     skipped = None if transient is None else parse_time(transient, "The transient", allow_zero=True)

@@ -3,25 +3,28 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from brianhco.engine.ensemble import STATUSES, Ensemble, Outcome
+from brianhco.engine.ensemble import STATUSES, Ensemble, Measures, Outcome
 from brianhco.engine.run import Run
 from brianhco.engine.running.batch import ELEMENT, END_TIME, LAST_STATE, STATUS
 from brianhco.engine.running.collector import Collector
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, system_of
-from brianhco.protocols.datasets import labels
+from brianhco.protocols.datasets import Variables, labels
 from brianhco.protocols.grid import Grid
 from brianhco.protocols.session import Session
 
+Layout = tuple[tuple[str, ...], tuple[int, ...], Variables]
 DIRECTION = "direction"
+_CARRIED = "_carried_state"
+_VERIFIED_STEPS = 4  # along the axis; each costs a second ensemble
 _DIRECTIONS = {"up": ("up",), "down": ("down",), "both": ("up", "down")}
 
 
-def carried_layout(grid: Grid, carry: str | None) -> tuple[tuple[str, ...], tuple[int, ...], dict[str, Any]]:
+def carried_layout(grid: Grid, carry: str | None) -> Layout:
     """The dimensions, shape and coordinates of what `run_carried` returns: "both" puts "direction" first."""
     if carry is not None and carry not in _DIRECTIONS:
         raise InputError(f'carry must be "up", "down" or "both", not "{carry}".')
@@ -29,7 +32,15 @@ def carried_layout(grid: Grid, carry: str | None) -> tuple[tuple[str, ...], tupl
         raise InputError("Carrying the state needs a parameter to vary.")
     if carry != "both":
         return grid.dims, grid.shape, grid.coords
-    return (DIRECTION, *grid.dims), (2, *grid.shape), {DIRECTION: list(_DIRECTIONS[carry]), **grid.coords}
+    return (DIRECTION, *grid.dims), (2, *grid.shape), {DIRECTION: (DIRECTION, list(_DIRECTIONS[carry])), **grid.coords}
+
+
+def carried_grid(circuit: Circuit, grid: Grid, carry: str | None) -> Layout:
+    """`carried_layout`, after refusing initial values that the carried state would overwrite."""
+    layout = carried_layout(grid, carry)
+    if carry and grid.axes[0].target.names[0] in system_of(circuit).slopes:
+        raise InputError(f"The state is carried along a parameter, and {grid.axes[0].name} is an initial value.")
+    return layout
 
 
 def run_carried(session: Session, ensemble: Ensemble, grid: Grid, carry: str | None, label: str) -> Outcome:
@@ -59,8 +70,8 @@ def run_carried(session: Session, ensemble: Ensemble, grid: Grid, carry: str | N
             part = replace(
                 part, values=values, measure=partial(_with_state, ensemble.measure), seed=ensemble.seed + number
             )
-            outcome = session.run(part, label, verify=number % max(1, len(steps) // 4) == 0, quiet=True)
-            last = np.array(np.broadcast_to(outcome[_CARRIED].reshape(across, -1), state.shape))
+            outcome = session.run(part, label, verify=number % max(1, len(steps) // _VERIFIED_STEPS) == 0, quiet=True)
+            last = outcome.rows(_CARRIED, len(states)).copy()
             state = np.where(outcome.status[:, None] == 0, last, state)
             for failure in outcome.failures:
                 last[failure.element] = list(failure.state.values())
@@ -76,24 +87,11 @@ def run_carried(session: Session, ensemble: Ensemble, grid: Grid, carry: str | N
     return collector.outcome()
 
 
-_CARRIED = "_carried_state"
-
-
-def _with_state(measure: Callable[[Run], Mapping[str, Any]], run: Run) -> dict[str, Any]:
+def _with_state(measure: Callable[[Run], Mapping[str, ArrayLike]], run: Run) -> Measures:
     return {**measure(run), _CARRIED: run.state}
 
 
-def carried_grid(
-    circuit: Circuit, grid: Grid, carry: str | None
-) -> tuple[tuple[str, ...], tuple[int, ...], dict[str, Any]]:
-    """`carried_layout`, after refusing initial values that the carried state would overwrite."""
-    layout = carried_layout(grid, carry)
-    if carry and grid.axes[0].target.names[0] in system_of(circuit).slopes:
-        raise InputError(f"The state is carried along a parameter, and {grid.axes[0].name} is an initial value.")
-    return layout
-
-
-def status_variables(outcome: Outcome, grid: Grid, carry: str | None = None) -> dict[str, Any]:
+def status_variables(outcome: Outcome, grid: Grid, carry: str | None = None) -> Variables:
     """Whether each point of a grid finished, and how far it got."""
     dims, shape, _ = carried_layout(grid, carry)
     return {

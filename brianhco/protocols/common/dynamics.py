@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from brianhco.analysis.rhythm.dynamics import (
     sequence_period,
 )
 from brianhco.analysis.rhythm.regimes import Rhythm, repeat_length
-from brianhco.engine.ensemble import Outcome, Watch
+from brianhco.engine.ensemble import Measures, Outcome, Watch
 from brianhco.engine.run import Run
 from brianhco.protocols.common.activity import Activity, Firing
+from brianhco.protocols.datasets import Variables
 from brianhco.protocols.tables import UNDETERMINED
 
 _PERIODIC = {"tonic": "period-{} spiking", "bursting": "period-{} bursting", "subthreshold": "period-{} oscillation"}
@@ -36,9 +36,11 @@ def dynamics_watch(activity: Activity) -> list[Watch]:
     ]
 
 
-def measure_with_dynamics(activity: Activity, run: Run) -> dict[str, Any]:
+def measure_with_dynamics(activity: Activity, run: Run) -> Measures:
     """`Activity.measure` and each cell's dynamics as a code. The run must have had `dynamics_watch`, or more."""
-    return activity.measure(run) | {"dynamics": [_code(activity, run, cell) for cell in range(len(activity.cells))]}
+    return activity.measure(run) | {
+        "dynamics": [cell_dynamics(activity, run, cell) for cell in range(len(activity.cells))]
+    }
 
 
 def dynamics_names(codes: np.ndarray) -> np.ndarray:
@@ -50,17 +52,16 @@ def dynamics_names(codes: np.ndarray) -> np.ndarray:
 
 def rhythm_variables(
     activity: Activity, outcome: Outcome, dims: Sequence[str] = (), shape: Sequence[int] = ()
-) -> dict[str, Any]:
+) -> Variables:
     """What `measure_with_dynamics` returned, as variables of a Dataset."""
     variables = activity.variables(outcome, dims, shape)
-    own_dims, regimes = variables["regime"]
-    codes = np.broadcast_to(
-        outcome["dynamics"].reshape(len(outcome.status), -1), (len(outcome.status), len(activity.cells))
-    )
-    return variables | {"dynamics": (own_dims, dynamics_names(codes.reshape(regimes.shape)))}
+    own_dims, regimes, *_ = variables["regime"]
+    codes = outcome.rows("dynamics", len(activity.cells)).reshape(np.shape(regimes))
+    return variables | {"dynamics": (own_dims, dynamics_names(codes))}
 
 
-def _code(activity: Activity, run: Run, cell: int) -> float:
+def cell_dynamics(activity: Activity, run: Run, cell: int) -> float:
+    """One cell's dynamics as a code for `dynamics_names`."""
     kind, period = _dynamics(activity, run, cell)
     return math.nan if kind is None else _KINDS.index(kind) + len(_KINDS) * period
 

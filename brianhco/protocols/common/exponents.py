@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from brianhco.analysis.chaos.growth import growth_rates
-from brianhco.engine.ensemble import Ensemble, Outcome, Sampling
+from brianhco.engine.ensemble import Ensemble, Measures, Outcome, Sampling
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.tangent import growth_names, with_tangents
@@ -17,6 +16,8 @@ from brianhco.protocols.session import Session
 LEAST_CYCLES = 10
 _LEAST_TURNS = 200  # maxima that stand in for those cycles where no rhythm can be named
 _SKIPPED = 0.1  # the share of the run that is the transient, unless one is given
+_LEAST_MEASURED = 0.02  # of the run; the number of samples grows as this share shrinks
+_RESTORINGS = 100  # times in a run that the tangent vectors' drift from orthonormality dies away
 _BIAS = 100  # tolerances: the most that the solver adds to the logarithm of the growth in one oscillation
 _STILL = 1e-3  # of its scale: a state that moves less in an eighth of the run is at rest
 
@@ -37,16 +38,16 @@ class Exponents:
     def prepare(self, ensemble: Ensemble) -> Ensemble:
         """The ensemble with tangent vectors, recording what `measure` needs."""
         duration, states = self.activity.duration, ensemble.system.states
-        if self.start > 0.98 * duration:
-            raise InputError("The transient must leave at least 2% of the duration to measure an exponent on.")
+        if self.start > (1 - _LEAST_MEASURED) * duration:
+            raise InputError(
+                f"The transient must leave at least {_LEAST_MEASURED:.0%} of the duration to measure an exponent on."
+            )
+        eighth = math.ceil(self.samples / (1 - self.start / duration) / 8)  # rest is judged on eighths of the run
         return replace(
             ensemble,
-            system=with_tangents(ensemble.system, self.count, 100 / duration),
+            system=with_tangents(ensemble.system, self.count, _RESTORINGS / duration),
             watch=self.activity.watch(extrema=True),
-            sampling=Sampling(
-                duration / math.ceil(self.samples / (1 - self.start / duration) / 8) / 8,
-                names=[*states, *growth_names(self.count)],
-            ),
+            sampling=Sampling(duration / eighth / 8, names=[*states, *growth_names(self.count)]),
         )
 
     def growth(self, run: Run) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +55,7 @@ class Exponents:
         first = np.searchsorted(run.sample_times, self.start * (1 - 1e-12))
         return run.sample_times[first:], run.samples[first:, -self.count :]
 
-    def measure(self, run: Run) -> dict[str, Any]:
+    def measure(self, run: Run) -> Measures:
         """The exponents, largest first, and their errors; NaN if the run is too short for them."""
         if not self._long_enough(run):
             return {"exponents": [math.nan] * self.count, "_errors": [math.nan] * self.count, "_steady": True}
@@ -68,16 +69,14 @@ class Exponents:
         """Say so where there is no estimate, or where it mixes two kinds of motion."""
         size = len(outcome.status)
         short = np.isnan(outcome["exponents"].reshape(size, -1)[:, 0]) & (outcome.status == 0)
-        for chosen, text in (
-            (
-                short,
-                f"too short for an exponent, which needs rest or {LEAST_CYCLES} cycles after the transient",
-            ),
-            (outcome["_steady"] == 0, "not steady: the growth rate differs between the two halves that were measured"),
-        ):
-            if count := np.count_nonzero(chosen):
-                subject = "The run is" if size == 1 else f"{count:,} of {size:,} runs are"
-                session.note(f"{subject} {text}. Give a longer duration.")
+        advice = "Give a longer duration."
+        session.note_runs(
+            short, f"too short for an exponent, which needs rest or {LEAST_CYCLES} cycles after the transient. {advice}"
+        )
+        session.note_runs(
+            outcome["_steady"] == 0,
+            f"not steady: the growth rate differs between the two halves that were measured. {advice}",
+        )
 
     def _long_enough(self, run: Run) -> bool:
         if self.activity.drift(run)[1] < _STILL and not any(

@@ -5,22 +5,27 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from brianhco.engine.ensemble import Ensemble, Sampling, Watch
+from brianhco.engine.ensemble import Ensemble, Measures, Sampling, Watch
 from brianhco.engine.methods.stepping import NEVER
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.protocols.common.orbit import Orbits, find_orbits
+from brianhco.protocols.datasets import Variables
 from brianhco.protocols.session import Session
 
 # A rule says what starts a cycle. One of 0 or more is a pause: the first spike after so many seconds without one.
 EVERY_ONSET = -1.0  # each rise through the onset level
 LAST_ONSET = -2.0  # the last such rise before a spike: inhibition or noise can turn the voltage back
 _CYCLES = 6  # are run to find the state at the start of one
+FINE_TOLERANCE = 1e-10  # for runs whose phases are compared over many cycles
+SAME_MARK = 1e-3  # of a period: a mark this soon after the one that a run starts on is that one again
+_TONIC_PAUSE = 0.01  # of the period: short enough that every tonic spike starts a cycle
+_SAME_PERIOD = 0.02  # a cycle further than this from the rhythm's mean period is one of unequal cycles
+_SAMPLES_PER_SPIKE, _FEWEST_SAMPLES, _MOST_SAMPLES = 60, 1000, 20_000  # in the trace of one cycle
 
 
 def mark_times(run: Run, cell: int, rule: float) -> np.ndarray:
@@ -78,26 +83,23 @@ def find_clock(
         distinct, rows = np.unique(np.column_stack(list(values.values())), axis=0, return_inverse=True)
         rows, own = rows.ravel(), dict(zip(values, distinct.T))
     orbits = find_orbits(session, cell, own, int(rows.max()) + 1)
-    spiking, tonic = orbits.periodic, orbits.regime == "tonic"
-    oscillating = (spiking | (orbits.regime == "subthreshold")) & np.isfinite(orbits.period)
-    threshold = np.where(spiking, orbits.threshold, np.nan)
-    level = orbits.onset_level.copy()
-    if cell.spikes.onset is None or by_spikes:
-        level = np.where(spiking, np.where(tonic, threshold, level), (orbits.lowest + orbits.highest) / 2)
-        level[spiking & by_spikes] = np.nan
-    pause = np.where(tonic, 0.01 * orbits.period, orbits.burst_gap)
-    rule = np.where(np.isnan(level), pause, np.where(spiking, LAST_ONSET, EVERY_ONSET))
+    oscillating = (orbits.periodic | (orbits.regime == "subthreshold")) & np.isfinite(orbits.period)
+    threshold, level, rule = _markers(orbits, by_spikes)
 
     period, state, counts = np.full(len(rule), np.nan), orbits.state.copy(), np.zeros(len(rule))
     if (chosen := np.flatnonzero(oscillating)).size:
         ensemble = Ensemble(
-            orbits.system, len(chosen), (_CYCLES + 0.5) * orbits.period[chosen], partial(_last_cycle, rule[chosen]),
+            orbits.system,
+            len(chosen),
+            (_CYCLES + 0.5) * orbits.period[chosen],
+            partial(_last_cycle, rule[chosen]),
             {name: each[chosen] for name, each in (own | dict(zip(orbits.system.states, state.T))).items()},
-            [_watch(threshold[chosen], level[chosen])], event_states=True,
-        )  # fmt: skip
-        found = session.run(ensemble, f"Timing {cell.name}", tolerance=1e-10, verify=False).checked()
+            [_watch(threshold[chosen], level[chosen])],
+            event_states=True,
+        )
+        found = session.run(ensemble, f"Timing {cell.name}", tolerance=FINE_TOLERANCE, verify=False).checked()
         period[chosen], state[chosen], counts[chosen] = found["period"], found["state"], found["count"]
-    period[~(np.abs(period / orbits.period - 1) < 0.02) | (np.abs(counts - _CYCLES) > 1)] = np.nan
+    period[~(np.abs(period / orbits.period - 1) < _SAME_PERIOD) | (np.abs(counts - _CYCLES) > 1)] = np.nan
 
     if (bad := np.isnan(period)).any():
         first = int(np.argmax(bad))
@@ -116,15 +118,35 @@ def find_clock(
     return Clock(anchored, rows, period[rows], rule[rows], level[rows], threshold[rows])
 
 
-def trace_cycle(session: Session, clock: Clock) -> dict[str, Any]:
+def _markers(orbits: Orbits, by_spikes: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The spike threshold, the onset level and the rule that mark the cycles at each point."""
+    spiking, tonic = orbits.periodic, orbits.regime == "tonic"
+    threshold = np.where(spiking, orbits.threshold, np.nan)
+    level = orbits.onset_level.copy()
+    if orbits.cell.spikes.onset is None or by_spikes:
+        level = np.where(spiking, np.where(tonic, threshold, level), (orbits.lowest + orbits.highest) / 2)
+        level[spiking & by_spikes] = np.nan
+    pause = np.where(tonic, _TONIC_PAUSE * orbits.period, orbits.burst_gap)
+    rule = np.where(np.isnan(level), pause, np.where(spiking, LAST_ONSET, EVERY_ONSET))
+    return threshold, level, rule
+
+
+def trace_cycle(session: Session, clock: Clock) -> Variables:
     """Dataset variables for one cycle of the cell at the first point: its voltage, and the phases of its spikes."""
     orbits, period = clock.orbits, float(clock.period[0])
     system, unit = orbits.system, orbits.cell.voltage_unit
-    samples = int(min(max(1000, 60 * np.nan_to_num(orbits.spikes_per_burst[0])), 20_000))
+    samples = int(
+        np.clip(_SAMPLES_PER_SPIKE * np.nan_to_num(orbits.spikes_per_burst[0]), _FEWEST_SAMPLES, _MOST_SAMPLES)
+    )
     ensemble = Ensemble(
-        system, 1, period, _cycle, dict(zip(system.states, orbits.state[0].tolist())), [clock.watch(np.zeros(1, int))],
+        system,
+        1,
+        period,
+        _cycle,
+        dict(zip(system.states, orbits.state[0].tolist())),
+        [clock.watch(np.zeros(1, int))],
         sampling=Sampling(period / samples, names=system.voltages),
-    )  # fmt: skip
+    )
     found = session.run(ensemble, "Tracing one cycle", verify=False).checked()
     return {
         "cycle_phase": ("cycle_phase", found["times"][0] / period),
@@ -133,7 +155,7 @@ def trace_cycle(session: Session, clock: Clock) -> dict[str, Any]:
     }
 
 
-def _cycle(run: Run) -> dict[str, Any]:
+def _cycle(run: Run) -> Measures:
     return {"times": run.sample_times, "voltage": run.samples[:, 0], "spikes": run.spikes().times}
 
 
@@ -141,7 +163,7 @@ def _watch(threshold: np.ndarray, level: np.ndarray) -> Watch:
     return Watch(np.nan_to_num(threshold, nan=NEVER), np.nan_to_num(level, nan=NEVER))
 
 
-def _last_cycle(rules: np.ndarray, run: Run) -> dict[str, Any]:
+def _last_cycle(rules: np.ndarray, run: Run) -> Measures:
     rule = rules[run.element]
     marks, events = mark_times(run, 0, rule), run.onsets() if rule < 0 else run.spikes()
     if len(marks) < 2:

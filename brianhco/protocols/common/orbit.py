@@ -6,13 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from brianhco.analysis.rhythm.bursts import find_bursts
 from brianhco.analysis.rhythm.regimes import REGIMES
-from brianhco.engine.ensemble import Ensemble, PerElement
+from brianhco.engine.ensemble import Ensemble, Measures, PerElement
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
@@ -95,23 +95,25 @@ def find_orbits(
     system, values = system_of(cell), dict(values or {})
     activity = activity_of(as_circuit(cell), system, session)
     ensemble = activity.ensemble(
-        system, size, values=values, watch=activity.watch(extrema=True), event_states=True,
+        system,
+        size,
+        values=values,
+        watch=activity.watch(extrema=True),
+        event_states=True,
         measure=partial(_measure, activity, anchor),
-    )  # fmt: skip
-    outcome = session.run(ensemble, f"Settling {cell.name}", verify=False)
-    if len(outcome.failures) == size:
-        outcome.checked()
+    )
+    outcome = session.run(ensemble, f"Settling {cell.name}", verify=False).checked_any()
     regime, settled, period, spikes, *levels = outcome["summary"].T
     return Orbits(
         cell, system, values, labels(regime, REGIMES), settled == 1, period, spikes, outcome["state"], *levels
     )
 
 
-def _final_state(run: Run) -> dict[str, Any]:
+def _final_state(run: Run) -> Measures:
     return {"state": run.state}
 
 
-def _measure(activity: Activity, anchor: Anchor, run: Run) -> dict[str, Any]:
+def _measure(activity: Activity, anchor: Anchor, run: Run) -> Measures:
     rhythm, firing, minima, maxima = activity.rhythm(run), activity.firing(run), run.minima(), run.maxima()
     spikes, state = firing.spikes, run.state
     if rhythm.regime in ("tonic", "bursting"):

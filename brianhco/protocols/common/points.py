@@ -1,54 +1,73 @@
 """Get back the model at one point of a result, and the state from which that point started."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from brianhco.engine.ensemble import Outcome
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
-from brianhco.model.expressions.units import Value
+from brianhco.model.circuit import Circuit, as_circuit, resolve, started_at, system_of, unit_of
+from brianhco.model.expressions.units import Quantity, Value
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.common.activity import RHYTHM_VARIABLES
 from brianhco.protocols.common.carry import DIRECTION
 from brianhco.protocols.common.traces import short_name
+from brianhco.protocols.datasets import Variables, texts
+from brianhco.protocols.grid import Vary
 from brianhco.protocols.result import Result
 from brianhco.protocols.settings import stored_class
 
 START = "_start"  # the measure that holds a run's first state
 STATE_NAMES = ("start_state", "variable", "state_units")  # what `state_variables` may add to a Dataset
+# A varied name that is one of these gets another on its axis.
+RESERVED = (
+    *RHYTHM_VARIABLES,
+    *STATE_NAMES,
+    DIRECTION,
+    "lyapunov",
+    "lyapunov_error",
+    "dynamics",
+    "status",
+    "end_time",
+    "cell",
+)
 
 
-def state_variables(circuit: Circuit, name: str, dims: Sequence[str], states: np.ndarray) -> dict[str, Any]:
+class GridResult(Result):
+    """A result that may hold a run for each point of a grid."""
+
+    status: np.ndarray
+    end_time: Quantity
+    # Only where the state was carried from point to point
+    direction: np.ndarray
+    start_state: np.ndarray
+    variable: np.ndarray
+    state_units: np.ndarray
+
+
+def state_variables(circuit: Circuit, name: str, dims: Sequence[str], states: np.ndarray) -> Variables:
     """Dataset variables for states in SI units, each stored in the unit that the model file writes it in."""
     names = system_of(circuit).states
     units = [unit_of(circuit, each) for each in names]
     return {
         name: ((*dims, "variable"), states / np.array([unit.factor for unit in units])),
-        "variable": ("variable", np.array([short_name(circuit, each) for each in names], dtype=object)),
-        "state_units": ("variable", np.array([unit.name for unit in units], dtype=object)),
+        "variable": ("variable", texts([short_name(circuit, each) for each in names])),
+        "state_units": ("variable", texts([unit.name for unit in units])),
     }
 
 
-def start_variables(circuit: Circuit, outcome: Outcome, dims: Sequence[str], shape: Sequence[int]) -> dict[str, Any]:
+def start_variables(circuit: Circuit, outcome: Outcome, dims: Sequence[str], shape: Sequence[int]) -> Variables:
     """`start_state`, for runs that each began where another ended."""
     count = len(system_of(circuit).states)
-    starts = np.broadcast_to(outcome[START].reshape(len(outcome.status), -1), (len(outcome.status), count))
+    starts = outcome.rows(START, count)
     return state_variables(circuit, "start_state", dims, starts.reshape(*shape, count))
 
 
-def started_at(model: Cell | Circuit, state: np.ndarray) -> Any:
-    """The model with a whole initial state as `state_variables` stores it."""
-    circuit = as_circuit(model)
-    units = {name: unit_of(circuit, name) for name in system_of(circuit).states}
-    values = {name: Value(float(bare) * unit.factor, unit) for (name, unit), bare in zip(units.items(), state)}
-    parts: list[Any] = [*circuit.cells, *circuit.synapses]
-    parts = [
-        part.with_initial({own: values[names[own]] for own in part.initial})
-        for part, names in zip(parts, circuit._wiring.names)
-    ]
-    return parts[0] if isinstance(model, Cell) else Circuit(parts[: len(circuit.cells)], parts[len(circuit.cells) :])
+def with_stored_state(circuit: Circuit, state: np.ndarray) -> Circuit:
+    """The circuit with a whole initial state as `state_variables` stores it."""
+    names = system_of(circuit).states
+    return started_at(circuit, {name: float(bare) * unit_of(circuit, name).factor for name, bare in zip(names, state)})
 
 
 def grid_dims(data: xr.Dataset) -> list[str]:
@@ -68,7 +87,7 @@ def nearest_point(data: xr.Dataset, x: float, y: float) -> xr.Dataset:
     )
 
 
-def model_at(model: Cell | Circuit, vary: Mapping[str, Any], dims: Sequence[str], point: xr.Dataset) -> Any:
+def model_at(model: Cell | Circuit, vary: Vary, dims: Sequence[str], point: xr.Dataset) -> Cell | Circuit:
     """The model as it was run at one point of a grid."""
     circuit = as_circuit(model)
     for name, dim in zip(vary, dims):
@@ -76,7 +95,7 @@ def model_at(model: Cell | Circuit, vary: Mapping[str, Any], dims: Sequence[str]
         change = circuit.with_initial if target.names[0] in system_of(circuit).slopes else circuit.with_parameters
         circuit = change({name: Value(float(point[dim]) * target.unit.factor, target.unit)})
     if "start_state" in point and np.isfinite(point["start_state"]).all():
-        circuit = started_at(circuit, point["start_state"].values)
+        circuit = with_stored_state(circuit, point["start_state"].values)
     return circuit.cells[0] if isinstance(model, Cell) else circuit
 
 

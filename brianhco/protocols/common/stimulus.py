@@ -4,12 +4,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from brianhco.engine.ensemble import Change
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, stimulus_target, system_of
-from brianhco.model.expressions.units import parse_count, parse_time, parse_value
+from brianhco.model.expressions.units import Amount, parse_count, parse_time, parse_value
 from brianhco.model.system import System
 from brianhco.protocols.settings import storable
 
@@ -25,13 +24,13 @@ class Pulse:
     Without a `width` it is a step that stays on. With a `count` it is a train, one pulse every `interval`.
     """
 
-    amplitude: Any
-    start: Any
-    width: Any = None
+    amplitude: Amount
+    start: Amount
+    width: Amount | None = None
     _: KW_ONLY
     cell: int = 1
     count: int = 1
-    interval: Any = None
+    interval: Amount | None = None
 
 
 def stimulus_changes(circuit: Circuit, pulses: Sequence[Pulse]) -> list[Change]:
@@ -60,7 +59,7 @@ def stimulus_changes(circuit: Circuit, pulses: Sequence[Pulse]) -> list[Change]:
     return changes
 
 
-def noisy_system(circuit: Circuit, noise: Any, seed: int) -> System:
+def noisy_system(circuit: Circuit, noise: Amount | None, seed: int) -> System:
     """The circuit's system, with an independent white current noise in every cell unless `noise` is `None` or zero."""
     parse_count(seed, "The seed", 0)
     if noise is None:
@@ -70,6 +69,6 @@ def noisy_system(circuit: Circuit, noise: Any, seed: int) -> System:
     if min(strengths) < 0:
         raise InputError(f"The noise is a standard deviation and cannot be negative ({noise}).")
     system = system_of(circuit)
-    return (
-        system.with_noise([strength * math.sqrt(NOISE_WINDOW) for strength in strengths]) if any(strengths) else system
-    )
+    if not any(strengths):
+        return system
+    return system.with_noise([strength * math.sqrt(NOISE_WINDOW) for strength in strengths])

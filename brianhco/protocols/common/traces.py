@@ -1,33 +1,161 @@
-"""Evenly sampled traces: choosing their spacing, and their place in a Dataset."""
+"""One run with its traces: their spacing, keeping them however long the run goes on, and their place in a Dataset."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from brianhco.engine.ensemble import Ensemble, Sampling
+from brianhco.engine.ensemble import Change, Ensemble, Measures, Outcome, Sampling
 from brianhco.engine.run import Run
 from brianhco.errors import InputError, suggest
 from brianhco.model.circuit import Circuit, unit_of
-from brianhco.model.expressions.units import parse_unit, to_quantity
+from brianhco.model.expressions.units import Quantity, parse_unit, to_quantity
 from brianhco.model.system import System
-from brianhco.protocols.common.activity import Activity
+from brianhco.protocols.common.activity import RHYTHM_VARIABLES, Activity
+from brianhco.protocols.common.monitors import SpikeMonitor, StateMonitor
+from brianhco.protocols.datasets import Variables, texts
+from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import measure_rows
+from brianhco.protocols.tables import Summary, measure_rows, values_of
+from brianhco.resources import require_memory
 
 LEVELS = ("threshold", "burst_gap", "onset_level")
+_FEWEST_SAMPLES, _USUAL_SAMPLES, _MOST_SAMPLES = 5000, 50_000, 200_000  # of a trace whose spacing is left open
+_MANY_COLUMNS = 12  # from here on a trace gets half as many, to keep result files small
+_STEPS_PER_SAMPLE = 10  # a step that integrates a spike is far finer than one that draws it
+_COPIES = 3  # of the samples that exist at once
+_ROUNDING = 1e-9  # so that a spacing that is round already stays as it is
 
 
-def sample_interval(system: System, duration: float, most: int = 200_000) -> float:
-    """A round spacing that resolves the spikes, unless that would take more than about `most` samples."""
-    fine = min(duration / 5000, 10 * system.solver.dt if system.solver.dt else duration / 50_000)
-    wanted = max(fine, duration / most)
-    decade = 10.0 ** math.floor(math.log10(wanted) + 1e-9)
-    return decade * max(step for step in (1, 2, 5) if step * decade <= wanted * (1 + 1e-9))
+class TracedResult(Result):
+    """A result that may hold one run's traces and spikes."""
+
+    time: Quantity
+    variable: np.ndarray
+    traces: np.ndarray
+    trace_units: np.ndarray
+    is_voltage: np.ndarray
+    spike_times: Quantity
+    spike_peaks: Quantity
+    threshold: Quantity | None
+    burst_gap: Quantity | None
+    onset_level: Quantity | None
+
+    def trace(self, name: str) -> Quantity:
+        """The values of a variable at the times `time`: "V" for a cell, "2.V" in a circuit."""
+        known = [str(each) for each in self._one_run["variable"].values]
+        if name not in known:
+            raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
+        chosen = self.data.sel(variable=name)
+        return to_quantity(chosen["traces"].values, parse_unit(str(chosen["trace_units"].values)))
+
+    @property
+    def spike_monitor(self) -> SpikeMonitor:
+        """The spikes' peaks, as from Brian2's `SpikeMonitor`: `t`, `i`, `count`, `num_spikes`, `spike_trains()`."""
+        return SpikeMonitor(self._one_run)
+
+    @property
+    def state_monitor(self) -> StateMonitor:
+        """The traces, read as from Brian2's `StateMonitor`: `t`, and `V[k]` for cell k from 0."""
+        return StateMonitor(self._one_run)
+
+    @property
+    def _one_run(self) -> xr.Dataset:
+        if "traces" not in self.data:
+            raise InputError("A sweep keeps no traces; run one of its points on its own.")
+        return self.data
+
+
+@dataclass(frozen=True)
+class TracePlan:
+    """How a run is sampled, given where it ends."""
+
+    dt: float | None  # the model's own fixed step, which tells how brief its spikes are
+    columns: int
+    every: float | None = None  # the user's own spacing
+    window: float = math.inf  # only so many seconds at the end are kept
+
+    def spacing(self, end: float) -> float:
+        """A round spacing that resolves the spikes, unless that would take more than the most samples."""
+        if self.every:
+            return self.every
+        digit, decade = self._round_spacing(end)
+        return digit * decade
+
+    def sampling(self, end: float) -> Sampling:
+        return self._sampling(self.spacing(end), end)
+
+    def thinnable(self, end: float) -> Sampling:
+        """For a run that may go on: a spacing that divides every later one, as 1 and 5 do and 2 does not."""
+        digit, decade = self._round_spacing(end)
+        return self._sampling(self.every or (1 if digit == 2 else digit) * decade, end)
+
+    def size(self, end: float) -> tuple[float, str]:
+        """The bytes that the trace takes on its way into a result, and its name in a refusal."""
+        count = min(end, self.window) / self.spacing(end)
+        return 8 * _COPIES * self.columns * count, f"A trace of {count:,.0f} samples"
+
+    def _sampling(self, every: float, end: float) -> Sampling:
+        require_memory(*self.size(end))
+        return Sampling(every, every * math.floor(max(end - self.window, 0) / every))
+
+    @property
+    def _most(self) -> int:
+        if self.window < math.inf:
+            return _USUAL_SAMPLES
+        return _MOST_SAMPLES if self.columns < _MANY_COLUMNS else _MOST_SAMPLES // 2
+
+    def _round_spacing(self, end: float) -> tuple[int, float]:
+        span = min(end, self.window)
+        fine = min(span / _FEWEST_SAMPLES, _STEPS_PER_SAMPLE * self.dt if self.dt else span / _USUAL_SAMPLES)
+        wanted = max(fine, span / self._most)
+        decade = 10.0 ** math.floor(math.log10(wanted) + _ROUNDING)
+        return max(digit for digit in (1, 2, 5) if digit * decade <= wanted * (1 + _ROUNDING)), decade
+
+
+def run_traced(
+    session: Session,
+    circuit: Circuit,
+    activity: Activity,
+    ensemble: Ensemble,
+    plan: TracePlan,
+    label: str,
+    names: Sequence[str] | None = None,
+) -> tuple[Outcome, Variables]:
+    """Run an ensemble of one. Returns its outcome, and its spikes and the traces of `names` or else of its states."""
+    system, first_end = ensemble.system, float(np.max(ensemble.duration))
+    session.reserve(*plan.size(first_end))
+    traced = replace(ensemble, measure=partial(_with_trace, ensemble.measure, activity))
+    if ensemble.extend:
+        traced = replace(traced, sampling=plan.thinnable(first_end), resample=plan.thinnable)
+    else:
+        traced = replace(traced, sampling=plan.sampling(first_end))
+    outcome = session.run(traced, label).checked()
+
+    end = float(outcome.end_time[0])
+    stride = int(np.rint(plan.spacing(end) / plan.thinnable(end).every)) if ensemble.extend else 1
+    times, states = outcome["_times"][0, ::stride], outcome["_samples"][0, ::stride]
+    names = names or system.states
+    columns = system.evaluate(names, states, times, **_stimuli(system, ensemble.changes, times))
+    return outcome, trace_variables(circuit, system, names, times, columns) | spike_variables(circuit, outcome.measures)
+
+
+def _stimuli(system: System, changes: Sequence[Change], times: np.ndarray) -> dict[str, np.ndarray]:
+    """Each changing parameter at the sample times."""
+    levels = {}
+    for name in {change.name for change in changes}:
+        own = [(np.max(change.time), np.max(change.value)) for change in changes if change.name == name]
+        edges, values = np.array(own).T
+        levels[name] = np.append(system.parameters[name], values)[np.searchsorted(edges, times, side="right")]
+    return levels
+
+
+def measure_samples(run: Run) -> Measures:
+    return {"times": run.sample_times, "samples": run.samples}
 
 
 def short_name(circuit: Circuit, qualified: str) -> str:
@@ -48,44 +176,20 @@ def qualified_name(circuit: Circuit, system: System, name: str) -> str:
 
 def trace_variables(
     circuit: Circuit, system: System, names: Sequence[str], times: np.ndarray, columns: np.ndarray
-) -> dict[str, Any]:
+) -> Variables:
     """Dataset variables for traces in SI units, each stored in the unit that the model file writes it in."""
     units = [unit_of(circuit, name) for name in names]
     return {
         "time": ("time", times, {"units": "s"}),
-        "variable": ("variable", np.array([short_name(circuit, name) for name in names], dtype=object)),
+        "variable": ("variable", texts([short_name(circuit, name) for name in names])),
         "traces": (("variable", "time"), columns.T / np.array([[unit.factor] for unit in units])),
-        "trace_units": ("variable", np.array([unit.name for unit in units], dtype=object)),
+        "trace_units": ("variable", texts([unit.name for unit in units])),
         "is_voltage": ("variable", np.array([name in system.voltages for name in names])),
     }
 
 
-def stored_trace(data: xr.Dataset, name: str) -> Any:
-    """One of a Dataset's traces, as a Brian2 quantity."""
-    known = [str(each) for each in data["variable"].values]
-    if name not in known:
-        raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
-    chosen = data.sel(variable=name)
-    return to_quantity(chosen["traces"].values, parse_unit(str(chosen["trace_units"].values)))
-
-
-def trace_again(
-    session: Session, circuit: Circuit, activity: Activity, ensemble: Ensemble, duration: float, sampling: Sampling
-) -> dict[str, Any]:
-    """Repeat an ensemble of one run, now that its length is known, for its traces and spikes."""
-    again = replace(
-        ensemble, duration=duration, extend=None, sampling=sampling, measure=partial(measure_trace, activity)
-    )
-    found = session.run(again, "Tracing", verify=False).checked()
-    names = sampling.names or ensemble.system.states
-    sampled = trace_variables(circuit, ensemble.system, names, found["_times"][0], found["_samples"][0])
-    spikes = spike_variables(circuit, found.measures)
-    note_estimates(circuit, xr.Dataset(spikes), session)
-    return sampled | spikes
-
-
-def measure_trace(activity: Activity, run: Run) -> dict[str, Any]:
-    """The samples, and every cell's spikes and levels for `spike_variables`."""
+def _with_trace(measure: Callable[[Run], Mapping[str, ArrayLike]], activity: Activity, run: Run) -> Measures:
+    """The measures with the samples, and every cell's spikes and levels for `spike_variables`."""
     firings = [activity.firing(run, cell) for cell in range(len(activity.cells))]
     spikes = np.full((2, len(firings), max(len(firing.spikes) for firing in firings)), np.nan)
     for cell, firing in enumerate(firings):
@@ -94,11 +198,11 @@ def measure_trace(activity: Activity, run: Run) -> dict[str, Any]:
         (firing.threshold, firing.burst_gap, activity.onset_level(run, cell)) for cell, firing in enumerate(firings)
     ]
     sampled = {"_times": run.sample_times, "_samples": run.samples}
-    return {"spike_times": spikes[0], "_spike_peaks": spikes[1], "_levels": levels, **sampled}
+    return {**measure(run), "spike_times": spikes[0], "_spike_peaks": spikes[1], "_levels": levels, **sampled}
 
 
-def spike_variables(circuit: Circuit, measures: Any) -> dict[str, Any]:
-    """Dataset variables from `measure_trace` of the first run. Voltages are in the unit of the first cell's."""
+def spike_variables(circuit: Circuit, measures: Mapping[str, np.ndarray]) -> Variables:
+    """Dataset variables from `_with_trace` of the first run. Voltages are in the unit of the first cell's."""
     unit = circuit.cells[0].voltage_unit
     scale = np.array([cell.volts / circuit.cells[0].volts for cell in circuit.cells]) / unit.factor
     threshold, gap, onset = measures["_levels"][0].T
@@ -130,3 +234,11 @@ def note_estimates(circuit: Circuit, data: xr.Dataset, session: Session) -> None
         if estimates := ", ".join(" ".join(row) for row in measure_rows(found, names)):
             owner = f"cell {number}'s" if len(circuit.cells) > 1 else "the"
             session.note(f"Estimated from {owner} trace: {estimates}. Override with --threshold, --burst-gap, --onset.")
+
+
+def cell_summaries(data: xr.Dataset) -> list[Summary]:
+    """Each cell's rhythm, levels and spike times in one run."""
+    names = [name for name in (*RHYTHM_VARIABLES, "dynamics", *LEVELS) if name in data]
+    return [
+        values_of(cell, names) | {"spike_times": cell["spike_times"].dropna("spike").values} for cell in each_cell(data)
+    ]

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from brianhco.analysis.phases import circular_mean
-from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES, Rhythm
+from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES, Rhythm, measure_unit
 from brianhco.analysis.rhythm.trains import Train, make_train
 from brianhco.analysis.signals.sampling import bridge_gaps, outline, read_clock, stretches_of, times_at
 from brianhco.errors import InputError
 from brianhco.io.recordings.table import Column
-from brianhco.model.expressions.units import ONE, parse_unit, parse_value
-from brianhco.protocols.datasets import labels
+from brianhco.model.expressions.units import ONE, Amount, parse_unit, parse_value
+from brianhco.protocols.datasets import Variable, Variables, labels, padded
 
 MOST_KEPT = 1_000_000  # samples of each trace in a result; a longer trace is kept as an outline
 _MOST_RESAMPLED = 20_000_000
@@ -58,7 +57,7 @@ def even_traces(times: np.ndarray, columns: Sequence[Column], note: Note) -> tup
 
 @dataclass(frozen=True)
 class Detector:
-    threshold: Any
+    threshold: Amount | None
     widest: float | None
     invert: bool
     bridge: float
@@ -150,7 +149,7 @@ def rhythm_of(found: Found, train: Train, note: Note) -> Rhythm:
 
 def measure_variables(
     found: Sequence[Found], start: float, end: float, burst_gap: float | None, note: Note
-) -> dict[str, Any]:
+) -> Variables:
     trains = [make_train(each.spikes, each.spans, burst_gap) for each in found]
     rhythms = [rhythm_of(each, train, note) for each, train in zip(found, trains)]
     cycles, bursts = [train.cycles for train in trains], [train.bursts * train.is_bursting for train in trains]
@@ -162,7 +161,10 @@ def measure_variables(
     return {
         "channel": ("channel", np.array([each.name for each in found], dtype=object)),
         "regime": ("channel", labels(codes, REGIMES)),
-        **{name: ("channel", [getattr(each, name) for each in rhythms], {"units": _unit(name)}) for name in MEASURES},
+        **{
+            name: ("channel", [getattr(each, name) for each in rhythms], {"units": measure_unit(name)})
+            for name in MEASURES
+        },
         "burst_gap": ("channel", [t.burst_gap if t.burst_gap < math.inf else math.nan for t in trains], seconds),
         "threshold": ("channel", [each.threshold for each in found]),
         "least_height": ("channel", [each.least_height for each in found]),
@@ -187,7 +189,7 @@ def measure_variables(
     }
 
 
-def trace_variables(times: np.ndarray, step: float, columns: Sequence[Column]) -> dict[str, Any]:
+def trace_variables(times: np.ndarray, step: float, columns: Sequence[Column]) -> Variables:
     outlines = [outline(times, column.values, MOST_KEPT) for column in columns]
     return {
         "time": ("time", outlines[0][0], {"units": "s"}),
@@ -198,12 +200,5 @@ def trace_variables(times: np.ndarray, step: float, columns: Sequence[Column]) -
     }
 
 
-def _unit(measure: str) -> str:
-    return "1" if measure in ("spikes_per_burst", "duty_cycle") else "s"
-
-
-def _padded(dimension: str, rows: Sequence[np.ndarray], unit: str = "1") -> tuple[Any, ...]:
-    table = np.full((len(rows), max(map(len, rows))), np.nan)
-    for row, values in zip(table, rows):
-        row[: len(values)] = values
-    return ("channel", dimension), table, {"units": unit}
+def _padded(dimension: str, rows: Sequence[np.ndarray], unit: str = "1") -> Variable:
+    return ("channel", dimension), padded(rows), {"units": unit}

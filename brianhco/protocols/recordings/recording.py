@@ -18,24 +18,53 @@ from brianhco.io.recordings.arrays import array_table
 from brianhco.io.recordings.channels import Channels, Reading
 from brianhco.io.recordings.reading import read_table
 from brianhco.io.recordings.table import seconds_in
-from brianhco.model.expressions.units import parse_time, parse_unit, parse_value
+from brianhco.model.expressions.units import Amount, Quantity, parse_time, parse_unit, parse_value
 from brianhco.protocols.base import Protocol
+from brianhco.protocols.common.activity import RhythmResult
 from brianhco.protocols.recordings import recorded_channels as recorded
 from brianhco.protocols.recordings.held_arrays import HeldArrays, hold
-from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows, show
+from brianhco.protocols.tables import Rows, Summary, measure_rows, show, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class RecordingResult(Result):
+class RecordingResult(RhythmResult):
     """The measures of `Simulation` with an entry for each `channel`, and each cycle's own in `cycle_period` and so on.
 
     `phase_lags` has a row for each channel after the first, and a column for each of the first one's cycles.
     `plot(start=..., end=...)` shows a part of the record.
     """
+
+    channel: np.ndarray
+    burst_gap: Quantity
+    threshold: np.ndarray
+    least_height: np.ndarray
+    spike_times: Quantity
+    spike_peaks: np.ndarray
+    burst_start: Quantity
+    burst_end: Quantity
+    cycle_start: Quantity
+    cycle_spikes: np.ndarray
+    cycle_burst_duration: Quantity
+    cycle_interburst_interval: Quantity
+    cycle_period: Quantity
+    cycle_duty_cycle: np.ndarray
+    cycle_phase: np.ndarray
+    phase_lags: np.ndarray
+    lag_times: Quantity
+    mean_phase_lags: np.ndarray
+    gap_start: Quantity
+    gap_end: Quantity
+    start: Quantity
+    end: Quantity
+    # Only of sampled traces
+    time: Quantity
+    traces: np.ndarray
+    trace_units: np.ndarray
+    is_outline: bool
+    rate: Quantity
 
     def save_csv(self, path: PathLike) -> None:
         """Write a tidy table with a row for each cycle of each channel."""
@@ -45,7 +74,7 @@ class RecordingResult(Result):
         """Write a tidy table with a row for each spike."""
         export.write_spikes(self.data, path)
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         channels = [
             {
                 "name": channel["channel"].item(),
@@ -59,7 +88,7 @@ class RecordingResult(Result):
             }
             for channel in (self.data.isel(channel=index) for index in range(self.data.sizes["channel"]))
         ]
-        lags = {name: self.data[name].values for name in ("phase_lags", "lag_times", "mean_phase_lags")}
+        lags = values_of(self.data, ("phase_lags", "lag_times", "mean_phase_lags"))
         rate = self.data["rate"].values if "rate" in self.data else None
         return {"channels": channels, **lags, "rate": rate, "duration": (self.data["end"] - self.data["start"]).values}
 
@@ -95,17 +124,17 @@ class Recording(Protocol[RecordingResult]):
     - `decimal`: "." or ",", where a text file leaves it open.
     """
 
-    source: Any
+    source: Any  # any kind of array or table
     _: KW_ONLY
-    rate: Any = None
+    rate: Amount | None = None
     time_unit: str | None = None
     channels: str | Sequence[str | int] = ()
     spike_times: bool = False
-    threshold: Any = None
-    spike_width: Any = None
+    threshold: Amount | None = None
+    spike_width: Amount | None = None
     invert: bool = False
-    burst_gap: Any = None
-    bridge: Any = None
+    burst_gap: Amount | None = None
+    bridge: Amount | None = None
     decimal: str | None = None
 
     result_type = RecordingResult

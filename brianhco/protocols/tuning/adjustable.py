@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Target, resolve
-from brianhco.model.expressions.units import VOLT, parse_value
+from brianhco.model.expressions.units import VOLT, Amounts, parse_ends
 from brianhco.protocols.tables import show
 
+Adjust = str | Sequence[str] | Mapping[str, Amounts | None]
+_EVEN_RUNGS = 17  # across a range that the user gives
 _RUNGS = np.array([0.01, 0.03, 0.06, 0.12, 0.25, 0.5, 1, 2, 3])  # steps to either side of the start, against its size
 _VOLTAGE_SIZE = 0.01  # volts: a half-activation voltage near zero still acts on this scale
 
@@ -30,7 +31,7 @@ class Adjustable:
         return f"{self.name} from {show(self.ladder[0])} to {show(self.ladder[-1], self.target.unit.name)}"
 
 
-def adjustables(cell: Cell, adjust: Any) -> list[Adjustable]:
+def adjustables(cell: Cell, adjust: Adjust) -> list[Adjustable]:
     """From names, each with an optional "=LOW:HIGH", in a list or with commas between; or from a mapping to ranges."""
     entries = adjust.split(",") if isinstance(adjust, str) else adjust
     if isinstance(entries, Mapping):
@@ -44,19 +45,20 @@ def adjustables(cell: Cell, adjust: Any) -> list[Adjustable]:
     return [_adjustable(cell, name, span) for name, span in pairs]
 
 
-def _adjustable(cell: Cell, name: str, span: Any) -> Adjustable:
+def _adjustable(cell: Cell, name: str, span: Amounts | None) -> Adjustable:
     if name not in cell.parameters:
         raise InputError(f'{cell.name} has no parameter "{name}"{suggest(str(name), cell.parameters)}')
     target, start = resolve(cell, name), cell.parameters[name].bare
     ladder = _around(cell, name, start)
     if span is not None:
-        ends = span.split(":") if isinstance(span, str) else span
-        if not hasattr(ends, "__len__") or len(ends) != 2:
-            raise InputError(f'The range of {name} must be LOW:HIGH, not "{str(span)[:40]}".')
-        low, high = sorted(parse_value(end, f"An end of the range of {name}", target.unit).bare for end in ends)
+        low, high = sorted(end.bare for end in parse_ends(span, name, target.unit))
         if low == high:
             raise InputError(f"The range of {name} is empty; give two different ends.")
-        ladder = [low, high, *(x for x in [*ladder, *_rounded(np.linspace(low, high, 17), 14)] if low < x < high)]
+        ladder = [
+            low,
+            high,
+            *(x for x in [*ladder, *_rounded(np.linspace(low, high, _EVEN_RUNGS), 14)] if low < x < high),
+        ]
         start = start if low <= start <= high else (low + high) / 2
     return Adjustable(name, target, start, sorted({*ladder, start}))
 

@@ -10,33 +10,49 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES
+from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES, measure_unit
 from brianhco.analysis.search.target_search import Point, TargetSearch, distance
 from brianhco.engine.ensemble import Outcome
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import as_circuit, system_of
-from brianhco.model.expressions.units import ONE, parse_time, parse_value
+from brianhco.model.expressions.units import ONE, Amount, parse_time, parse_value
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common.activity import Activity, activity_of
-from brianhco.protocols.result import Result
+from brianhco.protocols.common.activity import Activity, RhythmResult, activity_of
+from brianhco.protocols.datasets import Variables
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, measure_rows, show
-from brianhco.protocols.tuning.adjustable import Adjustable, adjustables
+from brianhco.protocols.tables import Rows, Summary, measure_rows, show, values_of
+from brianhco.protocols.tuning.adjustable import Adjust, Adjustable, adjustables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TIMES = ("period", "burst_duration", "interburst_interval")
 _TIME_ERROR, _DUTY_ERROR = 0.005, 0.002  # a target is reached within this share of a time, or this much duty cycle
-_FINALISTS = 16
+_FINALISTS, _CANDIDATES = 16, 200  # so many of the nearest so many are confirmed, most of them from the front
+_STURDY = 0.5  # of the allowed error: the most that a finer tolerance may move a measure
+_PATIENT_STRETCHES, _PATIENT_PERIODS = 10, 20  # a trial gets so many of the model's stretches and the target's periods
+_ROUNDS_PER_LINE = 20  # of progress
 
 
-class TuningResult(Result):
+class TuningResult(RhythmResult):
     """The `parameters` that were found, the measures of `Simulation` there, and whether the targets were `reached`.
 
     `errors` is each measure less its target, and `reachable` its least and greatest value anywhere in the search.
     """
+
+    reached: bool
+    settled: bool
+    parameter: np.ndarray
+    parameter_units: np.ndarray
+    solution: np.ndarray
+    searched: np.ndarray
+    target: np.ndarray
+    targets: np.ndarray
+    errors: np.ndarray
+    reachable: np.ndarray
+    trial_parameters: np.ndarray
+    trial_measures: np.ndarray
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -51,10 +67,10 @@ class TuningResult(Result):
     def _by(self, dimension: str, name: str) -> dict[str, Any]:
         return dict(zip(map(str, self.data[dimension].values), self.data[name].values.tolist()))
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         return {
             "parameters": self.parameters,
-            **{name: self.data[name].values for name in ("regime", *MEASURES, "reached")},
+            **values_of(self.data, ("regime", *MEASURES, "reached")),
             **{name: self._by("target", name) for name in ("targets", "errors", "reachable")},
             "searched": self._by("parameter", "searched"),
         }
@@ -63,7 +79,9 @@ class TuningResult(Result):
         units = self._by("parameter", "parameter_units")
         rows = [(name, show(repr(value), units[name])) for name, value in self.parameters.items()]
         wanted = {
-            name.replace("_", " "): f" (wanted {show(target, _unit(name))}, off by {show(error, _unit(name), 2)})"
+            name.replace(
+                "_", " "
+            ): f" (wanted {show(target, measure_unit(name))}, off by {show(error, measure_unit(name), 2)})"
             for (name, target), error in zip(self._by("target", "targets").items(), self.data["errors"].values)
         }
         measures = measure_rows(self.data, ("regime", *MEASURES, "reached"))
@@ -86,12 +104,12 @@ class Tuning(Protocol[TuningResult]):
     """
 
     cell: Cell
-    adjust: str | Sequence[str] | Mapping[str, Any]
+    adjust: Adjust
     _: KW_ONLY
-    period: Any = None
-    duty_cycle: Any = None
-    burst_duration: Any = None
-    interburst_interval: Any = None
+    period: Amount | None = None
+    duty_cycle: Amount | None = None
+    burst_duration: Amount | None = None
+    interburst_interval: Amount | None = None
     regime: str | None = None
 
     result_type = TuningResult
@@ -103,7 +121,7 @@ class Tuning(Protocol[TuningResult]):
         targets, axes = self._targets(), adjustables(circuit.cells[0], self.adjust)
         activity = activity_of(circuit, system_of(circuit), session)
         # A trial far slower than the target, or one that never settles, is not worth the whole of the model's limit.
-        patience = 10 * activity.duration + 20 * _slowest(targets)
+        patience = _PATIENT_STRETCHES * activity.duration + _PATIENT_PERIODS * _slowest(targets)
         trials = _Trials(
             session, circuit.cells[0], axes, targets, replace(activity, limit=min(activity.limit or 0, patience))
         )
@@ -169,14 +187,16 @@ class _Trials:
     regimes: tuple[str, ...] = ()
     rows: list[np.ndarray] = field(default_factory=list)
 
-    def run(self, points: np.ndarray, activity: Activity, label: str, verify: bool = False, **more: Any) -> Outcome:
+    def run(
+        self, points: np.ndarray, activity: Activity, label: str, verify: bool = False, tolerance: float | None = None
+    ) -> Outcome:
         values = {
             name: column * axis.target.unit.factor
             for axis, column in zip(self.axes, points.T)
             for name in axis.target.names
         }
         ensemble = activity.ensemble(system_of(self.cell), len(points), values=values)
-        return self.session.run(ensemble, label, verify=verify, **more)
+        return self.session.run(ensemble, label, verify=verify, tolerance=tolerance)
 
     def measures(self, outcome: Outcome) -> np.ndarray:
         """A column for each target. Bursts of mixed sizes are left out, for their mean describes none of them."""
@@ -192,7 +212,7 @@ class _Trials:
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         outcome = self.run(points, self.activity, f"Tuning, round {len(self.rows) + 1}")
         self.rows.append(np.hstack([points, measures := self.measures(outcome)]))
-        if len(self.rows) % 20 == 0:
+        if len(self.rows) % _ROUNDS_PER_LINE == 0:
             self.session.progress.say(f"Tuning: {sum(map(len, self.rows)):,} trials so far.")
         spikes = np.where(np.isfinite(measures[:, 0]), np.nan_to_num(outcome["spikes_per_burst"].ravel()), 0)
         return self.residuals(measures), np.nan_to_num(outcome["regime"].ravel(), nan=-1) + len(REGIMES) * spikes
@@ -201,20 +221,20 @@ class _Trials:
         """The nearest point whose rhythm holds at a finer tolerance, as one on the very edge of a jump does not."""
         if not ranked:
             return None
-        places = np.unique(np.geomspace(1, min(len(ranked), 200), _FINALISTS).round().astype(int)) - 1
+        places = np.unique(np.geomspace(1, min(len(ranked), _CANDIDATES), _FINALISTS).round().astype(int)) - 1
         points = np.array([ranked[place] for place in places])
         usual, finer = (
             self.residuals(self.measures(self.run(points, activity, "Confirming", tolerance=tolerance)))
             for tolerance in (None, max(activity.tolerance / 100, 1e-14))
         )
-        fragile = ~(np.abs(usual - finer).max(axis=1) < 0.5)
+        fragile = ~(np.abs(usual - finer).max(axis=1) < _STURDY)
         keys = [(distance(row)[1] > 1, shaky, distance(row)) for shaky, row in zip(fragile, usual)]
         chosen = keys.index(min(keys))
         if fragile[chosen]:
             self.session.note("The rhythm found changes with the solver's tolerance; it lies very near a bifurcation.")
         return ranked[places[chosen]]
 
-    def variables(self, point: Point, outcome: Outcome) -> dict[str, Any]:
+    def variables(self, point: Point, outcome: Outcome) -> Variables:
         rows = np.vstack(self.rows)
         tried, measures = np.hsplit(rows[np.isfinite(rows).all(axis=1)], [len(self.axes)])
         errors = [outcome[name].item() - value for name, value in self.targets.items()]
@@ -234,10 +254,6 @@ class _Trials:
         }
 
 
-def _unit(measure: str) -> str:
-    return "s" if measure in _TIMES else "1"
-
-
 def _slowest(targets: Mapping[str, float]) -> float:
     """About the period that the targets imply; infinite if they leave it open."""
     if "period" in targets:
@@ -250,7 +266,7 @@ def _slowest(targets: Mapping[str, float]) -> float:
 def _shortfall(data: xr.Dataset, axes: Sequence[Adjustable]) -> str:
     spans, outside = [], False
     for name, target, (low, high) in zip(data["target"].values, data["targets"].values, data["reachable"].values):
-        spans.append(f"{name.replace('_', ' ')} {show(low, digits=4)} to {show(high, _unit(name), 4)}")
+        spans.append(f"{name.replace('_', ' ')} {show(low, digits=4)} to {show(high, measure_unit(name), 4)}")
         outside |= not low <= target <= high
     if outside:
         cause = "The target is out of reach"

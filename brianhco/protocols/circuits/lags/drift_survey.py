@@ -13,6 +13,8 @@ _WINDOW = 4
 _ROUNDS = 6
 _PARTS = 9  # a gap is cut into so many: eight new runs fill one vector
 _MOST_GAPS = 400
+# Starts round the whole circle. Each spike of a burst can add a pair of zeros, and more starts asked for buy more here.
+_FEWEST_STARTS, _STARTS_PER_SPIKE, _MOST_ASKED, _MOST_STARTS = 400, 12, 1600, 4000
 _PAST_HALF = 0.06  # coupling shifts the start that leads to anti-phase away from 0.5
 
 
@@ -35,7 +37,8 @@ def _needs(curve: DriftCurve, transient: int) -> bool:
 
 def _first_starts(phasing: Phasing, point: int, points: int) -> np.ndarray:
     spikes = max(np.nan_to_num(clock.orbits.spikes_per_burst[clock.rows[point]]) for clock in phasing.clocks)
-    around = min(max(400, 12 * int(spikes), min(points * (1 + phasing.mirrored), 1600)), 4000)
+    asked = min(points * (1 + phasing.mirrored), _MOST_ASKED)
+    around = min(max(_FEWEST_STARTS, _STARTS_PER_SPIKE * int(spikes), asked), _MOST_STARTS)
     if phasing.mirrored:
         return (np.arange(-1, math.ceil(around * (0.5 + _PAST_HALF))) + 0.5) / around
     return (np.arange(around) + 0.5) / around

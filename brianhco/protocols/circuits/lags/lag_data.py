@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from brianhco.analysis.locking.drift import DriftCurve, potential
 from brianhco.analysis.locking.lags import (
@@ -19,15 +19,17 @@ from brianhco.analysis.locking.lags import (
     visited_rhythms,
 )
 from brianhco.engine.ensemble import Ensemble, Sampling
-from brianhco.engine.run import Run
 from brianhco.protocols.circuits.lags.drift_survey import DOUBT
 from brianhco.protocols.circuits.lags.locked_states import FATES, SAME, UNSETTLED, Census, tidy, troubles
 from brianhco.protocols.circuits.phasing import Histories, Phasing
+from brianhco.protocols.common.traces import measure_samples
+from brianhco.protocols.datasets import Variable, Variables
 from brianhco.protocols.grid import Grid
 
 RESERVED = ("lags", "start", "cycle", "cell", "rhythm", "drift", "potential", "sample", "slips", "fate", "periods")
 _ARRIVED = 0.002  # a run that ends this near its rhythm is locked
-_TRACED_CYCLES, _SAMPLES_PER_SPIKE = 2, 100
+_TRACED_CYCLES = 2
+_SAMPLES_PER_SPIKE, _FEWEST_SAMPLES, _MOST_SAMPLES = 100, 500, 3000  # in each of them
 
 
 class LagTable:
@@ -37,8 +39,8 @@ class LagTable:
         self._phasing, self._grid, self._count = phasing, grid, count
         self._points = phasing.usable.tolist()
         self._is_pair = len(phasing.clocks) == 2
-        self._variables: dict[str, Any] = {}
-        self._coords: dict[str, Any] = dict(grid.coords)
+        self._variables: Variables = {}
+        self._coords: dict[str, Variable | np.ndarray] = dict(grid.coords)
 
     def dataset(self) -> xr.Dataset:
         return xr.Dataset(self._variables, self._coords)
@@ -76,11 +78,7 @@ class LagTable:
         self._put("drift", ("sample",), [drift for _, drift in samples])
         self._put("potential", ("sample",), [potential(*each) for each in samples])
         self._put("neutral", (), [curve.is_flat for curve in own], fill=False)
-        unstable = [
-            self._distinct([(each.lag, each.slope) for each in sorted(curve.zeros(), key=lambda zero: zero.doubt)
-                            if each.slope > 0 and each.doubt < 10 * DOUBT])
-            for curve in own
-        ]  # fmt: skip
+        unstable = [self._distinct(_unstable_zeros(curve)) for curve in own]
         self._put("unstable_lags", ("unstable",), [each[:, 0] for each in unstable])
         self._put("unstable_slopes", ("unstable",), [each[:, 1] for each in unstable])
         slow = [self._distinct([(lag, 0) for lag in curve.slow_spots()])[:, 0] for curve in own]
@@ -132,13 +130,18 @@ class LagTable:
         """The voltages during each rhythm, with cell 1 at the start of a cycle at time 0."""
         phasing, rhythms = self._phasing, census.rhythms[0]
         spikes = max(np.nan_to_num(clock.orbits.spikes_per_burst[0]) for clock in phasing.clocks)
-        samples = int(min(max(spikes, 5) * _SAMPLES_PER_SPIKE, 3000))
+        samples = int(np.clip(spikes * _SAMPLES_PER_SPIKE, _FEWEST_SAMPLES, _MOST_SAMPLES))
         periods, points = np.array([each.period for each in rhythms]), np.zeros(len(rhythms), int)
         ensemble = phasing.ensemble(points, np.array([each.state for each in rhythms]), 0)
         first = phasing.session.run(ensemble, "Timing the rhythms", verify=False).checked()["_last_start"]
         sampling = Sampling(periods / samples, first, phasing.system.voltages)
         ensemble = Ensemble(
-            phasing.system, len(points), first + _TRACED_CYCLES * periods, _samples, ensemble.values, sampling=sampling
+            phasing.system,
+            len(points),
+            first + _TRACED_CYCLES * periods,
+            measure_samples,
+            ensemble.values,
+            sampling=sampling,
         )
         found = phasing.session.run(ensemble, "Tracing the rhythms", verify=False).checked()["samples"]
         cells = phasing.circuit.cells
@@ -171,7 +174,14 @@ class LagTable:
         else:
             self._put(name, (*dims, "follower"), values)
 
-    def _put(self, name: str, dims: tuple[str, ...], values: Any, units: str = "1", fill: Any = np.nan) -> None:
+    def _put(
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        values: Sequence[ArrayLike] | np.ndarray,
+        units: str = "1",
+        fill: float | str = np.nan,
+    ) -> None:
         shape = [max(sizes) for sizes in zip(*map(np.shape, values))]
         table = np.full((self._grid.size, *shape), fill, dtype=object if isinstance(fill, str) else type(fill))
         for point, each in zip(self._points, values):
@@ -180,5 +190,7 @@ class LagTable:
         self._variables[name] = ((*self._grid.dims, *dims), self._grid.fold(table), attributes)
 
 
-def _samples(run: Run) -> dict[str, Any]:
-    return {"samples": run.samples}
+def _unstable_zeros(curve: DriftCurve) -> list[tuple[float, float]]:
+    """Lags and slopes, the surest first. Runs leave such a zero, so it is never as sure as a stable one."""
+    zeros = sorted(curve.zeros(), key=lambda zero: zero.doubt)
+    return [(zero.lag, zero.slope) for zero in zeros if zero.slope > 0 and zero.doubt < 10 * DOUBT]

@@ -9,17 +9,18 @@ import xarray as xr
 
 from brianhco.analysis.locking.lags import torus_distance
 from brianhco.errors import InputError
-from brianhco.model.circuit import unit_of
-from brianhco.model.expressions.units import Value, parse_count
+from brianhco.model.circuit import as_circuit, started_at
+from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common.points import simulation_of
-from brianhco.protocols.result import Result
-from brianhco.protocols.tables import Rows, show
+from brianhco.protocols.common.points import model_at, simulation_of
+from brianhco.protocols.result import Flag, Result
+from brianhco.protocols.tables import Rows, Summary, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OF_RHYTHMS = ("stable_lags", "stable_slopes", "basins", "periods", "rhythm_names", "time_in_rhythm", "time_shares")
+_SHOWN_SWITCHES = 12  # the commonest
 _SHOWN_CYCLES = 200  # at most, when one start is run again
 
 
@@ -30,6 +31,43 @@ class LagResult(Result):
     `plot(view=...)` draws one of "histories", "drift", "potential", "return_map" (with a `degree`), "currents",
     "traces", "torus", "basins", "diagram" and "switching", in an `ax` of your own if you give one.
     """
+
+    initial_lags: np.ndarray
+    lags: np.ndarray
+    slips: np.ndarray
+    fate: np.ndarray
+    destination: np.ndarray
+    start_states: np.ndarray
+    state: np.ndarray
+    cycle: np.ndarray
+    follower: np.ndarray
+    cell: np.ndarray
+    lone_period: Quantity
+    mirrored: bool
+    # The rhythms
+    stable_lags: np.ndarray
+    stable_slopes: np.ndarray
+    basins: np.ndarray
+    periods: Quantity
+    rhythm_names: np.ndarray
+    phase: np.ndarray
+    voltages: Quantity
+    # A pair's drift
+    drift_lags: np.ndarray
+    drift: np.ndarray
+    potential: np.ndarray
+    neutral: Flag
+    unstable_lags: np.ndarray
+    unstable_slopes: np.ndarray
+    slow_lags: np.ndarray
+    # With `currents`
+    synaptic_current: Quantity
+    net_current: Quantity
+    # With `noise`
+    visited: np.ndarray
+    time_in_rhythm: Quantity
+    time_shares: np.ndarray
+    switches: np.ndarray
 
     def at(self, index: int) -> LagResult:
         """The result at one value of the varied parameter, counted from 0."""
@@ -60,35 +98,26 @@ class LagResult(Result):
 
     def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
         """The run that is nearest to a place in the first panel of the default figure."""
-        data, values = self.data, {}
+        data, protocol = self.data, self.protocol
         if dims := data["lone_period"].dims:
             usable = np.flatnonzero(np.isfinite(data["lone_period"].values))
             data = data.isel({dims[0]: usable[np.argmin(np.abs(data[dims[0]].values[usable] - x))]})
-            values = {next(iter(self.protocol.vary)): float(data[dims[0]])}
         if "follower" in data.dims and not dims:
             distances = torus_distance(data["initial_lags"].values[:, :2], np.array([x, y]))
         else:  # a diagram shows where runs end, and the histories every cycle
             lags = data["lags"].isel(cycle=-1) if dims else data["lags"].sel(cycle=x, method="nearest")
             distances = np.abs(lags.values.reshape(data.sizes["start"], -1)[:, 0] - y)
         start = data["start_states"].isel(start=int(np.argmin(np.nan_to_num(distances, nan=np.inf))))
-        protocol = self.protocol
-        circuit = protocol.circuit
-        for name, value in values.items():
-            try:
-                circuit = circuit.with_parameters({name: value})
-            except InputError:
-                circuit = circuit.with_initial({name: value})
-        initial = {
-            str(name): Value(si, unit_of(circuit, name)) for name, si in zip(start["state"].values, start.values)
-        }
+        circuit = as_circuit(model_at(protocol.circuit, protocol.vary or {}, list(map(str, dims)), data))
+        circuit = started_at(circuit, dict(zip(map(str, start["state"].values), start.values.tolist())))
         duration = float(data["lone_period"]) * (min(protocol.cycles, _SHOWN_CYCLES) + 2)
-        return simulation_of(circuit.with_initial(initial), duration, noise=protocol.noise, seed=protocol.seed)
+        return simulation_of(circuit, duration, noise=protocol.noise, seed=protocol.seed)
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> Summary:
         dims = self.data["lone_period"].dims
         if dims:
             each = [_findings(self.at(index).data) for index in range(self.data.sizes[dims[0]])]
-            found = {"parameter": dims[0], "values": self.data[dims[0]].values}
+            found: Summary = {"parameter": dims[0], "values": self.data[dims[0]].values}
             found |= {key: [own[key] for own in each] for key in each[0]}
         else:
             found = _findings(self.data)
@@ -117,7 +146,7 @@ class LagResult(Result):
         if "switches" in data:
             lags, counts = data["stable_lags"].values, data["switches"].values
             rows.append(("switches", f"{counts.sum():,.0f}"))
-            for old, new in sorted(np.argwhere(counts).tolist(), key=lambda pair: -counts[*pair])[:12]:
+            for old, new in sorted(np.argwhere(counts).tolist(), key=lambda pair: -counts[*pair])[:_SHOWN_SWITCHES]:
                 rows.append((f"  {_lag_text(lags[old])} to {_lag_text(lags[new])}", f"{counts[old, new]:,.0f}"))
         return rows
 
@@ -129,7 +158,7 @@ class LagResult(Result):
         return plot_lags(self.data, **options)
 
 
-def _findings(data: xr.Dataset) -> dict[str, Any]:
+def _findings(data: xr.Dataset) -> Summary:
     found = {name: data[name].values if name in data else None for name in ("stable_lags", "unstable_lags")}
     more = (*_OF_RHYTHMS, "switches", "unstable_slopes", "slow_lags")
     return found | {name: data[name].values for name in more if name in data} | {"fates": _fates(data)}

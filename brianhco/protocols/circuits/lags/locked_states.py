@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from brianhco.analysis.locking.drift import DriftCurve, Zero
-from brianhco.analysis.locking.lags import count_slips, folded, group_leaders, torus_distance
+from brianhco.analysis.locking.lags import count_slips, folded, group_leaders, linearise, torus_distance
 from brianhco.analysis.phases import wrapped
 from brianhco.protocols.circuits.lags.drift_survey import DOUBT
 from brianhco.protocols.circuits.phasing import Histories, Phasing
@@ -22,7 +22,10 @@ SLIPPING, UNSETTLED, LOST, FAILED = -2, -3, -4, -5  # in place of a rhythm's ind
 SAME = 5e-4  # lags this close are one state
 _WEAK = 0.3  # with a gentler slope the lag alone decides what happens next
 _GROUP = 0.01  # runs that end this close are followed as one
-_NUDGE = 1e-4
+_NEAR = 4 * SAME  # a zero, or a run of three or more cells, this close to a rhythm belongs to it
+_NUDGE, _NUDGE_OVER_ERROR = 1e-4, 500  # of a cycle, and at least so many times the lag's numerical error
+_ARRIVAL = 6  # cycles from a zero's start to its state
+_LEAST_BUDGET, _ZERO_BUDGET = 10_000, 200  # cycles to spend on following runs: for each point, and for each zero
 _PROBE = 12  # cycles
 _FIRST_STRETCH, _LONGEST_STRETCH = 16, 1024
 
@@ -93,7 +96,7 @@ def take_census(phasing: Phasing, points: np.ndarray, runs: Histories, curves: M
             census.destinations[(points == point) & (census.destinations == UNSETTLED)] = SLIPPING
     flat = [point for point, curve in curves.items() if curve.is_flat]
     open_runs = np.flatnonzero((census.destinations == UNSETTLED) & ~np.isin(points, flat))
-    budget = max(2 * runs.lags.shape[0] * runs.lags.shape[1], 10_000 * len(phasing.usable))
+    budget = max(2 * runs.lags.shape[0] * runs.lags.shape[1], _LEAST_BUDGET * len(phasing.usable))
     members = [np.array([run]) for run in open_runs]
     _follow(census, _Leaders(points[open_runs], runs.lags[open_runs, -1], runs.states[open_runs], members), budget)
     census.sort()
@@ -122,15 +125,17 @@ def _adopt_zeros(census: Census, curves: Mapping[int, DriftCurve]) -> None:
     if not places:
         return
     points, starts = map(np.array, zip(*places))
-    arrived = phasing.follow(points, phasing.behind(points, starts), 6, "Running the locked states")
+    arrived = phasing.follow(points, phasing.behind(points, starts), _ARRIVAL, "Running the locked states")
     for row, (point, zero) in enumerate(distinct.values()):
         if zero.doubt < DOUBT and zero.slope > -_WEAK:
             census.add(point, np.array([zero.lag]), zero.slope, arrived.periods[row], arrived.states[row])
     rows = np.flatnonzero(np.isfinite(arrived.lags[:, -1, 0]))
     nobody = [np.empty(0, int)] * len(rows)
-    _follow(census, _Leaders(points[rows], arrived.lags[rows, -1], arrived.states[rows], nobody), 200 * len(rows))
+    _follow(
+        census, _Leaders(points[rows], arrived.lags[rows, -1], arrived.states[rows], nobody), _ZERO_BUDGET * len(rows)
+    )
     for point, zero in zeros:
-        if (index := census.index_near(point, np.array([zero.lag]), 4 * SAME)) is not None:
+        if (index := census.index_near(point, np.array([zero.lag]), _NEAR)) is not None:
             census.zeros.setdefault(point, []).append((zero, index))
 
 
@@ -188,7 +193,7 @@ def _first_of_each(census: Census, leaders: _Leaders, radius: float) -> np.ndarr
 
 def _release(census: Census, leaders: _Leaders) -> _Leaders:
     """The leaders that have not reached a known rhythm."""
-    radius = SAME if len(census.phasing.clocks) == 2 else 4 * SAME
+    radius = SAME if len(census.phasing.clocks) == 2 else _NEAR
     reached = [census.index_near(point, lags, radius) for point, lags in zip(leaders.points, leaders.lags)]
     for members, index in zip(leaders.members, reached):
         if index is not None:
@@ -203,14 +208,14 @@ def _test(census: Census, leaders: _Leaders, rows: np.ndarray) -> None:
     if not len(rows):
         return
     points, states = leaders.points[rows], leaders.states[rows]
-    nudge = max(_NUDGE, 500 * phasing.floor)
+    nudge = max(_NUDGE, _NUDGE_OVER_ERROR * phasing.floor)
     starts = np.concatenate([states, *(phasing.nudged(points, states, cell, nudge) for cell in range(1, cells))])
     runs = phasing.follow(np.tile(points, cells), starts, _PROBE, "Testing stability")
     for place, row in enumerate(rows):
         own = slice(place, None, len(rows))
         if np.isnan(runs.lags[own]).any():
             continue
-        slope, remaining = _linearise(runs.lags[own], phasing.floor)
+        slope, remaining = linearise(runs.lags[own], phasing.floor)
         if np.abs(remaining).max() > SAME:
             continue
         if slope < -phasing.floor / nudge / _PROBE:
@@ -218,20 +223,3 @@ def _test(census: Census, leaders: _Leaders, rows: np.ndarray) -> None:
         else:
             offsets = torus_distance(runs.lags[own, -1], runs.lags[place, -1])
             leaders.states[row] = runs.states[own][np.argmax(offsets)]
-
-
-def _linearise(lags: np.ndarray, floor: float) -> tuple[float, np.ndarray]:
-    """From a run and its nudged copies: the slope of the least stable direction, and the way left to the fixed lags."""
-    offsets = wrapped(lags[1:] - lags[0]).transpose(1, 2, 0)  # cycle, lag, nudge
-    sizes = np.abs(offsets).max(axis=(1, 2))
-    last = int(np.flatnonzero(sizes > 10 * floor).max(initial=0))
-    if last < 2:
-        return -1.0, np.zeros(lags.shape[2])
-    first = last // 2
-    growth = offsets[last] @ np.linalg.pinv(offsets[first], min(0.5, 10 * floor / max(sizes[first], floor)))
-    multiplier = np.abs(np.linalg.eigvals(growth)).max() ** (1 / (last - first))
-    if multiplier >= 1 and sizes[-1] < 0.02 * sizes.max():  # an offset that dies away while it changes sign
-        multiplier = (sizes[-1] / sizes.max()) ** (1 / _PROBE)
-    moved = wrapped(lags[0, -1] - lags[0, first - last - 1])
-    remaining = np.linalg.lstsq(np.eye(len(moved)) - growth, growth @ moved, rcond=None)[0]
-    return float(multiplier - 1), remaining

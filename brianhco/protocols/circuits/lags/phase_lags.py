@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from brianhco.analysis.locking.lags import spread_lags
 from brianhco.errors import InputError
 from brianhco.model.cell import SYNAPTIC_CURRENT
 from brianhco.model.circuit import Circuit
-from brianhco.model.expressions.units import parse_count
+from brianhco.model.expressions.units import Amount, parse_count
 from brianhco.model.system import System
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.circuits.lags import lag_data
@@ -23,10 +22,12 @@ from brianhco.protocols.circuits.lags.lag_result import LagResult
 from brianhco.protocols.circuits.lags.locked_states import take_census
 from brianhco.protocols.circuits.phasing import Histories, LagReader, Phasing, prepare, require_coupled
 from brianhco.protocols.common.stimulus import noisy_system
-from brianhco.protocols.grid import make_grid
+from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.session import Session
 
 _PURPOSE = "A study of phase lags"
+_SCOUTED_CYCLES = 100  # where the user's own runs are noisy, and so no guide
+_IGNORED = 1e30  # as a scale: so large that the variable's error never counts
 _SCOUTS = (16, 48)  # rhythms are sought from at least so many even starts: for a pair, and for more cells
 
 
@@ -47,10 +48,10 @@ class PhaseLags(Protocol[LagResult]):
     points: int = 100
     cycles: int = 100
     _: KW_ONLY
-    initial_lags: Any = None
-    vary: Mapping[str, Any] | None = None
+    initial_lags: ArrayLike | None = None
+    vary: Vary | None = None
     currents: bool = False
-    noise: Any = None
+    noise: Amount | None = None
     seed: int = 0
     find_states: bool = True
 
@@ -68,7 +69,8 @@ class PhaseLags(Protocol[LagResult]):
         session.solver(system)
         if self.currents:
             system = _with_charges(circuit, system)
-        each = 8 * (cycles + 1) * (cells - 1 + cells * self.currents + 2 * bool(system.noise)) + 24 * len(system.states)
+        per_cycle = cells - 1 + cells * self.currents + 2 * bool(system.noise)  # lags, currents, lengths and visits
+        each = 8 * ((cycles + 1) * per_cycle + 3 * len(system.states))
         session.reserve(2.0 * grid.size * count * each, f"{grid.size * count:,} histories of {cycles:,} cycles")
 
         phasing = prepare(session, circuit, grid, _PURPOSE)
@@ -80,8 +82,7 @@ class PhaseLags(Protocol[LagResult]):
         reader = reader.keeping(lengths=bool(system.noise), charges=cells * self.currents)
         ensemble = replace(ensemble, measure=reader.measure, extend=reader.extend)
         runs = phasing.run(ensemble, cycles, f"Following {len(points):,} starts for {cycles:,} cycles")
-        if len(runs.outcome.failures) == len(points):
-            runs.outcome.checked()
+        runs.outcome.checked_any()
 
         table = lag_data.LagTable(phasing, grid, count)
         table.add_histories(lags, starts, runs)
@@ -117,11 +118,13 @@ def _evidence(
     lags = _even_lags(phasing, _SCOUTS[len(phasing.clocks) > 2])
     more = np.repeat(phasing.usable, len(lags))
     starts = phasing.behind(more, np.tile(lags, (len(phasing.usable), 1)))
-    scouts = phasing.follow(more, starts, 100 if runs is None else cycles, "Looking for other rhythms", tight=False)
+    scouts = phasing.follow(
+        more, starts, _SCOUTED_CYCLES if runs is None else cycles, "Looking for other rhythms", tight=False
+    )
     return (more, scouts) if runs is None else (np.append(points, more), runs.joined(scouts))
 
 
-def _parse_lags(given: Any, width: int) -> np.ndarray:
+def _parse_lags(given: ArrayLike, width: int) -> np.ndarray:
     shape = "a list of numbers" if width == 1 else f"a row of {width} numbers for each start"
     try:
         lags = np.array(given, dtype=float)
@@ -142,4 +145,4 @@ def _with_charges(circuit: Circuit, system: System) -> System:
         raise InputError("The synaptic currents cannot be compared: the cells' currents have different dimensions.")
     numbers = range(1, len(circuit.cells) + 1)
     slopes = {f"{number}.<charge>": system.outputs[f"{number}.{SYNAPTIC_CURRENT}"] for number in numbers}
-    return system.with_states(slopes, dict.fromkeys(slopes, 0.0), dict.fromkeys(slopes, 1e30))
+    return system.with_states(slopes, dict.fromkeys(slopes, 0.0), dict.fromkeys(slopes, _IGNORED))
