@@ -10,7 +10,11 @@ from .errors import NumericalError as NumericalError
 from .io.models import load_cell as load_cell
 from .io.models import load_circuit as load_circuit
 from .io.models import load_ode as load_ode
+from .io.models import save_cell as save_cell
 from .io.models import save_ode as save_ode
+from .model.brian.groups import from_brian as from_brian
+from .model.brian.making import make_cell as make_cell
+from .model.brian.making import make_synapse as make_synapse
 from .model.cell import Cell as Cell
 from .model.circuit import Circuit as Circuit
 from .model.circuit import system_of as system_of

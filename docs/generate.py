@@ -90,9 +90,7 @@ def api_page():
     for title, names in groups.items():
         parts.append(f"## {title}")
         if title == "Protocols":
-            parts += [
-                "Every protocol has the same [`run`](#protocol), and a result that can do all that [`Result`](#result) can."
-            ]
+            parts += ["Every protocol has the same [`run`](#protocol), and returns a [`Result`](#result)."]
         parts += [part for name in names for part in entry(name)]
     return "\n\n".join(parts) + "\n"
 

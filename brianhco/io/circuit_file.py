@@ -9,20 +9,9 @@ from brianhco.files import PathLike, read_text
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import MAX_CELLS, Circuit, load_synapse
 from brianhco.model.expressions.units import parse_count
-from brianhco.model.model_file import (
-    MAX_FILE_BYTES,
-    ModelFile,
-    Table,
-    blaming,
-    builtin_names,
-    check_keys,
-    flag_field,
-    kind_of,
-    parse_toml,
-    table,
-    text_field,
-)
-from brianhco.model.synapse import STRENGTH, Synapse, make_synapse
+from brianhco.model.model_file import ModelFile, blaming, builtin_names, kind_of
+from brianhco.model.synapse import STRENGTH, Synapse, synapse_between
+from brianhco.model.toml_tables import MAX_FILE_BYTES, Table, check_keys, flag_field, parse_toml, table, text_field
 
 MAX_SYNAPSES = 1024
 MAX_CIRCUIT_EQUATIONS = 10_000
@@ -124,7 +113,7 @@ def _synapses(entry: Table, folder: Path, load: Callable[[str], ModelFile], circ
     file = load(_located(text_field(entry, "model", "ftm"), "synapse", folder))
     ends = dict.fromkeys([(pre, post), (post, pre)] if flag_field(entry, "both_ways") else [(pre, post)])
     return [
-        make_synapse(file, tuple(circuit.cells), source, target, flag_field(entry, "excitatory"))
+        synapse_between(file, tuple(circuit.cells), source, target, flag_field(entry, "excitatory"))
         .with_parameters(values)
         .with_initial(table(entry, "initial"))
         for source, target in ends

@@ -8,8 +8,9 @@ from brianhco.files import PathLike, read_text, replacing
 from brianhco.io.circuit_file import read_circuit
 from brianhco.model.cell import Cell, parse_cell
 from brianhco.model.circuit import Circuit, as_circuit
-from brianhco.model.expressions.units import ONE, SECOND, Amount, Value
-from brianhco.model.model_file import MAX_FILE_BYTES, blaming, file_kind, parse_toml, read_model, toml_text
+from brianhco.model.expressions.units import SECOND, Amount, Value
+from brianhco.model.model_file import blaming, file_kind, read_model
+from brianhco.model.toml_tables import MAX_FILE_BYTES, parse_toml, toml_text
 
 
 def load_cell(model: PathLike, /, preset: str | None = None, **parameters: Amount) -> Cell:
@@ -65,6 +66,15 @@ def save_ode(model: Cell | Circuit, path: PathLike, /, *, time_unit: Amount | No
     write_text(path, ode_text(model, time_unit))
 
 
+def save_cell(cell: Cell, path: PathLike, /) -> None:
+    """Write a cell, with its present values, as a model file for `load_cell` and the commands."""
+    if not isinstance(cell, Cell):
+        raise InputError(f"save_cell takes a cell, not {type(cell).__name__}.")
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() != ".toml":
+        raise InputError("A cell file is given by a path that ends in .toml; save_ode writes for XPPAUT.")
+    write_text(path, cell_text(cell))
+
+
 def ode_text(model: Cell | Circuit, time_unit: Amount | None = None) -> str:
     from brianhco.io.ode.reader import parse_time_unit
     from brianhco.io.ode.writer import write_circuit
@@ -79,18 +89,14 @@ def cell_text(cell: Cell) -> str:
     for key in ("parameters", "initial"):
         for name, value in getattr(cell, key).items():
             if value != getattr(original, key)[name]:
-                document[key][name] = _written(value)
+                document[key][name] = value.written
     if (spikes := cell.spikes) != original.spikes:
         units = {"threshold": cell.voltage_unit, "burst_gap": SECOND, "onset": cell.voltage_unit}
         levels = {key: Value(level, unit) for key, unit in units.items() if (level := getattr(spikes, key)) is not None}
-        document["spikes"] = {"variable": spikes.variable} | {key: _written(value) for key, value in levels.items()}
+        document["spikes"] = {"variable": spikes.variable} | {key: value.written for key, value in levels.items()}
     if cell.synapse_defaults != original.synapse_defaults:
         document["synapses"] = dict(cell.synapse_defaults)
     return cell.file.text if document == parse_toml(cell.file.text) else toml_text(document)
-
-
-def _written(value: Value) -> float | str:
-    return value.bare if value.unit == ONE else str(value)
 
 
 def write_text(path: PathLike, text: str) -> None:

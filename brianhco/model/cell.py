@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.model import model_file
+from brianhco.model.expressions.grammar import SUMMED
 from brianhco.model.expressions.units import (
     NO_DIMENSION,
     ONE,
@@ -19,7 +20,8 @@ from brianhco.model.expressions.units import (
     parse_unit,
     parse_value,
 )
-from brianhco.model.model_file import ModelFile, Table, check_keys, table, text_field, updated
+from brianhco.model.model_file import ModelFile, updated
+from brianhco.model.toml_tables import Table, check_keys, parse_toml, table, text_field
 
 STIMULUS, SYNAPTIC_CURRENT = "I_stim", "I_syn"
 _KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case")
@@ -51,7 +53,7 @@ class SolverSettings:
 
 @dataclass(frozen=True, repr=False)
 class Cell:
-    """A neuron model with its parameter values. Make one with `load_cell`; methods return changed copies."""
+    """A neuron model with its values, from `load_cell` or `make_cell`. Methods return changed copies."""
 
     file: ModelFile
     parameters: Mapping[str, Value]
@@ -131,23 +133,25 @@ def require_input(cell: Cell, name: str) -> None:
     """Refuse to stimulate or couple a cell whose equations have no place for the current."""
     if name not in cell.file.used_names:
         verb = "stimulated" if name == STIMULUS else "coupled"
-        hint = " Say how a current enters an .ode file with --current, such as --current Iapp or --current 1/C."
-        raise InputError(
-            f"{cell.name} cannot be {verb}: its equations do not use {name}.{hint if cell.file.ignore_case else ''}"
-        )
+        hint = f" Add {name} to the equation of its voltage."
+        if cell.file.ignore_case:
+            hint = " Say how a current enters an .ode file with --current, such as --current Iapp or --current 1/C."
+        raise InputError(f"{cell.name} cannot be {verb}: its equations do not use {name}.{hint}")
 
 
 def parse_cell(text: str, default_name: str = "cell") -> Cell:
     """A cell from the text of its model file."""
-    document = model_file.parse_toml(text)
+    document = parse_toml(text)
     if (kind := model_file.kind_of(document)) != "cell":
         raise ModelError(f"it describes a {kind[:20]}, not a cell")
     check_keys(document, _KEYS, "the file")
-    file = model_file.parse_model_file(document, text, default_name)
+    file = model_file.parse_model_file(document, text, default_name, (STIMULUS, SYNAPTIC_CURRENT))
     if not file.states:
         raise ModelError("it has no differential equation")
+    if summed := [equation.name for equation in file.equations if SUMMED in equation.flags]:
+        raise ModelError(f'{summed[0]} has the flag "{SUMMED}", which belongs in a synapse')
     spikes = table(document, "spikes", ("variable", "threshold", "burst_gap", "onset"))
-    variable = text_field(spikes, "variable") or _likely_voltage(file)
+    variable = text_field(spikes, "variable") or likely_voltage(file)
     if variable not in file.states:
         raise ModelError(f'[spikes] names "{variable}", which is not a state variable{suggest(variable, file.states)}')
     units = table(document, "units", ("current", "conductance", "voltage"))
@@ -181,7 +185,7 @@ def _synapse_defaults(document: Table) -> Table:
     return defaults
 
 
-def _likely_voltage(file: ModelFile) -> str:
+def likely_voltage(file: ModelFile) -> str:
     in_volts = [name for name in file.states if file.units[name].dimension == VOLT.dimension]
     return (in_volts or [name for name in file.states if name.lower() in ("v", "vm")] or file.states)[0]
 
@@ -220,6 +224,8 @@ def _likely_currents(file: ModelFile, voltage: Unit) -> list[Unit]:
     own = {unit.dimension: unit for unit in [*file.units.values(), *(value.unit for value in file.parameters.values())]}
     candidates = [ONE] if voltage.dimension == NO_DIMENSION else []
     candidates += [*map(parse_unit, _CURRENT_UNITS), *own.values()]
+    if declared := list(file.declared_inputs.values()):
+        return [unit for unit in (*candidates, *declared) if unit.dimension == declared[0].dimension]
     return sorted(candidates, key=lambda unit: unit.dimension not in own)
 
 
@@ -248,3 +254,10 @@ def parse_tolerance(given: object) -> float:
     if not 1e-14 <= tolerance <= 1e-2:
         raise InputError(f"The tolerance must lie between 1e-14 and 0.01, not {tolerance:g}.")
     return tolerance
+
+
+def input_sign(file: ModelFile, voltage: str, name: str) -> float:
+    """1 if more of an input or a parameter depolarises the cell, -1 if it hyperpolarises, and 0 if it does neither."""
+    quiet = dict.fromkeys((STIMULUS, SYNAPTIC_CURRENT), 0.0)
+    less, more = (file.value_of(voltage, quiet | {name: level}) for level in (-1.0, 1.0))
+    return float(more > less) - float(more < less)

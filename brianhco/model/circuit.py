@@ -16,7 +16,7 @@ from brianhco.files import PathLike
 from brianhco.model.cell import STIMULUS, Cell, require_input
 from brianhco.model.expressions.units import Amount, Unit, Value, parse_count
 from brianhco.model.model_file import ModelFile, blaming, read_model
-from brianhco.model.synapse import STRENGTH, Synapse, make_synapse, parse_synapse
+from brianhco.model.synapse import STRENGTH, Synapse, parse_synapse, synapse_between
 from brianhco.model.system import System
 from brianhco.model.wiring import Wiring, wire
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import brian2
 
 MAX_CELLS = 64
+SynapseModel = PathLike | ModelFile  # a built-in name, a file, or what `make_synapse` returns
 
 
 @dataclass(frozen=True)
@@ -66,16 +67,19 @@ class Circuit:
         self,
         pre: int,
         post: int,
-        synapse: PathLike = "ftm",
+        synapse: SynapseModel = "ftm",
         *,
         g: Amount,
         excitatory: bool = False,
         **parameters: Amount,
     ) -> Circuit:
-        """The circuit with one more synapse: a built-in one or a file. An electrical one needs both directions."""
+        """The circuit with one more synapse: built in, from a file or from `make_synapse`.
+
+        An electrical one needs both directions.
+        """
         for end in (pre, post):
             self.cell(end)
-        new = make_synapse(load_synapse(synapse), tuple(self.cells), pre, post, excitatory)
+        new = synapse_between(load_synapse(synapse), tuple(self.cells), pre, post, excitatory)
         return replace(self, synapses=(*self.synapses, new.with_parameters({STRENGTH: g, **parameters})))
 
     def cell(self, number: int) -> Cell:
@@ -157,7 +161,9 @@ def _from_parts(parts: Sequence[Cell | Synapse]) -> Circuit:
     return Circuit(cells, [part for part in parts if isinstance(part, Synapse)])
 
 
-def load_synapse(synapse: PathLike) -> ModelFile:
+def load_synapse(synapse: SynapseModel) -> ModelFile:
+    if isinstance(synapse, ModelFile):
+        return synapse
     text = read_model(synapse, "synapse")
     with blaming(synapse):
         return parse_synapse(text)

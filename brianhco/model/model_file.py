@@ -1,25 +1,21 @@
 """What cell and synapse files share: finding them, their TOML tables, and their checked equations."""
 
 import graphlib
-import math
 import os
 import re
-import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.files import PathLike, read_text, shipped
 from brianhco.model.expressions.dimensions import check_equation
-from brianhco.model.expressions.expression import Expr, number, substitute, symbol, symbols
-from brianhco.model.expressions.grammar import NAME, Equation, parse_equations
+from brianhco.model.expressions.expression import Expr, evaluate, number, substitute, symbol, symbols
+from brianhco.model.expressions.grammar import NAME, Declaration, Equation, advice_on, parse_equations
+from brianhco.model.expressions.supplied import supplied
 from brianhco.model.expressions.units import (
-    EQUATION_UNITS,
-    LARGEST_INTEGER_BITS,
     NO_DIMENSION,
     SECOND,
     VOLT,
@@ -29,15 +25,13 @@ from brianhco.model.expressions.units import (
     Value,
     parse_unit,
     parse_value,
+    si_name,
 )
+from brianhco.model.toml_tables import MAX_FILE_BYTES, Table, check_keys, flag_field, parse_toml, table, text_field
 
-MAX_FILE_BYTES = 256_000
-MAX_TOML_NESTING = 32
 MAX_PARAMETERS = 2000
 MAX_PRESETS = 100
-Table = dict[str, Any]  # as tomllib reads it
 TIME = "t"
-CONSTANTS = {"pi": math.pi, "e": math.e}
 COMMON_KEYS = (
     "name",
     "kind",
@@ -53,8 +47,6 @@ COMMON_KEYS = (
 _VOLTAGE_SCALE = 0.05  # volts: about half a spike
 _SCALE_OF_ZERO = 1e-3  # of its unit, for a variable that starts at zero
 _MICRO = 1e-6  # a cell's currents, conductances and concentrations are small, even if written in SI units
-_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
-_LONG_DOTTED_KEY = re.compile(rf"(?:^|[{{,])[ \t]*+\[*+[ \t]*+(?:{_KEY_PART}){{{MAX_TOML_NESTING}}}", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -66,7 +58,7 @@ class Erratum:
     evidence: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ModelFile:
     """The part of a model file that no setting changes. `text` is the whole file."""
 
@@ -82,6 +74,11 @@ class ModelFile:
     scales: Mapping[str, float]
     text: str
     ignore_case: bool = False  # users may spell its names in any case, as in the .ode file that it came from
+    declared_inputs: Mapping[str, Unit] = field(default_factory=dict)  # those with a parameter's line, as Brian2 needs
+    keep_values: bool = False  # a synapse's values hold whatever defaults its cells have
+
+    def __repr__(self) -> str:
+        return f"<the equations of {self.name}>"
 
     @property
     def states(self) -> list[str]:
@@ -95,6 +92,11 @@ class ModelFile:
     def standing_notes(self) -> list[str]:
         """What the file wants said with every result: the lines of its notes that begin with "Note: "."""
         return [line.removeprefix("Note: ") for line in self.notes.splitlines() if line.startswith("Note: ")]
+
+    @property
+    def supplied(self) -> dict[str, Unit]:
+        """The units and constants that its equations name."""
+        return {name: unit for name in self.used_names if (unit := supplied(name))}
 
     def spelling(self, name: str) -> str:
         """A user's name as the file spells it; the name itself unless the file ignores case and has it."""
@@ -112,19 +114,22 @@ class ModelFile:
         own |= {name: value.unit.dimension for name, value in self.parameters.items()}
         if taken := sorted(own.keys() & inputs.keys()):
             raise ModelError(f"{taken[0]} is an input that BrianHCO supplies; use it without defining it")
-        known = {name: unit.dimension for name, unit in EQUATION_UNITS.items()}
-        known |= dict.fromkeys(CONSTANTS, NO_DIMENSION) | {TIME: SECOND.dimension} | own | dict(inputs)
+        for name, unit in self.declared_inputs.items():
+            if unit.dimension != inputs[name]:
+                raise ModelError(f"{name} is declared in {unit.name}, but it is in {si_name(inputs[name])}")
+        known = {name: unit.dimension for name, unit in self.supplied.items()}
+        known |= {TIME: SECOND.dimension} | own | dict(inputs)
         for equation in self.equations:
             for name in symbols(equation.expression):
                 if name not in known:
-                    hint = suggest(name, [*own, *inputs])
+                    hint = advice_on(name, [*own, *inputs])
                     raise ModelError(f'the equation for {equation.name} uses "{name}", which is not defined{hint}')
             check_equation(equation, known)
 
     def expand(self, bindings: Mapping[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """The derivatives and the subexpressions in SI units, with states, parameters and inputs as bound."""
-        known = {name: number(unit.factor) for name, unit in EQUATION_UNITS.items()}
-        known |= {name: number(value) for name, value in CONSTANTS.items()} | {TIME: symbol(TIME)} | dict(bindings)
+        known = {name: number(unit.factor) for name, unit in self.supplied.items()}
+        known |= {TIME: symbol(TIME)} | dict(bindings)
         slopes, subexpressions = {}, {}
         for equation in self.equations:
             (expression,) = substitute([equation.expression], known)
@@ -133,6 +138,12 @@ class ModelFile:
             else:
                 known[equation.name] = subexpressions[equation.name] = expression
         return slopes, subexpressions
+
+    def value_of(self, name: str, values: Mapping[str, float]) -> float:
+        """A state's derivative or a subexpression, with the file's own values for whatever `values` leaves out."""
+        slopes, subexpressions = self.expand({own: symbol(own) for own in (*self.parameters, *self.initial, *values)})
+        own = {own: value.si for own, value in {**self.parameters, **self.initial}.items()}
+        return float(evaluate([{**slopes, **subexpressions}[name]], {TIME: 0.0, **own, **values})[0])
 
 
 def builtin_names(kind: str) -> list[str]:
@@ -166,86 +177,20 @@ def blaming(source: PathLike) -> Iterator[None]:
         raise ModelError(f"{source}: {message}{'' if message.endswith(('.', '?')) else '.'}") from None
 
 
-def parse_toml(text: str) -> Table:
-    if len(text) > MAX_FILE_BYTES:
-        raise ModelError(f"it is longer than the limit of {MAX_FILE_BYTES:,} characters")
-    too_deep = ModelError(f"its tables are nested deeper than the limit of {MAX_TOML_NESTING}")
-    # tomllib takes quadratic time over a long dotted key, so that is looked for first.
-    if _LONG_DOTTED_KEY.search(text):
-        raise too_deep
-    try:
-        document = tomllib.loads(text)
-    except RecursionError:
-        raise too_deep from None
-    except ValueError as error:
-        raise ModelError(f"it is not valid TOML: {error}") from None
-    level: list[object] = [document]
-    for _ in range(MAX_TOML_NESTING):
-        level = [item for each in level if isinstance(each, dict | list) for item in _items(each)]
-        if any(isinstance(item, int) and item.bit_length() > LARGEST_INTEGER_BITS for item in level):
-            raise ModelError("it holds a number that is too large")
-    if level:
-        raise too_deep
-    return document
-
-
-def _items(container: Table | list[object]) -> Iterable[object]:
-    return container.values() if isinstance(container, dict) else container
-
-
-def toml_text(document: Table) -> str:
-    import tomli_w
-
-    return tomli_w.dumps(document, multiline_strings=True)
-
-
-def table(document: Table, key: str, allowed: Iterable[str] | None = None) -> Table:
-    """An optional table of a TOML document, with its keys checked."""
-    found = document.get(key, {})
-    if not isinstance(found, dict):
-        raise ModelError(f"{key} must be a table, written [{key}]")
-    if allowed is not None:
-        check_keys(found, allowed, f"[{key}]")
-    return found
-
-
-def check_keys(document: Table, allowed: Iterable[str], place: str) -> None:
-    names = dict.fromkeys(allowed)
-    for key in document:
-        if key not in names:
-            raise ModelError(f'{place} has an unknown key "{key[:64]}"{suggest(key, names)}')
-
-
-def text_field(document: Table, key: str, default: str = "") -> str:
-    found = document.get(key, default)
-    if not isinstance(found, str):
-        raise ModelError(f"{key} must be text in quotes")
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", found).strip()  # control codes would reach the terminal
-
-
-def flag_field(document: Table, key: str) -> bool:
-    found = document.get(key, False)
-    if not isinstance(found, bool):
-        raise ModelError(f"{key} must be true or false, without quotes")
-    return found
-
-
-def parse_model_file(document: Table, text: str, default_name: str) -> ModelFile:
+def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequence[str] = ()) -> ModelFile:
     """Read the keys that cells and synapses share. The caller checks the units, for it knows the inputs."""
-    equations = parse_equations(text_field(document, "equations"))
+    lines = parse_equations(text_field(document, "equations"))
+    equations = [line for line in lines if isinstance(line, Equation)]
+    declarations = [line for line in lines if isinstance(line, Declaration)]
     if not equations:
         raise ModelError('it has no equations; give them as equations = """..."""')
     if len(table(document, "parameters")) > MAX_PARAMETERS:
         raise ModelError(f"there are more parameters than the limit of {MAX_PARAMETERS:,}")
-    parameters = {name: parse_value(given, name) for name, given in table(document, "parameters").items()}
+    declared = {line.name: parse_unit(line.unit) for line in declarations}
+    parameters = _parameters(table(document, "parameters"), declared, inputs)
     ignore_case = flag_field(document, "ignore_case")
-    seen: set[str] = set()
-    for name in [*(equation.name for equation in equations), *parameters]:
-        if not re.fullmatch(NAME, name) or name in ("and", "or", "not"):
-            raise ModelError(f"{name[:64]!r} cannot be a name; use up to 64 letters, digits and underscores")
-        if (key := name.lower() if ignore_case else name) in seen:
-            raise ModelError(f"{name} is defined twice")
-        seen.add(key)
+    _check_names([*(equation.name for equation in equations), *parameters], ignore_case)
+    _check_names([line.name for line in lines], ignore_case)
     units = {equation.name: parse_unit(equation.unit) for equation in equations}
     states = [equation.name for equation in equations if equation.differential]
     given = table(document, "initial", states)
@@ -270,7 +215,28 @@ def parse_model_file(document: Table, text: str, default_name: str) -> ModelFile
         scales=scales,
         text=text,
         ignore_case=ignore_case,
+        declared_inputs={name: unit for name, unit in declared.items() if name in inputs},
+        keep_values=flag_field(document, "keep_values"),
     )
+
+
+def _parameters(given: Table, declared: Mapping[str, Unit], inputs: Sequence[str]) -> dict[str, Value]:
+    if missing := [name for name in declared if name not in given and name not in inputs]:
+        raise ModelError(f"[parameters] gives no value for {', '.join(missing[:10])}")
+    return {
+        name: _written_value(value, name, declared[name]) if name in declared else parse_value(value, name)
+        for name, value in given.items()
+    }
+
+
+def _check_names(names: Iterable[str], ignore_case: bool) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if not re.fullmatch(NAME, name) or name in ("and", "or", "not"):
+            raise ModelError(f"{name[:64]!r} cannot be a name; use up to 64 letters, digits and underscores")
+        if (key := name.lower() if ignore_case else name) in seen:
+            raise ModelError(f"{name} is defined twice")
+        seen.add(key)
 
 
 def _written_value(given: object, what: str, declared: Unit) -> Value:

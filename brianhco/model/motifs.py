@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from brianhco.errors import InputError
-from brianhco.files import PathLike
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import MAX_CELLS, Circuit
+from brianhco.model.circuit import MAX_CELLS, Circuit, SynapseModel
 from brianhco.model.expressions.units import Amount, Amounts, items_of, parse_count
 
 # Barnett & Cymbalyuk 2014, by the source's position less the target's
@@ -17,7 +16,7 @@ CHAIN_STRENGTHS = {-1: 0.03, 1: 3.0, 2: 0.3, 3: 0.3}
 
 
 def half_center(
-    cell: Cell, other: Cell | None = None, *, synapse: PathLike = "ftm", g: Amounts, **options: Any
+    cell: Cell, other: Cell | None = None, *, synapse: SynapseModel = "ftm", g: Amounts, **options: Any
 ) -> Circuit:
     """Two cells that inhibit each other. `g` is one strength, or a pair: from 1 to 2 and from 2 to 1.
 
@@ -31,7 +30,7 @@ def half_center(
 
 
 def all_to_all(
-    cell: Cell | Sequence[Cell], cells: int = 3, *, synapse: PathLike = "ftm", g: Amount, **options: Any
+    cell: Cell | Sequence[Cell], cells: int = 3, *, synapse: SynapseModel = "ftm", g: Amount, **options: Any
 ) -> Circuit:
     """Copies of a cell, or a list of cells, each with the same synapse onto every other."""
     circuit = Circuit(cell if isinstance(cell, Sequence) else _copies(cell, cells))
@@ -44,7 +43,7 @@ def chain(
     cell: Cell,
     cells: int = 5,
     *,
-    synapse: PathLike = "first_order",
+    synapse: SynapseModel = "first_order",
     g: Mapping[int, Amount] | None = None,
     **options: Any,
 ) -> Circuit:

@@ -7,8 +7,8 @@ from typing import TypeVar
 from brianhco.model.cell import Cell, SpikeSettings, parse_cell
 from brianhco.model.circuit import Circuit
 from brianhco.model.expressions.units import Value
-from brianhco.model.model_file import Table
-from brianhco.model.synapse import Synapse, make_synapse, parse_synapse
+from brianhco.model.synapse import Synapse, parse_synapse, synapse_between
+from brianhco.model.toml_tables import Table
 
 Part = TypeVar("Part", Cell, Synapse)
 
@@ -27,7 +27,7 @@ def model_from_data(data: Table) -> Cell | Circuit:
         return _cell_from(data)
     cells = tuple(_cell_from(cell) for cell in data["cells"])
     synapses = [
-        _restored(make_synapse(parse_synapse(each["file"], each["name"]), cells, each["pre"], each["post"]), each)
+        _restored(synapse_between(parse_synapse(each["file"], each["name"]), cells, each["pre"], each["post"]), each)
         for each in data["synapses"]
     ]
     return Circuit(cells, synapses)

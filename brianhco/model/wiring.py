@@ -8,7 +8,7 @@ from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell, SolverSettings
 from brianhco.model.expressions.expression import ZERO, Expr, symbol, symbols
 from brianhco.model.expressions.units import Unit
 from brianhco.model.model_file import ModelFile
-from brianhco.model.synapse import POST, PRE, STRENGTH, Synapse
+from brianhco.model.synapse import POST, PRE, STRENGTH, Synapse, current_sign
 from brianhco.model.system import System
 
 
@@ -37,7 +37,8 @@ def wire(cells: Sequence[Cell], synapses: Sequence[Synapse]) -> Wiring:
     currents = [ZERO] * len(cells)
     for index, synapse in enumerate(synapses, len(cells)):
         found = add(index, {PRE: in_volts[synapse.pre - 1], POST: in_volts[synapse.post - 1]})
-        currents[synapse.post - 1] += found[SYNAPTIC_CURRENT] / cells[synapse.post - 1].volts
+        target = cells[synapse.post - 1]
+        currents[synapse.post - 1] += current_sign(synapse.file, target) * found[SYNAPTIC_CURRENT] / target.volts
     parameters, units = {}, {}
     for index, cell in enumerate(cells):
         stimulus, synaptic = f"{index + 1}.{STIMULUS}", f"{index + 1}.{SYNAPTIC_CURRENT}"

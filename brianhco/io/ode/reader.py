@@ -28,7 +28,8 @@ from brianhco.model.expressions.expression import (
 )
 from brianhco.model.expressions.grammar import NAME
 from brianhco.model.expressions.units import SECOND, Unit, parse_unit
-from brianhco.model.model_file import TIME, Table, in_order_of_use, toml_text
+from brianhco.model.model_file import TIME, in_order_of_use
+from brianhco.model.toml_tables import Table, toml_text
 
 _TINY_DIVISOR = 2.23e-15  # what XPPAUT divides by in place of zero
 _FIXED_STEP_METHODS = ("r", "e", "m", "a", "b", "y")  # by their first letter; for the others dt only spaces the output

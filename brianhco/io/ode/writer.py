@@ -1,6 +1,5 @@
 """Write a cell or a circuit as an .ode file."""
 
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -24,9 +23,9 @@ from brianhco.model.expressions.expression import (
     total,
     walk,
 )
-from brianhco.model.expressions.units import EQUATION_UNITS, NO_DIMENSION, Unit, Value
+from brianhco.model.expressions.units import NO_DIMENSION, Unit, Value
 from brianhco.model.model_file import TIME
-from brianhco.model.synapse import POST, PRE, Synapse
+from brianhco.model.synapse import POST, PRE, Synapse, current_sign
 
 # What XPPAUT 6.11 can hold. Past these it fails or overruns its buffers.
 LONGEST_NAME = 9
@@ -75,8 +74,7 @@ class _Draft:
         return Scaled(symbol(name), quantity.scale)
 
     def add_equations(self, part: Cell | Synapse, suffix: str, names: Mapping[str, Scaled]) -> dict[str, Scaled]:
-        known = {name: Scaled(ONE, unit.factor) for name, unit in EQUATION_UNITS.items()}
-        known |= {"pi": Scaled(symbol("pi")), "e": Scaled(number(math.e))}
+        known = {name: _supplied(unit) for name, unit in part.file.supplied.items()}
         known |= {TIME: Scaled(symbol(TIME), self.time_unit.factor), **names}
         for equation in part.file.equations:
             found = without_units(equation.expression, known)
@@ -89,6 +87,13 @@ class _Draft:
                     equation.name, suffix, Scaled(found.in_units_of(1)) if pure else found
                 )
         return known
+
+
+def _supplied(unit: Unit) -> Scaled:
+    """A unit only scales what it multiplies, and a pure number is written out."""
+    if unit.dimension != NO_DIMENSION:
+        return Scaled(ONE, unit.factor)
+    return Scaled(symbol("pi") if unit.name == "pi" else number(unit.factor))
 
 
 def write_circuit(circuit: Circuit, time_unit: Unit) -> str:
@@ -157,7 +162,8 @@ def _drafted(circuit: Circuit, time_unit: Unit) -> _Draft:
         inputs = {PRE: volts(synapse.pre), POST: volts(synapse.post)}
         found = draft.add_equations(synapse, suffixes[index], names[index] | inputs)[SYNAPTIC_CURRENT]
         target = cells[synapse.post - 1]
-        currents[synapse.post - 1].append(found.in_units_of(target.current_unit.factor * target.volts))
+        current = found.in_units_of(target.current_unit.factor * target.volts)
+        currents[synapse.post - 1].append(current if current_sign(synapse.file, target) > 0 else -current)
     for cell, suffix, own_names, terms in zip(cells, suffixes, names, currents):
         synaptic = Scaled(total(terms), cell.current_unit.factor)
         inputs = {SYNAPTIC_CURRENT: draft.define(SYNAPTIC_CURRENT, suffix, synaptic) if terms else synaptic}

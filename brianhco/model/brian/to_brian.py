@@ -7,13 +7,40 @@ import brian2
 import numpy as np
 from brian2.core.functions import DEFAULT_FUNCTIONS
 
+from brianhco.model.brian.namespace import NOT_ZERO, SELECT, brian_namespace
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell
-from brianhco.model.expressions.expression import Expr, fold, node_text
-from brianhco.model.expressions.units import AMP, NO_DIMENSION, SIEMENS, VOLT, Dimension, combine, si_name
+from brianhco.model.expressions.expression import (
+    ZERO,
+    Expr,
+    fold,
+    node_text,
+    split_linear,
+    symbol,
+    symbols,
+    walk,
+    where,
+)
+from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Dimension, combine, si_name
 from brianhco.model.model_file import ModelFile
-from brianhco.model.synapse import POST, PRE, Synapse
+from brianhco.model.synapse import POST, PRE, STRENGTH, Synapse, current_sign
 
-_TAKEN = {"i", "j", "N", "t", "dt", "xi", "delay", "lastspike", "lastupdate", "name", "clock", "order", "when", "start"}
+_TAKEN = {SELECT, NOT_ZERO}
+_TAKEN |= {
+    "i",
+    "j",
+    "N",
+    "t",
+    "dt",
+    "xi",
+    "delay",
+    "lastspike",
+    "lastupdate",
+    "name",
+    "clock",
+    "order",
+    "when",
+    "start",
+}
 _TAKEN |= {"stop", "source", "target", "active", "id", "auto", "double", "float", "const", "new", "long", "default"}
 
 
@@ -38,7 +65,9 @@ def to_brian(
     for pathway, own in pathways.items():
         ends = cells[own[0].pre - 1], cells[own[0].post - 1]
         equations = _synapse_equations(own[0].file, *ends, inlets[pathway])
-        connection = brian2.Synapses(groups[pathway[1]], groups[pathway[2]], equations, method=method, namespace={})
+        connection = brian2.Synapses(
+            groups[pathway[1]], groups[pathway[2]], equations, method=method, namespace=brian_namespace()
+        )
         connection.connect(i=[place[each.pre][1] for each in own], j=[place[each.post][1] for each in own])
         _set_values(connection, own)
         connections.append(connection)
@@ -57,7 +86,7 @@ def _group(cells: Sequence[Cell], inlets: Sequence[str], method: str) -> brian2.
     if first.spikes.threshold is not None:
         above = f"{_safe(first.spikes.variable)} > {first.spikes.threshold!r}*{_unit(first.voltage_unit.dimension)}"
         spiking = {"threshold": above, "refractory": above}
-    group = brian2.NeuronGroup(len(cells), "\n".join(lines), method=method, namespace={}, **spiking)
+    group = brian2.NeuronGroup(len(cells), "\n".join(lines), method=method, namespace=brian_namespace(), **spiking)
     _set_values(group, cells)
     return group
 
@@ -71,10 +100,17 @@ def _synapse_equations(file: ModelFile, source: Cell, target: Cell, inlet: str) 
 
     conductance = target.conductance_unit.dimension
     current = combine(conductance, VOLT.dimension)
+    dimensions = {
+        file.parameters[STRENGTH].unit.dimension: conductance,
+        file.units[SYNAPTIC_CURRENT].dimension: current,
+    }
     names = {PRE: in_volts(source, "pre"), POST: in_volts(target, "post"), SYNAPTIC_CURRENT: "I_synapse"}
-    lines = _equations(file, names, {SIEMENS.dimension: conductance, AMP.dimension: current}, clock_driven=True)
+    lines = _equations(file, names, dimensions, clock_driven=True)
     back = f"/({target.volts!r}*volt)" if target.voltage_unit.dimension == NO_DIMENSION else ""
-    return "\n".join([*lines, f"{inlet}_post = I_synapse{back} : {_unit(target.current_unit.dimension)} (summed)"])
+    sign = "-" if current_sign(file, target) < 0 else ""
+    return "\n".join(
+        [*lines, f"{inlet}_post = {sign}I_synapse{back} : {_unit(target.current_unit.dimension)} (summed)"]
+    )
 
 
 def _equations(
@@ -82,14 +118,20 @@ def _equations(
 ) -> list[str]:
     known = {name: _safe(name) for name in [*file.units, *file.parameters]} | dict(names)
 
+    has_branches = any(node.op == "where" for node in walk(equation.expression for equation in file.equations))
+
     def text(node: Expr, args: list[str]) -> str:
         match node.op:
             case "symbol":
                 return known.get(node.value, node.value)
+            case "/" if has_branches and not file.supplied.keys() >= set(symbols(node.args[1])):
+                return f"({args[0]} / {NOT_ZERO}({args[1]}))"
             case "where":
-                return f"(int({args[0]})*{args[1]} + int(not {args[0]})*{args[2]})"
+                return f"{SELECT}(int({args[0]}), {args[1]}, {args[2]})"
             case "minimum" | "maximum":
-                return f"(({args[0]} + {args[1]} {'-' if node.op == 'minimum' else '+'} abs({args[0]} - {args[1]}))/2)"
+                return (
+                    f"{SELECT}(int({args[0]} {'<' if node.op == 'minimum' else '>'} {args[1]}), {args[0]}, {args[1]})"
+                )
             case "exprel":  # Brian2 would expand it into a singular quotient
                 return f"(expm1({args[0]} + 1e-100*int({args[0]} == 0))/({args[0]} + 1e-100*int({args[0]} == 0)))"
         return node_text(node, args)
@@ -101,10 +143,25 @@ def _equations(
     for equation in file.equations:
         left = f"d{known[equation.name]}/dt" if equation.differential else known[equation.name]
         flag = " (clock-driven)" * (clock_driven and equation.differential)
-        lines.append(
-            f"{left} = {fold([equation.expression], text)[0]} : {unit(file.units[equation.name].dimension)}{flag}"
+        expression = (
+            _linear_outside(equation.expression, equation.name) if equation.differential else equation.expression
         )
+        lines.append(f"{left} = {fold([expression], text)[0]} : {unit(file.units[equation.name].dimension)}{flag}")
     return lines + [f"{known[name]} : {unit(value.unit.dimension)}" for name, value in file.parameters.items()]
+
+
+def _linear_outside(slope: Expr, name: str) -> Expr:
+    """Move a variable out of each `where` that is linear in it, for Brian2's exponential Euler to see."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op == "where" and name in symbols(*args[1:]):
+            factors, rests = zip(*(split_linear(branch, name) for branch in args[1:]))
+            if name not in symbols(args[0], *factors, *rests):
+                rest = ZERO if rests == (ZERO, ZERO) else where(args[0], *rests)
+                return where(args[0], *factors) * symbol(name) + rest
+        return Expr(node.op, tuple(args), node.value)
+
+    return fold([slope], visit)[0]
 
 
 def _set_values(owner: brian2.Group, parts: Sequence[Cell | Synapse]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from brianhco.errors import ModelError
-from brianhco.model.expressions.expression import COMPARISONS, ZERO, Expr, evaluate, fold, symbols, to_text
+from brianhco.model.expressions.expression import COMPARISONS, ZERO, Expr, evaluate, fold, symbol, symbols, to_text
 from brianhco.model.expressions.grammar import Equation
 from brianhco.model.expressions.units import NO_DIMENSION, SECOND, Dimension, combine, si_name
 
@@ -15,7 +15,7 @@ def check_equation(equation: Equation, dimensions: Mapping[str, Dimension]) -> N
     left = f"d{equation.name}/dt" if equation.differential else equation.name
     wanted = combine(dimensions[equation.name], SECOND.dimension, -equation.differential)
     try:
-        (found,) = fold([equation.expression], lambda node, args: _dimension(node, args, dimensions))
+        found = dimension_in(equation.expression, dimensions)
     except ModelError as error:
         raise ModelError(f"the units in the equation for {left} do not agree: {error}") from None
     if found != wanted and equation.expression is not ZERO:
@@ -23,6 +23,10 @@ def check_equation(equation: Equation, dimensions: Mapping[str, Dimension]) -> N
             f"the units in the equation for {left} do not agree: "
             f"the left side is in {si_name(wanted)} and the right side in {si_name(found)}"
         )
+
+
+def dimension_in(expression: Expr, dimensions: Mapping[str, Dimension]) -> Dimension:
+    return fold([expression], lambda node, args: _dimension(node, args, dimensions))[0]
 
 
 def _dimension(node: Expr, args: list[Dimension], dimensions: Mapping[str, Dimension]) -> Dimension:
@@ -36,7 +40,7 @@ def _dimension(node: Expr, args: list[Dimension], dimensions: Mapping[str, Dimen
         return combine(NO_DIMENSION, args[0], float(evaluate([node.args[1]], {})[0]))
     if node.op in _KEEP_DIMENSION or node.op in COMPARISONS:
         operands = list(zip(node.args, args))[node.op == "where" :]
-        (first, dimension), *others = [pair for pair in operands if pair[0] is not ZERO] or operands
+        (first, dimension), *others = [pair for pair in operands if not _fits_any_unit(pair[0], dimensions)] or operands
         for other, found in others:
             if found != dimension:
                 raise ModelError(f"{_show(first)} is in {si_name(dimension)} but {_show(other)} in {si_name(found)}")
@@ -50,3 +54,8 @@ def _dimension(node: Expr, args: list[Dimension], dimensions: Mapping[str, Dimen
 def _show(node: Expr) -> str:
     text = to_text(node)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _fits_any_unit(node: Expr, dimensions: Mapping[str, Dimension]) -> bool:
+    bare = node.args[0] if node.op == "neg" else node
+    return bare is ZERO or (bare is symbol("inf") and dimensions["inf"] == NO_DIMENSION)

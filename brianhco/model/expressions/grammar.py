@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from brianhco.errors import ModelError, suggest
@@ -12,17 +12,40 @@ from brianhco.model.expressions.expression import ARGUMENT_COUNTS, LOGICAL, ZERO
 MAX_EQUATIONS = 1000
 MAX_EXPRESSION_LENGTH = 20_000
 MAX_NESTING = 200
+_LONGEST_UNIT = 300  # characters with its flags, beyond which none are looked for
 MAX_TERMS = 60_000  # names, numbers and operators in all the equations of a file
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]{0,63}"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"\s*(?:({NUMBER})|({NAME})|(\*\*|[<>=!]=|[-+*/%<>(),])|(\S))")
+_TOKEN = re.compile(rf"\s*(?:({NUMBER})|({NAME})|(\*\*|//|[<>=!]=|[-+*/%<>(),])|(\S))")
 _HEAD = re.compile(rf"\s*(?:d({NAME})\s*/\s*dt|({NAME}))\s*=(?!=)(.*)", re.DOTALL)
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%", ast.USub: "neg",
-    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
-    ast.And: "and", ast.Or: "or", ast.Not: "not",
+    ast.FloorDiv: "//", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==",
+    ast.NotEq: "!=", ast.And: "and", ast.Or: "or", ast.Not: "not",
 }  # fmt: skip
+_UNIT_AND_FLAGS = re.compile(r"(.*[\w)])\s*\(([A-Za-z][A-Za-z ,-]*)\)")
+# One circuit is integrated in continuous time, so these change nothing.
+_IDLE_FLAGS = ("constant", "shared", "constant over dt", "clock-driven", "event-driven")
+SUMMED = "summed"
+_REFUSED_FLAGS = {
+    "linked": "write the equation of the variable that it is linked to in its place",
+    "unless refractory": "a cell here has no reset and so no refractory time; leave the flag out",
+}
+# What Brian2's equations can use and these cannot, and what to do instead
+_NOISE = "for a noisy current, pass noise= to Simulation or Sweep"
+_RANDOM = f"give the value as a parameter and sweep it, or {_NOISE}"
+_NO_STEP = "the step is adaptive here, so write the term for continuous time"
+_ONE_CELL = "these are the equations of one cell, so give it as a parameter"
+_INSTEAD = {"xi": _NOISE, "dt": _NO_STEP, "timestep": _NO_STEP, "t_in_timesteps": _NO_STEP}
+_INSTEAD |= dict.fromkeys(("rand", "randn", "poisson"), _RANDOM) | dict.fromkeys(("i", "j", "N"), _ONE_CELL)
+_INSTEAD |= dict.fromkeys(("lastspike", "not_refractory"), "use a variable with an equation of its own")
+
+
+def advice_on(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an undefined name or function."""
+    instead = _INSTEAD.get("xi" if name.startswith("xi_") else name)
+    return f"; {instead}" if instead else suggest(name, known)
 
 
 @dataclass(frozen=True)
@@ -33,9 +56,18 @@ class Equation:
     expression: Expr
     unit: str
     differential: bool
+    flags: tuple[str, ...] = ()
 
 
-def parse_equations(text: str) -> list[Equation]:
+@dataclass(frozen=True)
+class Declaration:
+    """A parameter's line, `name : unit`."""
+
+    name: str
+    unit: str
+
+
+def parse_equations(text: str) -> list[Equation | Declaration]:
     """Parse Brian2 equations. One may span several lines; it ends with its unit."""
     statements: list[str] = []
     pending: list[str] = []
@@ -56,22 +88,30 @@ def parse_equations(text: str) -> list[Equation]:
     return [_parse_equation(statement) for statement in statements]
 
 
-def _parse_equation(statement: str) -> Equation:
-    body, _, unit = statement.rpartition(":")
+def _parse_equation(statement: str) -> Equation | Declaration:
+    body, _, ending = statement.rpartition(":")
     head = _HEAD.fullmatch(body)
+    if not head and not re.fullmatch(NAME, body.strip()):
+        raise ModelError(f'"{_short(statement)}" is neither "dx/dt = ... : unit", "x = ... : unit" nor "x : unit"')
+    name = (head[1] or head[2]) if head else body.strip()
+    unit, flags = _unit_and_flags(name, ending.strip())
     if not head:
-        raise ModelError(
-            f'"{_short(statement)}" is neither "dx/dt = ... : unit" nor "x = ... : unit"; '
-            "parameters belong under [parameters]"
-        )
-    name = head[1] or head[2]
-    if re.search(r"\((unless|constant|event|clock|summed|shared|linked)", unit):
-        raise ModelError(f'the equation for {name} has a flag in "{_short(unit.strip())}"; flags are not supported')
-    unit = "1" if unit.strip() in ("boolean", "integer") else unit.strip()
+        return Declaration(name, unit)
     try:
-        return Equation(name, parse_expression(head[3]), unit, differential=bool(head[1]))
+        return Equation(name, parse_expression(head[3]), unit, bool(head[1]), flags)
     except ModelError as error:
         raise ModelError(f"in the equation for {name}: {error}") from None
+
+
+def _unit_and_flags(name: str, ending: str) -> tuple[str, tuple[str, ...]]:
+    unit, flags = ending, []
+    if len(ending) <= _LONGEST_UNIT and (found := _UNIT_AND_FLAGS.fullmatch(ending)):
+        unit, flags = found[1], [" ".join(flag.split()) for flag in found[2].split(",")]
+    for flag in flags:
+        if flag not in (*_IDLE_FLAGS, SUMMED):
+            advice = f"; {_REFUSED_FLAGS[flag]}" if flag in _REFUSED_FLAGS else suggest(flag, _IDLE_FLAGS)
+            raise ModelError(f'{name} has the flag "{flag}", which cannot be taken{advice}')
+    return "1" if unit in ("boolean", "integer") else unit, tuple(flags)
 
 
 def parse_expression(text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS) -> Expr:
@@ -119,7 +159,7 @@ def parse_expression(text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS) 
             case ast.Call(func=ast.Name(id=placeholder), args=args, keywords=[]):
                 op = str(leaves[int(placeholder[1:])].value)
                 if op not in functions:
-                    raise ModelError(f'there is no function "{op}"{suggest(op, functions)}')
+                    raise ModelError(f'there is no function "{op}"{advice_on(op, functions)}')
                 if len(args) != functions[op]:
                     raise ModelError(f"{op} takes {functions[op]} argument(s), not {len(args)}")
             case _:
@@ -133,6 +173,8 @@ def _typed(op: str, args: list[Expr]) -> Expr:
     """A node whose arguments are conditions where it needs conditions, and numbers elsewhere."""
     if op == "int" and args[0].op in LOGICAL:
         return as_number(args[0])
+    if op == "//":
+        return Expr("floor", (_typed("/", args),))
     conditions = len(args) if op in ("and", "or", "not") else 1 if op == "where" else 0
     return Expr(op, (*map(as_condition, args[:conditions]), *map(as_number, args[conditions:])))
 

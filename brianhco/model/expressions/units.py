@@ -6,7 +6,7 @@ import math
 import re
 import typing
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +62,11 @@ class Value:
         short = float(f"{exact:.15g}")
         return short if short * self.unit.factor == self.si else exact
 
+    @property
+    def written(self) -> float | str:
+        """As a model file holds it."""
+        return self.bare if self.unit == ONE else str(self)
+
     def __str__(self) -> str:
         return repr(self.bare).removesuffix(".0") + ("" if self.unit.name == "1" else f" {self.unit.name}")
 
@@ -100,7 +105,7 @@ _BASES = [  # symbol, names, size, dimension
     ("J", "joule", 1.0, _dimension(2, 1, -2)),
     ("W", "watt", 1.0, _dimension(2, 1, -3)),
     ("K", "kelvin", 1.0, _dimension(kelvin=1)),
-    ("g", "gram", 1e-3, _dimension(kg=1)),
+    ("g", "gram gramme", 1e-3, _dimension(kg=1)),
 ]
 _BRIAN_SYMBOLS = "mV mA uA nA pA pF uF nF nS uS mS ms us Hz kHz MHz cm cm2 cm3 mm mm2 mm3 um um2 um3 mM uM nM"
 
@@ -117,10 +122,24 @@ def _table(short: bool) -> dict[str, Unit]:
 _SYMBOLS = _table(short=True)
 # In an equation `V`, `F` and `m` are the modeller's names. In a value they can only be units.
 EQUATION_UNITS = _table(short=False) | {name: _SYMBOLS[name] for name in _BRIAN_SYMBOLS.split()}
+EQUATION_UNITS |= {name: replace(_SYMBOLS["kg"], name=name) for name in ("kilogram", "kilogramme")}
 _VALUE_UNITS = _SYMBOLS | EQUATION_UNITS | {"sec": _SYMBOLS["s"], "min": Unit("min", 60.0, _dimension(s=1))}
 
 ONE = Unit("1", 1.0, NO_DIMENSION)
 VOLT, AMP, SIEMENS, SECOND = (_SYMBOLS[name] for name in "VASs")
+_FAMILIAR = [  # a unit, its usual prefixes from the largest down, and the one for a zero
+    ("{}V", "m", "m"),
+    ("1/{}V", "m", "m"),
+    ("{}s", ("", "m"), "m"),
+    ("{}A", "unp", "n"),
+    ("{}S", "mun", "n"),
+    ("{}F", "unp", "p"),
+    ("{}ohm", "GMk", "M"),
+    ("{}M", "mun", "u"),
+    ("{}A/cm2", "u", "u"),
+    ("{}S/cm2", "m", "m"),
+    ("{}F/cm2", "u", "u"),
+]
 LARGEST_INTEGER_BITS = 1000  # a float holds no more
 _LONGEST_VALUE = 200  # characters
 _VALUE = re.compile(rf"\s*([-+]?{NUMBER})\s*(.*?)\s*", re.DOTALL)
@@ -175,6 +194,17 @@ def si_name(dimension: Dimension, spelled_out: bool = False) -> str:
                 return name + suffix
     names = "metre kilogram second amp kelvin mole candela" if spelled_out else "m kg s A K mol cd"
     return "*".join(f"{name}**{power:g}" for name, power in zip(names.split(), dimension) if power)
+
+
+def familiar_unit(value: Value) -> Unit:
+    """The unit in which a modeller would write a value: mV for any voltage, or else one that gives 1 to 1,000."""
+    dimension = value.unit.dimension
+    for pattern, prefixes, of_zero in _FAMILIAR:
+        units = [parse_unit(pattern.format(prefix)) for prefix in prefixes]
+        if units[0].dimension == dimension:
+            fitting = (unit for unit in units if abs(value.si) >= 0.999 * unit.factor)
+            return next(fitting, units[-1]) if value.si else parse_unit(pattern.format(of_zero))
+    return Unit(si_name(dimension), 1.0, dimension)
 
 
 def parse_value(given: object, what: str, unit: Unit | None = None) -> Value:

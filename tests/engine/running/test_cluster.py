@@ -78,6 +78,7 @@ EVERY_PROTOCOL = [
     hco.Coupling(PAIR, 40, vary={"g": [0.3, 0.4]}),
     hco.CouplingThreshold(PAIR.with_parameters({"2.V_shift": -0.0225}), "0:0.3", duration=150, precision=0.2),
     hco.Lyapunov(LEECH, 60),
+    hco.Simulation(hco.make_cell("dv/dt = (E - v)/second : volt\nE : volt", {"E": "-60 mV"}), 1),
     hco.ReturnMap(LEECH, 10),
     hco.OrbitDiagram(LEECH, LINE, 10),
     hco.SymbolicSweep(LEECH, LINE),
@@ -88,8 +89,8 @@ EVERY_PROTOCOL = [
 
 @pytest.mark.slow
 def test_every_protocol_gives_the_same_on_a_cluster_and_from_its_file(client, tmp_path):
-    for protocol in EVERY_PROTOCOL:
-        path = tmp_path / f"{type(protocol).__name__}.nc"
+    for number, protocol in enumerate(EVERY_PROTOCOL):
+        path = tmp_path / f"{number}_{type(protocol).__name__}.nc"
         remote = protocol.run(client=client, out=path, verify=True)
         stored = hco.load_result(path)
         assert stored.summary() == remote.summary(), path.name
