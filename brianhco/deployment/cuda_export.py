@@ -15,8 +15,9 @@ from brianhco.engine.devices.choice import choose_device
 from brianhco.engine.devices.cuda import CUDA_CAPACITY, cuda_settings
 from brianhco.engine.devices.program import generate_project, run_arguments
 from brianhco.engine.ensemble import Ensemble, Outcome
-from brianhco.engine.running.batch import Batch, Job
+from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.dispatch import Workers
+from brianhco.engine.running.job import Job
 from brianhco.errors import InputError
 from brianhco.protocols.base import Protocol, R, numerics_of
 from brianhco.protocols.progress import Progress, notify

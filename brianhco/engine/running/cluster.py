@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from brianhco.engine.devices.choice import choose_device, program_for
 from brianhco.engine.devices.program import Arrays
-from brianhco.engine.running.batch import Job
+from brianhco.engine.running.job import Job
 from brianhco.engine.running.worker import segments
 from brianhco.errors import DeviceError, InputError
 from brianhco.version import __version__

@@ -6,7 +6,7 @@ import numpy as np
 
 from brianhco.engine.devices.program import Arrays
 from brianhco.engine.ensemble import STATUSES, Ensemble, Failure, Outcome
-from brianhco.engine.running.batch import ELEMENT, END_TIME, LAST_STATE, STATUS
+from brianhco.engine.running.job import ELEMENT, END_TIME, LAST_STATE, STATUS
 from brianhco.resources import require_memory
 
 

@@ -16,8 +16,8 @@ from brianhco.engine.devices.choice import CAPACITIES, program_for
 from brianhco.engine.devices.program import Arrays, Program
 from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.methods.solver import Solver
-from brianhco.engine.running.batch import Job
 from brianhco.engine.running.collector import Collector
+from brianhco.engine.running.job import Job
 from brianhco.engine.running.worker import SEGMENT_SECONDS, WorkerProcess, can_be_sent, segments
 
 if TYPE_CHECKING:

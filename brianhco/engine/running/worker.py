@@ -14,7 +14,8 @@ from dataclasses import dataclass
 
 from brianhco.engine.devices.processes import python_environment
 from brianhco.engine.devices.program import Arrays, Program
-from brianhco.engine.running.batch import Batch, Job
+from brianhco.engine.running.batch import Batch
+from brianhco.engine.running.job import Job
 from brianhco.errors import DeviceError
 
 SEGMENT_SECONDS = 0.5  # long enough to hide a launch, short enough for progress and Ctrl-C

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from brianhco.engine.ensemble import STATUSES, Ensemble, Measures, Outcome
 from brianhco.engine.run import Run
-from brianhco.engine.running.batch import ELEMENT, END_TIME, LAST_STATE, STATUS
 from brianhco.engine.running.collector import Collector
+from brianhco.engine.running.job import ELEMENT, END_TIME, LAST_STATE, STATUS
 from brianhco.errors import InputError
 from brianhco.model.circuit import Circuit, system_of
 from brianhco.protocols.datasets import Variables, labels

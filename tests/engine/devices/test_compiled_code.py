@@ -18,8 +18,9 @@ from brianhco.engine.codegen.primitives import PREFIX, PRIMITIVES
 from brianhco.engine.devices.program import build_program, cpp_program
 from brianhco.engine.ensemble import Ensemble, Sampling, Watch
 from brianhco.engine.methods.solver import Solver
-from brianhco.engine.running.batch import ELEMENT, Batch, Job
+from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.dispatch import Workers, run_ensemble
+from brianhco.engine.running.job import ELEMENT, Job
 from brianhco.model.circuit import system_of
 from brianhco.model.expressions.expression import call, evaluate, number, symbol, walk
 from brianhco.model.model_file import builtin_names
