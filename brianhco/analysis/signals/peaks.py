@@ -9,6 +9,10 @@ from scipy.signal import find_peaks, peak_prominences, peak_widths
 REACH = 12  # samples to either side within which a peak's feet are sought, so that a slower wave adds no height
 _BLOCK = 1 << 19  # long traces are worked through in pieces, to bound the memory
 _SHORTEST = 64
+_EXCERPTS = 100_000  # enough for a median, however long the trace
+_MEDIAN_DEVIATION, _FOURTH_GAIN = 0.6745, np.sqrt(70)  # of a standard normal number, and of its fourth differences
+_FLOAT_ROUNDING = 1e-13  # of the largest value, after some arithmetic
+_LAST_BITS = 1024  # more peaks than any one's reach holds
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ def _excerpts(values: np.ndarray, length: int) -> np.ndarray:
     """Runs of consecutive samples, as rows, spread over the whole trace."""
     if len(values) < length:
         return np.empty((0, length))
-    rows = np.lib.stride_tricks.sliding_window_view(values, length)[:: 1 + len(values) // 100_000]
+    rows = np.lib.stride_tricks.sliding_window_view(values, length)[:: 1 + len(values) // _EXCERPTS]
     return rows[np.isfinite(rows).all(axis=1)]
 
 
@@ -63,7 +67,7 @@ def noise_level(values: np.ndarray) -> float:
     """The standard deviation of white noise, from fourth differences, which a smooth signal hardly moves."""
     fourth = np.diff(_excerpts(values, 5), 4)
     fourth = fourth[fourth != 0] if np.count_nonzero(fourth) > fourth.size / 4 else fourth  # a flat stretch is no guide
-    return float(np.median(np.abs(fourth))) / (0.6745 * np.sqrt(70)) if fourth.size else 0.0
+    return float(np.median(np.abs(fourth))) / (_MEDIAN_DEVIATION * _FOURTH_GAIN) if fourth.size else 0.0
 
 
 def _rounding_noise(values: np.ndarray) -> float:
@@ -72,7 +76,7 @@ def _rounding_noise(values: np.ndarray) -> float:
     steps = np.abs(np.diff(pairs))
     if not steps.any():
         return 0.0
-    least, precision = float(steps[steps > 0].min()), 1e-13 * float(np.abs(pairs).max())
+    least, precision = float(steps[steps > 0].min()), _FLOAT_ROUNDING * float(np.abs(pairs).max())
     return max(least / 3, precision)
 
 
@@ -90,7 +94,7 @@ def _walled(values: np.ndarray) -> Iterator[tuple[int, int, np.ndarray, np.ndarr
 
 def _untied(piece: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """Of two equal tops on one spike, each would count as the whole spike; neighbours get different last bits."""
-    piece[peaks] += np.spacing(np.abs(piece[peaks])) * (1 + np.arange(len(peaks)) % 1024)
+    piece[peaks] += np.spacing(np.abs(piece[peaks])) * (1 + np.arange(len(peaks)) % _LAST_BITS)
     return piece
 
 

@@ -6,6 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 _BLOCK = 1 << 20
+_JUDGED_STEPS = 200_000
+_ROUNDED = 0.55  # of the step: printing can move a time by half of it
+_OFTEN = 0.1  # of the steps: with more of them off the clock is uneven, and it is resampled as finely as so many are
+_JUMP = 1.75  # steps: a longer one has lost a sample
 
 
 @dataclass(frozen=True)
@@ -17,16 +21,16 @@ class Clock:
 
 def read_clock(times: np.ndarray) -> Clock:
     """Times that were rounded when they were printed still count as even."""
-    stride = 1 + len(times) // 200_000
+    stride = 1 + len(times) // _JUDGED_STEPS
     steps = times[1::stride] - times[:-1:stride]
     typical = float(np.median(steps[steps > 0])) if steps.any() else float(times[-1] - times[0]) / len(times)
-    if np.mean((steps > 0) & (np.abs(steps / typical - 1) > 0.55)) > 0.1:
-        return Clock(float(np.quantile(steps[steps > 0], 0.1)), False, np.empty(0, np.intp))
+    if np.mean((steps > 0) & (np.abs(steps / typical - 1) > _ROUNDED)) > _OFTEN:
+        return Clock(float(np.quantile(steps[steps > 0], _OFTEN)), False, np.empty(0, np.intp))
     jumps = [
-        start + 1 + np.flatnonzero(np.diff(times[start : start + _BLOCK + 1]) > 1.75 * typical)
+        start + 1 + np.flatnonzero(np.diff(times[start : start + _BLOCK + 1]) > _JUMP * typical)
         for start in range(0, len(times), _BLOCK)
     ]
-    return Clock(float(steps[steps <= 1.75 * typical].mean()) or typical, True, np.concatenate(jumps))
+    return Clock(float(steps[steps <= _JUMP * typical].mean()) or typical, True, np.concatenate(jumps))
 
 
 def stretches_of(values: np.ndarray) -> np.ndarray:

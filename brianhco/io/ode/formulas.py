@@ -33,6 +33,7 @@ _LEVELS |= dict.fromkeys((*_POWERS, *COMPARISONS), _POWER)
 _TOKEN = re.compile(rf"{NUMBER}|i'|[a-z_][a-z0-9_]*|\*\*|[<>=!]=|\S")
 _ARGUMENT_COUNTS = dict.fromkeys([*FUNCTIONS, "heav", "ceil"], 1) | dict.fromkeys(("max", "min", "mod", "atan2"), 2)
 _INDEX = "i'"
+_FARTHEST_INDEX = 1e9  # beyond any array, and still an exact integer
 
 
 @dataclass
@@ -208,7 +209,7 @@ class Formulas:
             raise cursor.line.unsupported(f"sums and shifts that depend on a parameter or a variable ({min(varying)})")
         self.pinned.update(values)
         (value,) = evaluate([node], values | {"pi": math.pi})
-        if not abs(value) < 1e9:
+        if not abs(value) < _FARTHEST_INDEX:
             raise cursor.line.error(f"a sum or a shift cannot reach as far as {value:g}")
         return int(value)
 

@@ -8,6 +8,7 @@ from brianhco.model.expressions.expression import LOGICAL, Expr, walk
 
 CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 _SHORT = 40  # characters: a part this short is repeated rather than named
+_DEEPEST = 60  # levels of brackets in one line, well inside what the parsers take
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Printer:
         written = self._write(node, args)
         depth = 1 + max((arg.depth for arg in args), default=0)
         size, shared = len(written.text), self._uses[node] > 1
-        unwieldy = size > self._longest or depth > 60 or (shared and size > _SHORT)
+        unwieldy = size > self._longest or depth > _DEEPEST or (shared and size > _SHORT)
         if args and (unwieldy or node in self._named) and (self._uses[node] or not whole):
             name = self._define(node, written.text)
             return Text(f"{name} != 0", CONDITION) if node.op in LOGICAL and written.level == CONDITION else Text(name)

@@ -35,6 +35,11 @@ _TINY_DIVISOR = 2.23e-15  # what XPPAUT divides by in place of zero
 _FIXED_STEP_METHODS = ("r", "e", "m", "a", "b", "y")  # by their first letter; for the others dt only spaces the output
 # Names that a model file keeps for itself. Since case is ignored, users' own spelling still finds them.
 _RESPELLED = {STIMULUS: "i_stim", SYNAPTIC_CURRENT: "i_syn", "second": "Second", "and": "And", "or": "Or"}
+_TOTAL, _DT = 20.0, 0.05  # XPPAUT's defaults
+# A run that does not settle is given so many of the file's totals, or else up to so many of its time units or seconds.
+_TOTALS, _MOST_TICKS, _MOST_SECONDS = 20, 50_000, 2000
+_MOST_NAMED_CALLS = 200  # so that naming them keeps a large file under the limit on equations
+_LONGEST_LINE = 2000  # characters; a longer formula is split into parts
 
 
 def parse_time_unit(given: Any) -> Unit:
@@ -257,7 +262,7 @@ def _equations(
     # The result of a call on plain names, such as minf(v), keeps a name of its own: minf_v.
     calls = {
         result: "_".join([function.name, *(spellings.get(each.value, each.value) for each in arguments)])
-        for result, (function, arguments) in list(formulas.calls.items())[:200]
+        for result, (function, arguments) in list(formulas.calls.items())[:_MOST_NAMED_CALLS]
         if all(each.op == "symbol" for each in arguments)
     }
     final = substitute(_guarded([*graphs.values(), *calls], zero_divisors), bindings)
@@ -270,7 +275,7 @@ def _equations(
         lines.append(f"{name} = {text} : 1")
         return name
 
-    printer = Printer(roots.values(), _write, define, longest=2000, named=titles)
+    printer = Printer(roots.values(), _write, define, longest=_LONGEST_LINE, named=titles)
     for key, root in roots.items():
         text = printer.text(root)
         lines.append(f"d{spellings[key]}/dt = {text} : 1" if key in states else f"{spellings[key]} = {text} : 1")
@@ -291,9 +296,9 @@ def _write(node: Expr, args: list[Text]) -> Text:
 
 
 def _solver(file: Declarations, unit: Unit, forced: bool) -> dict[str, str]:
-    total, step = abs(file.option("total", 20.0)) or 20.0, file.option("dt", 0.05)
+    total, step = abs(file.option("total", _TOTAL)) or _TOTAL, file.option("dt", _DT)
     method = next((value.lower() for key, (value, _) in reversed(file.options.items()) if key.startswith("meth")), "r")
-    times = {"duration": total, "max_duration": max(20 * total, min(50_000, 2000 / unit.factor))}
+    times = {"duration": total, "max_duration": max(_TOTALS * total, min(_MOST_TICKS, _MOST_SECONDS / unit.factor))}
     if method.startswith(_FIXED_STEP_METHODS) and not method.startswith("rb"):
         times["dt"] = step
     if forced:  # a step that grew long at rest could pass over a brief input

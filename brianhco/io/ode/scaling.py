@@ -6,6 +6,8 @@ from typing import NamedTuple
 from brianhco.model.expressions.expression import COMPARISONS, ZERO, Expr, call, evaluate, fold, number, symbols
 
 _ALIKE = ("+", "-", "%", "neg", "abs", "clip", "minimum", "maximum", "where", *COMPARISONS)
+_ROUNDING = 1e-14
+_LARGEST_SCALE = 1e100  # a factor that is carried further could overflow
 
 
 class Scaled(NamedTuple):
@@ -17,7 +19,7 @@ class Scaled(NamedTuple):
     def in_units_of(self, scale: float) -> Expr:
         # Fifteen digits undo the rounding in products of prefixes, so that nS*mV/pA is exactly one.
         ratio = float(f"{self.scale / scale:.15g}")
-        if abs(ratio - 1) < 1e-14:
+        if abs(ratio - 1) < _ROUNDING:
             return self.formula
         return (
             number(float(f"{ratio * self.formula.value:.15g}")) if self.formula.op == "number" else ratio * self.formula
@@ -33,7 +35,7 @@ def without_units(root: Expr, known: Mapping[str, Scaled]) -> Scaled:
         first, last = args[0], args[-1]
         if node.op in ("*", "/"):
             scale = first.scale * last.scale if node.op == "*" else first.scale / last.scale
-            if 1e-100 < scale < 1e100:
+            if 1 / _LARGEST_SCALE < scale < _LARGEST_SCALE:
                 return Scaled(call(node.op, first.formula, last.formula), scale)
         if node.op == "sqrt":
             return Scaled(call("sqrt", first.formula), first.scale**0.5)

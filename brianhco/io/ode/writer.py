@@ -32,6 +32,8 @@ LONGEST_NAME = 9
 MOST_PARAMETERS = 290
 MOST_EQUATIONS = 1900
 _LONGEST_PART = 200  # characters; a line has room for 1,024, and an operation joins up to three parts
+_TOTAL, _DT = 2.0, 2e-5  # seconds, for a model that gives no duration or step
+_STEPS_PER_ROW, _FEWEST_ROWS, _MOST_ROWS = 5, 2000, 1e6  # of XPPAUT's output: enough to show a spike, and to store
 
 _TAKEN = {*RESERVED, *UNSUPPORTED_FUNCTIONS, "ceil", "int", "start", "end", "hom_bcs", "nxxqq", "exprel"}
 _TAKEN |= {f"arg{place}" for place in range(1, 21)} | {f"mouse_{end}" for end in ("x", "y", "vx", "vy")}
@@ -246,8 +248,8 @@ def _values(command: str, values: Mapping[str, Value]) -> list[str]:
 def _options(circuit: Circuit, draft: _Draft) -> list[str]:
     """CVODE at a tolerance that leaves spike times good to many digits, and output fine enough to show them."""
     system, tick = system_of(circuit), draft.time_unit.factor
-    duration = system.solver.duration or 2.0
-    step = max(min(5 * (system.solver.dt or 2e-5), duration / 2000), duration / 1e6)
+    duration = system.solver.duration or _TOTAL
+    step = max(min(_STEPS_PER_ROW * (system.solver.dt or _DT), duration / _FEWEST_ROWS), duration / _MOST_ROWS)
     step = min(step, system.solver.max_step or step)
     parts = _parts(circuit)
     smallest = min(size / part.initial[name].unit.factor for part in parts for name, size in part.file.scales.items())

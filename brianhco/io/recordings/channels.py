@@ -13,6 +13,13 @@ from brianhco.io.recordings.table import MAX_COLUMNS, Column, Table, seconds_in
 _TIME = re.compile(r"(?:(?:elapsed|rel|relative|sample|spike)[ _]?)?(?:t|times?|timestamps?|zeit|temps|tiempo)", re.I)
 _COUNTER = re.compile(r"(?:|index|idx|row|n|no\.?|#|samples?|sample[ _](?:index|number)|unnamed: 0)", re.I)
 _LABEL = re.compile(r"(?:channel|chan|cell|unit|neuron|cluster|id|name|i)(?:[ _]?(?:id|name|index))?", re.I)
+_ABSURD = 1e30  # no measurement is so large
+_SAME_TIME = 1e-12  # times this close differ only by rounding
+_FIRST_ROWS, _TIMED_ROWS = 2000, 100_000  # from which a column's kind is judged, and its sampling step
+_RATE_ERROR = 0.02  # times printed with few digits fit their rate no better
+_EARLY_BACKSTEPS, _BACKSTEPS = 0.005, 0.001  # shares of steps back that a clock may have: a few restarts, and no noise
+_EVEN, _MOSTLY = 0.01, 0.95  # a clock is even if its steps are this near their median in this share of the rows
+_MOST_SPIKES = 5_000_000  # a longer column is a trace, and not worth a copy without its NaN
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Reading:
                 raise InputError(f"{self.source} gives a sampling rate of {table.rate:g} Hz; add --rate HZ.")
             return replace(self, rate=table.rate).channels(table)
         for column in columns:  # infinities, and the huge numbers that some programs write for a missing value
-            column.values[(column.values > 1e30) | (column.values < -1e30)] = np.nan
+            column.values[(column.values > _ABSURD) | (column.values < -_ABSURD)] = np.nan
         if len(columns) > 1 and _is_counter(columns[0]) and (any(map(_is_time, columns)) or columns[0].name):
             del columns[0]
         texts = [each.name for each in table.columns if each.labels is not None and not _is_label(each)]
@@ -88,14 +95,14 @@ class Reading:
                 f"In {self.source} the time goes back from {times[row]:g} to {times[row + 1]:g} at row {row + 2:,} of "
                 "the data; sort the rows, or give each sweep its own file."
             )
-        if len(times) < 2 or times[-1] - times[0] < 1e-12:
+        if len(times) < 2 or times[-1] - times[0] < _SAME_TIME:
             raise InputError(f"{self.source} needs samples at two or more different times.")
         unit = self._unit_of(clock)
         if self.rate is not None:
-            steps = np.diff(times[:100_000])
+            steps = np.diff(times[:_TIMED_ROWS])
             step = float(np.mean(steps[steps <= 2 * np.median(steps[steps > 0])])) if steps.any() else math.inf
             candidates = [unit] if unit else [1.0, 1e-3, 1e-6, 1 / self.rate]
-            unit = next((each for each in candidates if abs(each * step * self.rate - 1) < 0.02), None)
+            unit = next((each for each in candidates if abs(each * step * self.rate - 1) < _RATE_ERROR), None)
             if unit is None:
                 raise InputError(
                     f"The times in {self.source} go up in steps of {step:g} {clock.unit}".rstrip()
@@ -133,7 +140,7 @@ class Reading:
         for column in lists:
             known = np.flatnonzero(np.isfinite(column.values))
             values = np.sort(column.values[known])
-            values = values[np.diff(values, prepend=-np.inf) > 1e-12]
+            values = values[np.diff(values, prepend=-np.inf) > _SAME_TIME]
             if lost := known.max(initial=-1) + 1 - len(values):
                 notes.append(f"Missing or repeated spike times were left out: {lost:,} in list {len(found) + 1}.")
             counts_samples = self.rate is not None and not (values % 1).any()
@@ -187,28 +194,28 @@ def _is_label(column: Column) -> bool:
 
 
 def _is_counter(column: Column) -> bool:
-    start = column.values[:1000]
+    start = column.values[: _FIRST_ROWS // 2]
     return bool(_COUNTER.fullmatch(column.name) and not column.unit and len(start) > 1 and (np.diff(start) == 1).all())
 
 
 def _rises(values: np.ndarray) -> bool:
     """Whether a column with no telling name can be the time: nearly all its first steps are forward."""
-    steps = np.diff(values[:2000])
+    steps = np.diff(values[:_FIRST_ROWS])
     steps = steps[np.isfinite(steps)]
-    forward = len(steps) > 0 and np.mean(steps < 0) < 0.005 and np.mean(steps > 0) > 0.5
-    return bool(forward and np.count_nonzero(values[1:] < values[:-1]) <= len(values) / 1000)
+    forward = len(steps) > 0 and np.mean(steps < 0) < _EARLY_BACKSTEPS and np.mean(steps > 0) > 0.5
+    return bool(forward and np.count_nonzero(values[1:] < values[:-1]) <= _BACKSTEPS * len(values))
 
 
 def _is_even(values: np.ndarray) -> bool:
-    steps = np.diff(values[:2000])
-    return len(steps) > 1 and bool(np.mean(np.abs(steps - np.median(steps)) <= 0.01 * np.median(steps)) > 0.95)
+    steps = np.diff(values[:_FIRST_ROWS])
+    return len(steps) > 1 and bool(np.mean(np.abs(steps - np.median(steps)) <= _EVEN * np.median(steps)) > _MOSTLY)
 
 
 def _lists_spikes(column: Column) -> bool:
     """Whether a column can only be spike times: its heading says so, or it always rises and is no voltage."""
     if column.unit.endswith(("V", "A")):
         return False
-    values = column.values[np.isfinite(column.values)] if len(column.values) < 5_000_000 else column.values
+    values = column.values[np.isfinite(column.values)] if len(column.values) < _MOST_SPIKES else column.values
     rises = bool((values[1:] > values[:-1]).all() and (values[:1] >= 0).all())
     return "spike" in column.name.lower() or (_is_time(column) and not _is_even(values)) or rises
 

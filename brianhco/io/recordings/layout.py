@@ -13,6 +13,10 @@ from brianhco.io.recordings.table import check_width, known_unit, named
 
 WHITESPACE = " "
 COMMENTS = ("#", "%", "//")
+# The columns, the delimiter and the decimal mark are judged from the last lines given, which are past any titles.
+JUDGED_ROWS, _DELIMITED_ROWS, _JUDGED_NUMBERS = 200, 50, 2000
+_HEADING_LINES = 20  # above the data, in which headings are sought
+_LONGEST_NUMBER, _LONGEST_HEADINGS = 60, 9999  # characters; they bound the time that the patterns can take
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "+inf", "?"}
 _MISSING |= {"#div/0!", "#value!", "#num!", "#ref!"}
@@ -48,7 +52,7 @@ def number(field: str, decimal: str) -> float | None:
     """The value of a field: NaN if it marks a missing one, and `None` if it is not a number."""
     if field.lower() in _MISSING:
         return math.nan
-    if len(field) > 60:
+    if len(field) > _LONGEST_NUMBER:
         return None
     if _PLAIN[decimal].fullmatch(field):
         return float(field.replace(",", "."))
@@ -69,16 +73,16 @@ def _kinds(fields: list[str]) -> str:
 
 
 def _is_number(field: str) -> bool:
-    return len(field) <= 60 and any(number(field, mark) is not None for mark in ".,")
+    return len(field) <= _LONGEST_NUMBER and any(number(field, mark) is not None for mark in ".,")
 
 
 def find_layout(lines: list[str], source: object, decimal: str | None = None) -> Layout:
     filled = [index for index, line in enumerate(lines) if not is_blank(line)]
-    sample = [lines[index] for index in filled[-200:]]
+    sample = [lines[index] for index in filled[-_DELIMITED_ROWS:]]
     delimiter = _delimiter(sample, decimal)
     rows = {index: fields_of(lines[index], delimiter) for index in filled}
     kinds = {index: _kinds(fields) for index, fields in rows.items()}
-    patterns = Counter(kinds[index].replace("m", "n") for index in filled[-200:] if "n" in kinds[index])
+    patterns = Counter(kinds[index].replace("m", "n") for index in filled[-JUDGED_ROWS:] if "n" in kinds[index])
     if not patterns:
         raise InputError(f"{source} has no rows of numbers in its first {len(lines):,} lines.")
     usual = max(patterns, key=lambda pattern: (patterns[pattern], pattern.count("n")))
@@ -128,16 +132,15 @@ def _delimiter(sample: list[str], decimal: str | None) -> str:
     """The one that leaves the fewest fields that are not numbers. A tie goes to any mark before the comma."""
 
     def fit(delimiter: str) -> tuple[float, bool]:
-        kinds = [_kinds(fields_of(line, delimiter)) for line in sample[-50:]]
+        kinds = [_kinds(fields_of(line, delimiter)) for line in sample]
         share = sum(kind.count("n") / max(len(kind.replace("m", "")), 1) for kind in kinds) / max(len(kinds), 1)
         return round(share, 1), 2 * sum(len(kind) > 1 for kind in kinds) > len(kinds)
 
     fits = {delimiter: fit(delimiter) for delimiter in _DELIMITERS}
-    commas = [fields_of(line, ",") for line in sample[-50:]]
+    commas = [fields_of(line, ",") for line in sample]
     if decimal == "," or any(len(row) == 2 and re.fullmatch("0[0-9]+", row[1]) for row in commas):
-        fits[","] = fits[","] if any('"' in line for line in sample[-50:]) else (0, False)  # "1,05" is one number
-    best = max(fits, key=lambda delimiter: fits[delimiter])
-    return best
+        fits[","] = fits[","] if any('"' in line for line in sample) else (0, False)  # "1,05" is one number
+    return max(fits, key=lambda delimiter: fits[delimiter])
 
 
 def _may_be_decimals(data: list[list[str]]) -> bool:
@@ -149,11 +152,11 @@ def _may_be_decimals(data: list[list[str]]) -> bool:
 
 def _decimal(numbers: list[str]) -> str:
     """The mark with which most of the fields are numbers."""
-    return max(".,", key=lambda mark: sum(number(field, mark) is not None for field in numbers[-2000:]))
+    return max(".,", key=lambda mark: sum(number(field, mark) is not None for field in numbers[-_JUDGED_NUMBERS:]))
 
 
 def _last_filled(lines: list[str]) -> list[str]:
-    filled = [line for line in lines if line.strip(' \t,;|#"')][-20:]
+    filled = [line for line in lines if line.strip(' \t,;|#"')][-_HEADING_LINES:]
     return [line.lstrip("#%/ ") if line.startswith(COMMENTS) else line for line in filled]
 
 
@@ -161,7 +164,10 @@ def _split_headings(line: str, delimiter: str, least: int, width: int) -> list[s
     """The fields of a line above the data, if there is one for each column."""
     options = [fields_of(line, delimiter)]
     if delimiter == WHITESPACE:  # "Time (ms)  Vm (mV)" has spaces inside its headings
-        options += [re.split(r"\t|  +", line.strip()), re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line[:9999])]
+        options += [
+            re.split(r"\t|  +", line.strip()),
+            re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", line[:_LONGEST_HEADINGS]),
+        ]
     for fields in options:
         if len(fields) >= least and not any(fields[width:]):
             return [*fields, *[""] * width][:width]

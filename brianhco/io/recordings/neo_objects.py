@@ -13,6 +13,8 @@ from brianhco.model.expressions.units import parse_unit
 if TYPE_CHECKING:
     import neo
 
+_EVEN = 0.01  # of the step: times that stray less from it are an even clock with rounding
+
 
 def to_neo(data: xr.Dataset) -> "neo.Block":
     """A `neo.Block` of one segment: a `SpikeTrain` for each cell or channel and an `AnalogSignal` for each trace.
@@ -42,7 +44,7 @@ def to_neo(data: xr.Dataset) -> "neo.Block":
             segment.epochs.append(neo.Epoch(first * second, (last - first) * second, labels, name=name))
     if len(times) > 1 and not data.get("is_outline", False):
         step = (times[-1] - times[0]) / (len(times) - 1)
-        is_even = np.abs(np.diff(times) - step).max() < 0.01 * step
+        is_even = np.abs(np.diff(times) - step).max() < _EVEN * step
         traces = data["traces"]
         for name, values, unit in zip(data[traces.dims[0]].values, traces.values, data["trace_units"].values):
             signal = _with_unit(quantities, values, str(unit))

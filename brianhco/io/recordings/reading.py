@@ -12,6 +12,7 @@ from brianhco.io.recordings.text import read_text_table
 _TEXT = (".csv", ".tsv", ".txt", ".asc", ".atf")
 _TEXT_HEADERS = (".vhdr", ".meta", ".oebin", ".xml", ".set", ".json", ".edr", ".wcp", ".edf", ".abf")  # Neo's, too
 _EXPORT_FIRST = (".xlsx", ".xls", ".ods", ".zip", ".gz")
+_SNIFFED = 4096  # bytes that tell text from a binary format
 
 
 def read_table(path: PathLike, decimal: str | None = None, spike_times: bool = False) -> Table:
@@ -23,7 +24,7 @@ def read_table(path: PathLike, decimal: str | None = None, spike_times: bool = F
         if not path.is_file():
             raise InputError(f"{path} is not an ordinary file." if path.exists() else f"There is no file {path}.")
         with open(path, "rb") as file:
-            start = file.read(4096)
+            start = file.read(_SNIFFED)
         if not start:
             raise InputError(f"{path} is empty.")
         if suffix in (".pkl", ".pickle"):

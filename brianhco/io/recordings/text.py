@@ -15,7 +15,7 @@ import pandas
 
 from brianhco.errors import InputError
 from brianhco.files import detect_encoding
-from brianhco.io.recordings.layout import WHITESPACE, Layout, fields_of, find_layout, is_blank, number
+from brianhco.io.recordings.layout import JUDGED_ROWS, WHITESPACE, Layout, fields_of, find_layout, is_blank, number
 from brianhco.io.recordings.table import MAX_COLUMNS, Table, named, printable
 from brianhco.resources import require_memory
 
@@ -35,7 +35,7 @@ def read_text_table(path: Path, decimal: str | None = None) -> Table:
         raw.seek(0)
         blocks = _blocks(io.TextIOWrapper(raw, encoding, errors="replace", newline=""), path)
         first = next(blocks, "")
-        head = first[: first.find("\n", _HEAD) + 1 or None].split("\n")[: MAX_TITLE_LINES + 200]
+        head = first[: first.find("\n", _HEAD) + 1 or None].split("\n")[: MAX_TITLE_LINES + JUDGED_ROWS]
         layout = find_layout(head, path, decimal)
         rows = first.count("\n") * size / max(raw.tell(), 1)
         require_memory(8 * rows * (len(layout.headings) + 2), str(path))
