@@ -1,12 +1,13 @@
 """The report of `reproduce`: one HTML page that needs no other file."""
 
 import base64
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
 from brianhco.files import replacing
+from brianhco.reproduction.checks import COLUMNS, Check
+from brianhco.reproduction.report import Report
 from brianhco.version import __version__
 
 _STYLE = """
@@ -16,63 +17,58 @@ h2 { font-size: 1.2rem; margin-top: 3rem; border-top: 1px solid #ccc; padding-to
 table { border-collapse: collapse; width: 100%; font-size: .9rem; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .3rem .6rem; border-bottom: 1px solid #e3e3e3 }
 tr.differs { background: #fdeee2 }
-tr.differs td.verdict { color: #9c3b00; font-weight: bold }
+tr.fitted { background: #f1f1f1 }
+tr.differs td:nth-child(6) { color: #9c3b00; font-weight: bold }
 img { max-width: 100%; display: block; margin: 1rem auto }
 """
 
 
-@dataclass(frozen=True)
-class Section:
-    name: str
-    title: str
-    method: str
-    rows: Sequence[tuple[str, str, str, bool, str]]  # what, paper, computed, whether they agree, note
-    figures: Sequence[Path]
-
-
-def write_report(sections: Sequence[Section], errata: Sequence[tuple[str, ...]], full: bool, path: Path) -> None:
-    """`errata` are rows of model, printed, used and evidence."""
-    verdicts = [row[3] for section in sections for row in section.rows]
+def write_report(
+    reports: Sequence[Report], overview: Sequence[str], errata: Sequence[tuple[str, ...]], path: Path
+) -> None:
+    """`overview` holds the opening lines, and `errata` rows of model, printed, used and evidence."""
     contents = "".join(
-        f'<li><a href="#{escape(section.name)}">{escape(section.title)}</a>{_differing(section)}</li>'
-        for section in sections
+        f'<li><a href="#{escape(report.name)}">{escape(report.title)}</a>{_differing(report)}</li>'
+        for report in reports
     )
-    departures = "".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in errata)
+    departures = "".join(f"<tr>{_cells(row)}</tr>" for row in errata)
     page = f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>BrianHCO: paper against computed</title><style>{_STYLE}</style></head><body>
 <h1>Paper against computed</h1>
-<p>{sum(verdicts)} of {len(verdicts)} checks agree with the papers, and {verdicts.count(False)} differ.
-BrianHCO {__version__}, at {"the papers' resolution" if full else "reduced resolution"}.</p>
+<p>{"<br>".join(map(escape, overview))}</p>
+<p>A printed number agrees within half a unit of its last digit, unless its note names another basis in the paper.
+Computed by BrianHCO {__version__}.</p>
 <ol>{contents}<li><a href="#errata">Where the models depart from the printed papers</a></li></ol>
-{"".join(map(_section, sections))}
+{"".join(map(_section, reports))}
 <h2 id="errata">Where the models depart from the printed papers</h2>
-<table><tr><th>model</th><th>printed</th><th>used</th><th>evidence</th></tr>{departures}</table>
+<table><tr>{_cells(("model", "printed", "used", "evidence"), "th")}</tr>{departures}</table>
 </body></html>
 """
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
 
 
-def _differing(section: Section) -> str:
-    count = sum(not row[3] for row in section.rows)
+def _cells(texts: Iterable[str], tag: str = "td") -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
+def _differing(report: Report) -> str:
+    count = sum(check.verdict == "differs" for check in report.checks)
     return f" <b>({count} differing)</b>" if count else ""
 
 
-def _section(section: Section) -> str:
+def _row(check: Check) -> str:
+    return f'<tr class="{check.verdict}">{_cells((*check.row(), check.note))}</tr>'
+
+
+def _section(report: Report) -> str:
+    title = escape(report.title)
     images = "".join(
-        f'<img alt="{escape(section.title)}" '
-        f'src="data:image/png;base64,{base64.b64encode(figure.read_bytes()).decode()}">'
-        for figure in section.figures
+        f'<img alt="{title}" src="data:image/png;base64,{base64.b64encode(preview).decode()}">'
+        for preview in report.previews
     )
-    rows = "".join(
-        f'<tr class="{verdict}"><td>{escape(what)}</td><td>{escape(paper)}</td><td>{escape(computed)}</td>'
-        f'<td class="verdict">{verdict}</td><td>{escape(note)}</td></tr>'
-        for what, paper, computed, agrees, note in section.rows
-        for verdict in ["agrees" if agrees else "differs"]
-    )
-    head = "<tr><th>check</th><th>paper</th><th>computed</th><th>verdict</th><th>note</th></tr>"
-    table = f"<table>{head}{rows}</table>" if rows else ""
-    return (
-        f'<h2 id="{escape(section.name)}">{escape(section.title)}</h2><p>{escape(section.method)}</p>{images}{table}\n'
-    )
+    rows = "".join(map(_row, report.checks))
+    table = f"<table><tr>{_cells((*COLUMNS, 'note'), 'th')}</tr>{rows}</table>" if rows else ""
+    gaps = "".join(f"<p><b>Lacks {escape(what)}.</b> {escape(why)}</p>" for what, why in report.gaps)
+    return f'<h2 id="{escape(report.name)}">{title}</h2><p>{escape(report.method)}</p>{images}{table}{gaps}\n'

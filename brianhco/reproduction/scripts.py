@@ -15,11 +15,12 @@ from brianhco.model.circuit import load_synapse
 from brianhco.model.model_file import builtin_names
 from brianhco.protocols.progress import notify
 from brianhco.protocols.session import RunOptions
-from brianhco.protocols.tables import show
-from brianhco.reproduction.page import Section, write_report
+from brianhco.reproduction.checks import Counts, count, count_lines
+from brianhco.reproduction.page import write_report
 from brianhco.reproduction.report import Report
 
 MAIN_JOB = ("barnett2014_fig2", "half_center_sweep", "barnett2014_fig4")
+FORMATS = ("png", "pdf", "svg")
 
 
 def scripts() -> dict[str, str]:
@@ -33,8 +34,36 @@ def _script(name: str) -> Path:
     return shipped("papers", "protocols") / f"{name}.py"
 
 
+def _parsed(name: str) -> ast.Module:
+    return ast.parse(_script(name).read_text("utf-8"))
+
+
 def _docstring(name: str) -> str:
-    return ast.get_docstring(ast.parse(_script(name).read_text("utf-8"))) or ""
+    return ast.get_docstring(_parsed(name)) or ""
+
+
+def aliases() -> dict[str, list[str]]:
+    """The scripts that each other name stands for. A script lists its other names in a tuple `ALIASES`."""
+    found: dict[str, list[str]] = {}
+    for name in scripts():
+        for statement in _parsed(name).body:
+            if isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]) == "ALIASES":
+                for alias in ast.literal_eval(statement.value):
+                    found.setdefault(alias, []).append(name)
+    return found
+
+
+def choose(names: Sequence[str]) -> list[str]:
+    """The scripts that these names ask for, each once. A paper's prefix, such as "barnett2014", asks for many."""
+    known, others = scripts(), aliases()
+    chosen = []
+    for name in names:
+        of_paper = [each for each in known if each.startswith(f"{name}_")]
+        if not (found := [name] if name in known else others.get(name, of_paper)):
+            hint = suggest(name, [*known, *others])
+            raise InputError(f'There is no script "{name}"{hint} `brianhco reproduce --list` names them.')
+        chosen += found
+    return list(dict.fromkeys(chosen))
 
 
 def errata() -> list[tuple[str, ...]]:
@@ -43,36 +72,49 @@ def errata() -> list[tuple[str, ...]]:
     return [(file.name, *astuple(erratum)) for file in files for erratum in file.errata]
 
 
-def _section(report: Report) -> Section:
-    rows = [(c.name, show(c.paper, digits=8), show(c.computed, digits=8), c.agrees, c.note) for c in report.checks]
-    return Section(report.name, report.title, _docstring(report.name).partition("\n")[2].strip(), rows, report.figures)
+def counts(reports: Sequence[Report]) -> Counts:
+    return count((check.source, check.verdict) for report in reports for check in report.checks)
 
 
-def reproduce(names: Sequence[str], folder: Path, full: bool, options: RunOptions) -> list[Report]:
-    from brianhco.plotting.figures import styled
+def overview(reports: Sequence[Report]) -> list[str]:
+    """How many of the scripts ran and how to run the rest, and then the count of their checks."""
+    total, full = len(scripts()), all(report.full for report in reports)
+    scope = f"Ran {len(reports)} of the {total} scripts, at {'full' if full else 'reduced'} resolution."
+    if len(reports) < total:
+        scope += " `brianhco reproduce --all` runs them all."
+    if not full:
+        scope += " `--full` asks for full resolution."
+    return [scope, *count_lines(counts(reports))]
 
-    known = scripts()
-    chosen = []
-    for name in names:  # a paper's prefix, such as "barnett2014", stands for all its scripts
-        if not (found := [name] if name in known else [each for each in known if each.startswith(f"{name}_")]):
-            raise InputError(
-                f'There is no script "{name}"{suggest(name, known)} `brianhco reproduce --list` names them.'
-            )
-        chosen += found
+
+def reproduce(
+    names: Sequence[str], folder: Path, full: bool, options: RunOptions, figure_format: str = "png"
+) -> list[Report]:
+    chosen = choose(names)
+    if figure_format not in FORMATS:
+        raise InputError(f'There is no format "{figure_format}" for figures; choose from {", ".join(FORMATS)}.')
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from None
     check_writable(folder / "report.html")
-    reports = [Report(name, known[name], folder, full, options) for name in dict.fromkeys(chosen)]
-    for number, report in enumerate(reports, 1):
-        notify(f"[{number}/{len(reports)}] {report.title}")
-        started = time.monotonic()
-        try:
-            with styled():
-                runpy.run_path(str(_script(report.name)))["reproduce"](report)
-        except NumericalError as error:  # the other scripts' work is not lost to one
-            report.check("the script ran to its end", True, False, note=str(error))
-        report.seconds = time.monotonic() - started
-    write_report([_section(report) for report in reports], errata(), full, folder / "report.html")
+    reports = []
+    for number, name in enumerate(chosen, 1):
+        title, _, method = _docstring(name).partition("\n")
+        notify(f"[{number}/{len(chosen)}] {title}")
+        reports.append(Report(name, title, folder, full, options, method.strip(), figure_format, chosen))
+        _run(reports[-1])
+    write_report(reports, overview(reports), errata(), folder / "report.html")
     return reports
+
+
+def _run(report: Report) -> None:
+    from brianhco.plotting.figures import styled
+
+    started = time.monotonic()
+    try:
+        with styled():
+            runpy.run_path(str(_script(report.name)))["reproduce"](report)
+    except NumericalError as error:  # the other scripts' work is not lost to one
+        report.reference(f"{report.name} ran to its end", True, False, explanation=str(error))
+    report.seconds = time.monotonic() - started

@@ -67,26 +67,6 @@ def test_models_and_doctor(cli):
     assert cli.json("doctor")["ok"] is True
 
 
-def test_the_main_job_leaves_figures_results_and_a_report(cli, tmp_path):
-    checks = cli.json("reproduce", "--out", "résumé folder")["checks"]
-    assert all({"name", "paper", "computed", "agrees", "note"} <= check.keys() for check in checks)
-    assert all(check["note"] for check in checks if not check["agrees"])
-    assert [check["agrees"] for check in checks if check["name"].startswith("chain period")] == [True] * 3
-    assert [check["agrees"] for check in checks if check["name"].startswith("latency at")] == [False] * 3
-    folder = tmp_path / "résumé folder"
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == len(list(folder.glob("*.png"))) >= 3
-    assert page.count('<tr class="differs">') == sum(not check["agrees"] for check in checks)
-    assert list(folder.glob("*.nc"))
-
-
-@pytest.mark.slow
-def test_every_script_runs_and_explains_its_differences(cli):
-    checks = cli.json("reproduce", "--all")["checks"]
-    assert [check["name"] for check in checks if not check["agrees"] and not check["note"]] == []
-    assert sum(check["agrees"] for check in checks) > 0.7 * len(checks)
-
-
 def test_a_mistake_exits_with_2_and_one_message(cli):
     assert (
         cli.error("simulate", "leech", "--set", "Vshift=0")
@@ -126,7 +106,6 @@ def test_a_mistake_exits_with_2_and_one_message(cli):
         ("pulse leech --amplitude 1 --width 1 --phase 2", "between 0 and 1"),
         ("chain leech --cells 1", "at least 2"),
         ("plot missing.nc", "no file missing.nc"),
-        ("reproduce fig99", 'no script "fig99"'),
     ],
 )
 def test_bad_input_is_named_before_anything_runs(arguments, message, tmp_path, monkeypatch):

@@ -1,4 +1,3 @@
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +6,10 @@ from typer import Argument, Option
 from brianhco.cli.options import AsJson, EngineFlags, print_json, with_flags
 
 if TYPE_CHECKING:
+    from brianhco.protocols.tables import Summary
     from brianhco.reproduction.report import Report
+
+_WIDEST_COLUMN = 60  # characters; a longer entry pushes only its own row
 
 
 @with_flags
@@ -20,10 +22,11 @@ def command(
     full: Annotated[bool, Option("--full", help="Use the papers' resolution instead of a quicker one.")] = False,
     listing: Annotated[bool, Option("--list", help="Name the scripts and stop.")] = False,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where figures, results and report.html go.")] = Path("results"),
+    figure_format: Annotated[str, Option("--format", metavar="KIND", help="Of the figures: png, pdf or svg.")] = "png",
     as_json: AsJson = False,
 ) -> None:
     """Reproduce published figures and tables. With no name: pulse responses, a half-centre sweep and the chain."""
-    from brianhco.reproduction.scripts import MAIN_JOB, reproduce, scripts
+    from brianhco.reproduction.scripts import MAIN_JOB, overview, reproduce, scripts
 
     if listing:
         found = scripts()
@@ -32,29 +35,44 @@ def command(
         else:
             print("\n".join(f"{name:<{max(map(len, found))}}  {title}" for name, title in found.items()))
         return
-    reports = reproduce(list(scripts()) if everything else names or MAIN_JOB, out, full, engine.options())
+    chosen = list(scripts()) if everything else names or MAIN_JOB
+    reports = reproduce(chosen, out, full, engine.options(), figure_format.lower())
     if as_json:
-        checks = [{**asdict(check), "script": report.name} for report in reports for check in report.checks]
-        seconds = {report.name: report.seconds for report in reports}
-        figures = {report.name: [str(path) for path in report.figures] for report in reports}
-        print_json({"checks": checks, "folder": str(out), "figures": figures, "seconds": seconds})
+        print_json(_summary(reports, out))
         return
-    for report in reports:
-        print(_table(report))
-    verdicts = [check.agrees for report in reports for check in report.checks]
-    print(f"\n{sum(verdicts)} of {len(verdicts)} checks agree with the papers.")
+    scope, headline, *by_source = overview(reports)
+    print(scope, *map(_table, reports), "", *by_source, headline, sep="\n")
     print(f"Figures, result files and report.html are in {out.resolve()}")
 
 
-def _table(report: "Report") -> str:
-    from brianhco.protocols.tables import show
+def _summary(reports: "list[Report]", folder: Path) -> "Summary":
+    from brianhco.reproduction.scripts import counts, scripts
 
-    rows = [("", "paper", "computed", "")] if report.checks else []
-    rows += [
-        (c.name, show(c.paper, digits=8), show(c.computed, digits=8), "agrees" if c.agrees else "DIFFERS")
-        for c in report.checks
-    ]
-    widths = [min(max(map(len, column)), 60) for column in zip(*rows)]
+    return {
+        "scripts_run": len(reports),
+        "scripts_total": len(scripts()),
+        "full": all(report.full for report in reports),
+        "counts": counts(reports),
+        "checks": [check.summary() | {"script": report.name} for report in reports for check in report.checks],
+        "lacks": [{"script": report.name, "what": what, "why": why} for report in reports for what, why in report.gaps],
+        "folder": str(folder),
+        "figures": {report.name: [str(path) for path in report.figures] for report in reports},
+        "seconds": {report.name: report.seconds for report in reports},
+    }
+
+
+def _table(report: "Report") -> str:
+    from brianhco.reproduction.checks import COLUMNS
+
+    notes = list(dict.fromkeys(check.note for check in report.checks if check.note))
+    rows: list[tuple[str, ...]] = [COLUMNS] if report.checks else []
+    for check in report.checks:
+        *texts, verdict = check.row()
+        mark = f" [{notes.index(check.note) + 1}]" if check.note else ""
+        rows.append((*texts, (verdict.upper() if verdict == "differs" else verdict) + mark))
+    widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*rows)]
     lines = [f"\n{report.title} ({report.seconds:.1f} s)"]
     lines += ["  " + "  ".join(text.ljust(width) for text, width in zip(row, widths)).rstrip() for row in rows]
-    return "\n".join([*lines, *(f"  Note: {note}" for note in dict.fromkeys(c.note for c in report.checks if c.note))])
+    lines += [f"  [{number}] {note}" for number, note in enumerate(notes, 1)]
+    lines += [f"  Lacks {what}. {why}" for what, why in report.gaps]
+    return "\n".join(lines)

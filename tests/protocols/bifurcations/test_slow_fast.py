@@ -34,7 +34,7 @@ def test_the_manifolds_swept_by_a_parameter_hold_the_cell_s_own_orbits(tmp_path)
     voltage, slow = (result.data["nullcline"].sel(variable=name) for name in ("V", "m_K2"))
     np.testing.assert_allclose(slow, 1 / (1 + np.exp(-83 * (voltage + 0.018 - 0.0238))), rtol=1e-9)
     assert np.ptp(result.data["time"].values) == pytest.approx(2 * 1.966682, rel=1e-3)
-    assert result.plot().axes[0].get_xlabel() == "m_K2"
+    assert result.plot().axes[0].get_xlabel() == r"m$_\mathrm{K2}$"
     assert result.plot(third="h_Na").axes[0].get_zlabel() == "V (V)"
 
 

@@ -220,7 +220,7 @@ def test_an_arnold_tongue_widens_and_survives_saving(own_pair, tmp_path):
     assert (loaded.locking == "1:1").tolist() == [[False, False], [True, False], [True, True]]
     assert loaded.rerun().summary() == json.loads(json.dumps(loaded.summary()))
     assert loaded.plot().axes[0].get_xlabel() == "g (nS)"
-    assert loaded.plot(view="lag").axes[0].get_ylabel() == "2.I_app (pA)"
+    assert loaded.plot(view="lag").axes[0].get_ylabel() == r"2.I$_\mathrm{app}$ (pA)"
     point = loaded._simulation_at(0.4, 118).run()
     assert point.data["period"].values == pytest.approx(loaded.data["period"].values[2, 1], rel=1e-9)
 

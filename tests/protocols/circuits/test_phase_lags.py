@@ -96,7 +96,7 @@ def test_a_diagram_agrees_with_single_runs_and_skips_a_cell_with_no_onset(tmp_pa
     assert "never reaches the onset level" in result.notes[0]
     loaded = hco.load_result(tmp_path / "a.nc")
     assert loaded.summary() == result.summary()
-    assert loaded.plot().axes[0].get_xlabel() == "V_shift (V)"
+    assert loaded.plot().axes[0].get_xlabel() == r"V$_\mathrm{shift}$ (V)"
     assert loaded._simulation_at(-0.03, 0.2).model.cell(2).parameters["V_shift"].bare == -0.022
 
 

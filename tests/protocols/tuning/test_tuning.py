@@ -59,7 +59,7 @@ def test_a_target_in_a_jump_gives_the_nearest_rhythm_and_its_error(tmp_path):
     assert abs(result.errors[0]) < np.abs(steady - 0.6).min() + 1e-5
     loaded = hco.load_result(tmp_path / "tuned.nc")
     assert loaded.summary() == result.summary()
-    assert loaded.plot().axes[0].get_xlabel() == "V_shift (V)"
+    assert loaded.plot().axes[0].get_xlabel() == r"V$_\mathrm{shift}$ (V)"
     assert loaded.rerun().parameters == result.parameters
 
 
