@@ -94,6 +94,8 @@ def cell_text(cell: Cell) -> str:
         units = {"threshold": cell.voltage_unit, "burst_gap": SECOND, "onset": cell.voltage_unit}
         levels = {key: Value(level, unit) for key, unit in units.items() if (level := getattr(spikes, key)) is not None}
         document["spikes"] = {"variable": spikes.variable} | {key: value.written for key, value in levels.items()}
+        if spikes.fixed:
+            document["spikes"]["fixed"] = list(spikes.fixed)
     if cell.synapse_defaults != original.synapse_defaults:
         document["synapses"] = dict(cell.synapse_defaults)
     return cell.file.text if document == parse_toml(cell.file.text) else toml_text(document)

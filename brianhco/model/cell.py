@@ -38,6 +38,7 @@ class SpikeSettings:
     threshold: float | None = None
     burst_gap: float | None = None
     onset: float | None = None  # a burst starts when the voltage rises through this level
+    fixed: tuple[str, ...] = ()  # those of "burst_gap" and "threshold" that the user gave; the others are hints
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ class Cell:
         if variable is not None and (variable := self.file.spelling(variable)) != spikes.variable:
             if variable not in self.initial:
                 raise InputError(f'{self.name} has no state variable "{variable}"{suggest(variable, self.initial)}')
-            spikes = SpikeSettings(variable, burst_gap=spikes.burst_gap)
+            kept = tuple(name for name in spikes.fixed if name == "burst_gap")
+            spikes = SpikeSettings(variable, burst_gap=spikes.burst_gap, fixed=kept)
         unit = self.initial[spikes.variable].unit
         if threshold is not None:
             spikes = replace(spikes, threshold=parse_value(threshold, "The spike threshold", unit).si)
@@ -113,7 +115,8 @@ class Cell:
             spikes = replace(spikes, onset=parse_value(onset, "The onset level", unit).si)
         if burst_gap is not None:
             spikes = replace(spikes, burst_gap=parse_time(burst_gap, "The burst gap"))
-        return replace(self, spikes=spikes)
+        given = [name for name, level in (("burst_gap", burst_gap), ("threshold", threshold)) if level is not None]
+        return replace(self, spikes=replace(spikes, fixed=tuple(sorted({*spikes.fixed, *given}))))
 
     def with_preset(self, name: str) -> Cell:
         """The cell with one of its file's named sets of values."""
@@ -125,8 +128,15 @@ class Cell:
         check_keys(preset, ("description", "parameters", "initial", "spikes", "synapses"), f"[presets.{name}]")
         text_field(preset, "description")
         cell = self.with_parameters(table(preset, "parameters")).with_initial(table(preset, "initial"))
-        cell = cell.with_spikes(**table(preset, "spikes", ("threshold", "burst_gap", "onset")))
+        cell = with_hints(cell, **table(preset, "spikes", ("threshold", "burst_gap", "onset")))
         return replace(cell, synapse_defaults={**self.synapse_defaults, **_synapse_defaults(preset)})
+
+
+def with_hints(cell: Cell, variable: str | None = None, **levels: Amount | None) -> Cell:
+    """The cell with levels that the evidence of a run may overrule."""
+    hinted = cell.with_spikes(variable=variable, **levels)
+    fixed = tuple(name for name in hinted.spikes.fixed if levels.get(name) is None)
+    return replace(hinted, spikes=replace(hinted.spikes, fixed=fixed))
 
 
 def require_input(cell: Cell, name: str) -> None:
@@ -150,7 +160,7 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
         raise ModelError("it has no differential equation")
     if summed := [equation.name for equation in file.equations if SUMMED in equation.flags]:
         raise ModelError(f'{summed[0]} has the flag "{SUMMED}", which belongs in a synapse')
-    spikes = table(document, "spikes", ("variable", "threshold", "burst_gap", "onset"))
+    spikes = table(document, "spikes", ("variable", "threshold", "burst_gap", "onset", "fixed"))
     variable = text_field(spikes, "variable") or likely_voltage(file)
     if variable not in file.states:
         raise ModelError(f'[spikes] names "{variable}", which is not a state variable{suggest(variable, file.states)}')
@@ -170,10 +180,19 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
         volts=_volts(units, file.initial[variable]),
         synapse_defaults=_synapse_defaults(document),
         presets={name: table(presets, name) for name in presets},
-    ).with_spikes(**{**spikes, "variable": variable})
+    )
+    cell = _with_levels(cell, spikes)
     for name in presets:
         cell.with_preset(name)
     return cell
+
+
+def _with_levels(cell: Cell, spikes: Table) -> Cell:
+    levels = {key: value for key, value in spikes.items() if key not in ("variable", "fixed")}
+    fixed = spikes.get("fixed", [])
+    if not isinstance(fixed, list) or not all(name in ("threshold", "burst_gap") and name in levels for name in fixed):
+        raise ModelError('[spikes] fixed lists those of "threshold" and "burst_gap" that the table gives')
+    return with_hints(cell, **levels).with_spikes(**{name: levels[name] for name in fixed})
 
 
 def _synapse_defaults(document: Table) -> Table:

@@ -15,7 +15,7 @@ Part = TypeVar("Part", Cell, Synapse)
 
 def model_to_data(model: Cell | Circuit) -> Table:
     if isinstance(model, Cell):
-        return {**_values(model), "spikes": asdict(model.spikes), "synapse_defaults": dict(model.synapse_defaults)}
+        return {**_values(model), "spikes": _spikes(model), "synapse_defaults": dict(model.synapse_defaults)}
     return {
         "cells": [model_to_data(cell) for cell in model.cells],
         "synapses": [{**_values(synapse), "pre": synapse.pre, "post": synapse.post} for synapse in model.synapses],
@@ -44,7 +44,29 @@ def _values(part: Cell | Synapse) -> Table:
 
 def _cell_from(data: Table) -> Cell:
     cell = _restored(parse_cell(data["file"], data["name"]), data)
-    return replace(cell, spikes=SpikeSettings(**data["spikes"]), synapse_defaults=data["synapse_defaults"])
+    levels = {key: value for key, value in data["spikes"].items() if key != "fixed"}
+    cell = replace(cell, spikes=SpikeSettings(**levels), synapse_defaults=data["synapse_defaults"])
+    fixed = tuple(data["spikes"]["fixed"]) if "fixed" in data["spikes"] else _evidently_fixed(cell)
+    return replace(cell, spikes=replace(cell.spikes, fixed=fixed))
+
+
+def _spikes(cell: Cell) -> Table:
+    """Which levels are fixed is stored only where it cannot be inferred, as it must be for files that lack it."""
+    spikes = asdict(cell.spikes)
+    fixed = spikes.pop("fixed")
+    return spikes if fixed == _evidently_fixed(cell) else spikes | {"fixed": list(fixed)}
+
+
+def _evidently_fixed(cell: Cell) -> tuple[str, ...]:
+    """The levels that the file fixes, and those that are neither its own nor a preset's: the user gave them."""
+    own = parse_cell(cell.file.text, cell.name)
+    known = [each.spikes for each in (own, *map(own.with_preset, own.presets))]
+
+    def is_fixed(name: str) -> bool:
+        level = getattr(cell.spikes, name)
+        return level is not None and (name in own.spikes.fixed or all(level != getattr(each, name) for each in known))
+
+    return tuple(filter(is_fixed, ("burst_gap", "threshold")))
 
 
 def _restored(part: Part, data: Table) -> Part:

@@ -12,7 +12,7 @@ import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.model.brian.making import constant_value, equations_text, make_cell
-from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell
+from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell, with_hints
 from brianhco.model.expressions.expression import symbols
 from brianhco.model.expressions.grammar import NAME, Equation, parse_equations, parse_expression
 from brianhco.model.expressions.supplied import PHYSICAL_CONSTANTS, supplied
@@ -62,7 +62,7 @@ def from_brian(
             raise InputError(f"{STIMULUS} is the input for pulses and must be 0; give a steady current another name")
         variable, level = _threshold(group, scope | own, voltage)
     cell = make_cell(equations, parameters, initial, name=group.name, voltage=variable, current=current)
-    return cell.with_spikes(threshold=level)
+    return with_hints(cell, threshold=level)
 
 
 def _refuse_what_would_be_lost(group: brian2.NeuronGroup) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 
 import brian2
 import numpy as np
@@ -49,7 +50,7 @@ def to_brian(
 ) -> tuple[list[brian2.NeuronGroup], list[brian2.Synapses]]:
     members: dict[Hashable, list[int]] = {}
     for number, cell in enumerate(cells, 1):
-        members.setdefault((cell.file.text, cell.spikes), []).append(number)
+        members.setdefault((cell.file.text, replace(cell.spikes, fixed=())), []).append(number)
     place = {number: (key, index) for key, numbers in members.items() for index, number in enumerate(numbers)}
     pathways: dict[tuple[str, Hashable, Hashable], list[Synapse]] = {}
     for synapse in synapses:
