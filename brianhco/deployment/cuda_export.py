@@ -80,7 +80,7 @@ def export_cuda(protocol: Protocol[R], folder: Path, options: RunOptions) -> Non
             project.mkdir()
             layout = generate_project(kernel, settings, project)
             (project / "layout.json").write_text(json.dumps(layout | {"states": ensemble.system.states}, indent=1))
-            arguments = run_arguments(batch.fields, _LAUNCH_SECONDS, CUDA_CAPACITY, str(project))
+            arguments = run_arguments(batch.fields, {}, _LAUNCH_SECONDS, CUDA_CAPACITY, str(project))
             (project / "run.sh").write_text(_RUN_SCRIPT.format(arguments=shlex.join(arguments)))
             (project / "run.sh").chmod(0o755)
             project.replace(folder)

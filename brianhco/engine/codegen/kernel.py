@@ -34,6 +34,7 @@ class Kernel:
     blocks: Mapping[str, Block]
     monitors: Mapping[str, Block]
     constants: Mapping[str, Expr]  # coefficients that the code reads, as formulas in the parameters
+    table: tuple[str, ...] = ()  # the columns that are read at the field `row` before each attempt
 
     @property
     def attempt(self) -> list[str]:
@@ -43,7 +44,7 @@ class Kernel:
     @cached_property
     def fields(self) -> tuple[str, ...]:
         """The variables that outlast an attempt: an element's whole state, the changing ones first."""
-        written: set[str] = set()
+        written = set(self.table)
         carried: dict[str, None] = {}
         for block in [*(self.blocks[name] for name in self.attempt), *self.monitors.values(), self.blocks[COMMIT]]:
             carried |= dict.fromkeys(name for name in block.reads if name not in written)

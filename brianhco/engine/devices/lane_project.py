@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from brianhco.engine.devices.project import GROUP, Request, brian_functions
+from brianhco.engine.devices.project import GROUP, Request, brian_functions, table_group
 
 _CACHE_BYTES = 44_000  # what the table of lanes may take of the first-level cache
 _MANY_LANES, _FEW_LANES = 32, 16
@@ -24,9 +24,10 @@ def lane_project(request: Request, folder: Path) -> dict[str, object]:
     group = brian2.NeuronGroup(request.capacity, "\n".join(model), name=GROUP, dt=1 * brian2.second)
     for name in monitors:
         group.variables.add_dynamic_array(f"records_{name}", size=0)
+    tables = [table_group(request.table)] if request.table else []
 
     # In the abstract code a variable is a local value that the template loads from its lane.
-    rows = dict.fromkeys([*fields, *(name for block in blocks.values() for name in block.writes)])
+    rows = dict.fromkeys([*fields, *request.table, *(name for block in blocks.values() for name in block.writes)])
     local = Variables(None)
     for name in rows:
         local.add_auxiliary_variable(name)
@@ -46,6 +47,7 @@ def lane_project(request: Request, folder: Path) -> dict[str, object]:
             "attempt": request.attempt,
             "rows": {name: row for row, name in enumerate(rows)},
             "fields": [group.variables[name] for name in fields],
+            "table": {name: table.variables[name] for table in tables for name in request.table},
             "changing": len(request.changing),
             "record_arrays": {name: group.variables[f"records_{name}"] for name in monitors},
             "lane_count": _MANY_LANES if _MANY_LANES * bytes_per_lane <= _CACHE_BYTES else _FEW_LANES,
@@ -53,7 +55,7 @@ def lane_project(request: Request, folder: Path) -> dict[str, object]:
     )
     runner.variables = local
     brian2.device.apply_run_args()
-    brian2.Network(group, runner).run(group.clock.dt, namespace=brian_functions("cpp"))
+    brian2.Network(group, runner, *tables).run(group.clock.dt, namespace=brian_functions("cpp"))
     brian2.device.build(directory=str(folder), compile=False, run=False, with_output=False)
 
     def file(name: str) -> str:

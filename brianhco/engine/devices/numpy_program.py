@@ -1,7 +1,6 @@
 """The `numpy` device: the kernel's abstract code run as it stands, for machines with no compiler."""
 
 import time
-from collections.abc import Mapping
 from types import CodeType
 from typing import Any
 
@@ -26,12 +25,13 @@ class NumpyProgram:
         self._commit = blocks[COMMIT]
         self._monitors = {name: _compiled(block) for name, block in kernel.monitors.items()}
 
-    def advance(self, fields: Mapping[str, np.ndarray], seconds: float) -> tuple[Arrays, Arrays]:
+    def advance(self, fields: Arrays, table: Arrays, seconds: float) -> tuple[Arrays, Arrays]:
         values: dict[str, Any] = {**_FUNCTIONS, **fields}
         found = {name: [np.empty((0, 1 + len(block.writes)))] for name, block in self._kernel.monitors.items()}
         deadline, count, recorded = time.monotonic() + seconds, len(fields["going"]), 0
         with np.errstate(all="ignore"):
             while True:
+                values |= {name: column[values["row"].astype(int)] for name, column in table.items()}
                 for code in self._attempt:
                     exec(code, values)
                 for name in found:

@@ -8,7 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol, Required, TypedDict
 
@@ -18,7 +18,7 @@ from brianhco.engine.codegen.kernel import Kernel
 from brianhco.engine.devices.cache import cached
 from brianhco.engine.devices.compiler import compile_project, find_compiler, processor
 from brianhco.engine.devices.processes import python_environment, run_tools
-from brianhco.engine.devices.project import GROUP, Request
+from brianhco.engine.devices.project import GROUP, TABLE, TABLE_ROWS, Request
 from brianhco.errors import DeviceError
 
 CPP_CAPACITY = 1024
@@ -36,8 +36,8 @@ class Settings(TypedDict, total=False):
 
 
 class Program(Protocol):
-    def advance(self, fields: Mapping[str, np.ndarray], seconds: float) -> tuple[Arrays, Arrays]:
-        """Step elements for about this long at most.
+    def advance(self, fields: Arrays, table: Arrays, seconds: float) -> tuple[Arrays, Arrays]:
+        """Step elements for about this long at most. `table` has the columns that the kernel asks for, if any.
 
         Returns their changing fields, and each monitor's records: rows that start with the element's position and are
         in order of time for each element.
@@ -53,19 +53,19 @@ class CompiledProgram:
         self.manifest = json.loads((folder / "manifest.json").read_text())
         self._widths = {name: 1 + len(block.writes) for name, block in kernel.monitors.items()}
 
-    def advance(self, fields: Mapping[str, np.ndarray], seconds: float) -> tuple[Arrays, Arrays]:
+    def advance(self, fields: Arrays, table: Arrays, seconds: float) -> tuple[Arrays, Arrays]:
         try:
             with tempfile.TemporaryDirectory(prefix="brianhco-") as scratch:
-                self._launch(fields, seconds, scratch)
+                self._launch(fields, table, seconds, scratch)
                 return self._read(len(fields["going"]), scratch)
         except OSError as error:
             raise DeviceError(
                 f"Cannot run the compiled model: {error.strerror or error}. Is {tempfile.gettempdir()} full?"
             ) from None
 
-    def _launch(self, fields: Mapping[str, np.ndarray], seconds: float, scratch: str) -> None:
+    def _launch(self, fields: Arrays, table: Arrays, seconds: float, scratch: str) -> None:
         seconds *= self.manifest.get("segment_factor", 1)
-        arguments = run_arguments(fields, seconds, self.manifest["capacity"], scratch)
+        arguments = run_arguments(fields, table, seconds, self.manifest["capacity"], scratch)
         command = [str(self.folder / "main"), "--results_dir", "./", *arguments]
         done = subprocess.run(command, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, text=True)
         # Brian2's programs report a file that they could not read or write, and carry on.
@@ -98,21 +98,25 @@ class CompiledProgram:
         return fields, records
 
 
-def run_arguments(fields: Mapping[str, np.ndarray], seconds: float, capacity: int, folder: str) -> list[str]:
+def run_arguments(fields: Arrays, table: Arrays, seconds: float, capacity: int, folder: str) -> list[str]:
     """Brian2's `group.variable=value` arguments. A field that differs between elements goes into a file in `folder`."""
     count = len(fields["going"])
     arguments = [f"{GROUP}.waiting={count}", f"{GROUP}.seconds={seconds!r}"]
-    padded = np.zeros(capacity)
-    for name, values in fields.items():
+    return arguments + _assignments(GROUP, fields, capacity, folder) + _assignments(TABLE, table, TABLE_ROWS, folder)
+
+
+def _assignments(group: str, variables: Arrays, size: int, folder: str) -> list[str]:
+    arguments, padded = [], np.zeros(size)
+    for name, values in variables.items():
         if np.isfinite(values[0]) and (values == values[0]).all():
             if values[0]:
-                arguments.append(f"{GROUP}.{name}={float(values[0])!r}")
+                arguments.append(f"{group}.{name}={float(values[0])!r}")
         else:
-            padded[:count] = values
+            padded[: len(values)] = values
             # A relative name in lower case: brian2cuda lowers the case of its arguments.
             with open(f"{folder}/in_{name}", "wb") as file:
                 file.write(padded.data)
-            arguments.append(f"{GROUP}.{name}=in_{name}")
+            arguments.append(f"{group}.{name}=in_{name}")
     return arguments
 
 
@@ -156,6 +160,7 @@ def generate_project(kernel: Kernel, settings: Settings, folder: Path) -> dict[s
         attempt=kernel.attempt,
         blocks=kernel.blocks,
         monitors=kernel.monitors,
+        table=kernel.table,
         compute_capability=settings.get("compute_capability", ""),
     ).write(folder)
     command = [sys.executable, "-m", "brianhco.engine.devices.generate", "."]

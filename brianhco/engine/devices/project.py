@@ -14,7 +14,8 @@ from brianhco.engine.codegen.primitives import PREFIX, PRIMITIVES
 if TYPE_CHECKING:
     import brian2
 
-GROUP = "circuits"
+GROUP, TABLE = "circuits", "stimulus"
+TABLE_ROWS = 16_384  # that one launch is given; a longer table goes in parts
 HEADER = Path(__file__).parent / "templates" / "vector_math.h"
 
 
@@ -35,6 +36,15 @@ def brian_functions(target: str) -> dict[str, brian2.Function]:
     return functions
 
 
+def table_group(columns: Sequence[str]) -> brian2.NeuronGroup:
+    """A group that only holds the table, which all elements share."""
+    import brian2
+
+    return brian2.NeuronGroup(
+        TABLE_ROWS, "\n".join(f"{name} : 1" for name in columns), name=TABLE, dt=1 * brian2.second
+    )
+
+
 @dataclass(frozen=True)
 class Request:
     """A kernel and what to make of it, as it passes to the generating process in `request.json`."""
@@ -46,6 +56,7 @@ class Request:
     attempt: Sequence[str]
     blocks: Mapping[str, Block]
     monitors: Mapping[str, Block]
+    table: Sequence[str]  # columns; before each attempt an element reads them at its field `row`
     compute_capability: str = ""
 
     def write(self, folder: Path) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from brianhco.engine.codegen.blocks import Block
 from brianhco.engine.codegen.kernel import COMMIT
 from brianhco.engine.codegen.primitives import PREFIX
-from brianhco.engine.devices.project import GROUP, HEADER, Request, brian_functions
+from brianhco.engine.devices.project import GROUP, HEADER, Request, brian_functions, table_group
 
 _TICKS = 128  # between the host's looks at whether any element is still going
 _MOST_RECORDED = 1 << 24
@@ -67,8 +67,15 @@ def thread_project(request: Request, folder: Path) -> dict[str, object]:
     columns = {name: [f"{name}_{column}" for column in block.writes] for name, block in request.monitors.items()}
     names = [*request.fields, *(name for monitor, own in columns.items() for name in (f"{monitor}_due", *own))]
     model = [f"{name} : 1" for name in names] + [f"{name} : 1 (shared)" for name in ("waiting", "seconds")]
+    if request.table:
+        model += ["whole_row : integer", *(f"{name} : 1 (linked)" for name in request.table)]
     events = {name: f"{name}_due > 0" for name in columns}
     group = brian2.NeuronGroup(capacity, "\n".join(model), events=events, name=GROUP, dt=1 * brian2.second)
+    tables = [table_group(request.table)] if request.table else []
+    for table in tables:
+        group.run_regularly("whole_row = int(row)", when="start", name="find_row")
+        for name in request.table:
+            setattr(group, name, brian2.linked_var(table, name, index="whole_row"))
     group.run_regularly(fused_code(request), when="groups", name="attempt")
     monitors = {
         name: brian2.EventMonitor(group, name, variables=own, name=f"on_{name}") for name, own in columns.items()
@@ -83,7 +90,7 @@ def thread_project(request: Request, folder: Path) -> dict[str, object]:
         ticks=_TICKS,
     )
     brian2.device.insert_code("after_network_run", carry_on)
-    network = brian2.Network(group, *monitors.values(), name="network")
+    network = brian2.Network(group, *tables, *monitors.values(), name="network")
     network.run(_TICKS * brian2.second, namespace=brian_functions("cuda" if on_gpu else "cpp"))
     brian2.device.build(directory=str(folder), compile=False, run=False, with_output=False)
     if on_gpu:

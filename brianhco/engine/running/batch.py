@@ -50,7 +50,7 @@ class Batch:
         """Run one segment. Returns the measures of the elements that it finished."""
         rows = np.flatnonzero(self.live)
         sent = {name: values[rows] for name, values in self.fields.items()}
-        changed, records = program.advance(sent, seconds)
+        changed, records = program.advance(sent, {}, seconds)
         for name, values in changed.items():
             self.fields[name][rows] = values
         self._observer.file(records, sent, rows)

@@ -87,6 +87,10 @@
             lanes[GOING][lane] = 0;
         }
 
+        {% for name, column in table.items() %}
+        for (unsigned lane = 0; lane < vectors * VECTOR; lane++)
+            lanes[{{rows[name]}}][lane] = {{get_array_name(column, access_data=False)}}[int(lanes[{{rows['row']}}][lane])];
+        {% endfor %}
         {% for name in attempt %}
         {{name}}(vectors);
         {% endfor %}
