@@ -9,6 +9,11 @@ import itertools
 import numpy as np
 from scipy.linalg import lapack
 
+from brianhco.continuation.field import TINY
+
+_SEPARATED = 1e-8  # the most by which a frame that has come round mixes two blocks of eigenvalues
+_MOST_LOGARITHM = 230  # that of 1e100: products of a few such eigenvalues stay finite
+
 
 def solve_ring(maps: np.ndarray, forcing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For `x[j + 1] = maps[j] @ x[j] + forcing[j] @ z` around the ring, with `y` for `x[0]` followed by `z`.
@@ -42,17 +47,17 @@ def product_eigenvalues(maps: np.ndarray) -> np.ndarray:
             triangles[index], reflectors, *_ = lapack.dgeqrf(each @ frame)
             frame = lapack.dorgqr(triangles[index], reflectors)[0]
     triangles, closing = np.triu(triangles), start.T @ frame
-    splits = [at for at in range(1, size) if np.abs(closing[at:, :at]).max() < 1e-8]
+    splits = [at for at in range(1, size) if np.abs(closing[at:, :at]).max() < _SEPARATED]
     values = []
     for first, last in itertools.pairwise([0, *splits, size]):
         factors, logarithm = triangles[:, first:last, first:last], 0.0
         while len(factors) > 1:
             pairs = len(factors) // 2
             factors = np.concatenate([factors[1 : 2 * pairs : 2] @ factors[: 2 * pairs : 2], factors[2 * pairs :]])
-            norms = np.abs(factors).max(axis=(1, 2), keepdims=True).clip(1e-300)
+            norms = np.abs(factors).max(axis=(1, 2), keepdims=True).clip(TINY)
             factors, logarithm = factors / norms, logarithm + np.log(norms).sum()
         block = closing[first:last, first:last] @ factors[0]
-        values.append(np.linalg.eigvals(block) * np.exp(np.clip(logarithm, -230, 230)))
+        values.append(np.linalg.eigvals(block) * np.exp(np.clip(logarithm, -_MOST_LOGARITHM, _MOST_LOGARITHM)))
     return np.concatenate(values).astype(complex)
 
 

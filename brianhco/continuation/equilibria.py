@@ -10,8 +10,14 @@ from brianhco.continuation.field import Field
 from brianhco.continuation.solutions import Linear, Point, Problem, Special, Step
 
 UNBOUNDED = "unbounded"
-BRANCH_POINT = "branch_point"
+FOLD, HOPF, BRANCH_POINT = "fold", "hopf", "branch_point"
 EQUILIBRIUM_STEPS = 5000
+_MOST_STRETCH = 5.0  # times the longest step
+_BOUNDLESS = 1e9  # of a state's scale
+_ON_AXIS = 1e-5  # of its imaginary part: the real part of an eigenvalue that has been located on the axis
+# Shares of the largest eigenvalue that stand out from its rounding: a real eigenvalue, and a frequency
+_RESOLVED, _RESOLVED_FREQUENCY = 1e-14, 1e-13
+_CANCELLED = 1e-9  # of its terms: a Lyapunov coefficient that is only their rounding
 
 
 class Equilibria(Problem):
@@ -45,19 +51,19 @@ class Equilibria(Problem):
     def step_limit(self, point: Point) -> float:
         """Longer where only the relative size of some state changes, as on the way to infinity."""
         voltage = abs(point.tangent[self.field.voltage]) / self.sizes(point.u)[self.field.voltage]
-        return self.longest_step / max(0.2, 2 * voltage, 2 * abs(point.heading))
+        return self.longest_step / max(1 / _MOST_STRETCH, 2 * voltage, 2 * abs(point.heading))
 
     def ending(self, point: Point) -> str | None:
         states = point.u[: self.field.size]
         growing = states * point.tangent[: self.field.size] > 0
-        return UNBOUNDED if np.any(growing & (np.abs(states) > 1e9 * self.field.scales)) else None
+        return UNBOUNDED if np.any(growing & (np.abs(states) > _BOUNDLESS * self.field.scales)) else None
 
     def specials(self, step: Step) -> Iterator[Special]:
         """Only eigenvalues that cross the imaginary axis count, so a neutral saddle is never taken for a Hopf point."""
         fewer, more = sorted(np.count_nonzero(point.spectrum.real > 0) for point in (step.start, step.end))
         if (more - fewer) % 2:
             if step.changes(lambda point: point.heading):
-                yield Special("fold", step.locate(lambda point: point.heading))
+                yield Special(FOLD, step.locate(lambda point: point.heading))
             elif _resolved(step.start.spectrum) or _resolved(step.end.spectrum):
                 point = step.locate(_signed_least, singular=True)
                 # Where a capacitance or a time constant passes zero, an eigenvalue changes sign through infinity.
@@ -69,9 +75,10 @@ class Equilibria(Problem):
         while rank < more:
             point = step.locate(partial(self._margin, rank))
             value = point.spectrum[np.argsort(-point.spectrum.real)[rank]]
-            is_hopf = abs(value.real) < 1e-5 * abs(value.imag) and abs(value.imag) > 1e-13 * abs(point.spectrum).max()
+            least = max(abs(value.real) / _ON_AXIS, _RESOLVED_FREQUENCY * abs(point.spectrum).max())
+            is_hopf = abs(value.imag) > least
             if is_hopf:
-                yield Special("hopf", point, abs(value.imag), self.lyapunov_coefficient(point.u, abs(value.imag)))
+                yield Special(HOPF, point, abs(value.imag), self.lyapunov_coefficient(point.u, abs(value.imag)))
             rank += 1 + is_hopf
 
     def _margin(self, rank: int, point: Point) -> float:
@@ -102,7 +109,7 @@ class Equilibria(Problem):
             return math.nan
         parts = [form(right, right, right.conj()), -2 * form(right, steady), form(right.conj(), doubled)]
         terms = np.array(parts) @ left / (left @ right) / (2 * frequency)
-        return float(terms.sum().real) if abs(terms.sum().real) > 1e-9 * np.abs(terms).sum() else math.nan
+        return float(terms.sum().real) if abs(terms.sum().real) > _CANCELLED * np.abs(terms).sum() else math.nan
 
 
 def _signed_least(point: Point) -> float:
@@ -111,4 +118,4 @@ def _signed_least(point: Point) -> float:
 
 
 def _resolved(spectrum: np.ndarray) -> bool:
-    return bool(np.abs(spectrum).min() > 1e-14 * np.abs(spectrum).max())
+    return bool(np.abs(spectrum).min() > _RESOLVED * np.abs(spectrum).max())

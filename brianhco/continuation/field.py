@@ -14,6 +14,7 @@ from brianhco.model.expressions.expression import FUNCTIONS, OPERATORS, ZERO, Ex
 from brianhco.model.model_file import TIME
 from brianhco.model.system import System
 
+TINY = 1e-300  # stands in for zero under a division or a logarithm
 # On single numbers Python's operators are several times quicker than NumPy's functions.
 _CALLS: dict[str, Callable[..., Any]] = {
     **OPERATORS, **FUNCTIONS, "+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv,

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 DEGREE = 4
-_FEWEST = 30
+_FEWEST = 30  # intervals
+_ZOOMS, _TRIALS = 4, 33  # each narrows a minimum sixteen times, which leaves its value right to about 1e-10
+_EVEN_SHARE, _EVEN_AMOUNT = 0.05, 1e-9  # of the roughness, spread by time, so that no flat stretch goes without
 _NODES = np.linspace(0, 1, DEGREE + 1)
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))  # from values at the nodes to coefficients
 _roots, _weights = np.polynomial.legendre.leggauss(DEGREE)
@@ -69,16 +72,16 @@ class Mesh:
         """The time at which each column is least."""
         nearest, times = np.argmin(profile, axis=0), np.concatenate([[self.times[-1] - 1], self.times, [1]])
         left, right, columns = times[nearest], times[nearest + 2], np.arange(profile.shape[1])
-        for _ in range(4):
-            tried = np.linspace(left, right, 33)
-            values = self.at(profile, tried.ravel()).reshape(33, len(columns), -1)[:, columns, columns]
-            best, spacing = tried[np.argmin(values, axis=0), columns], (right - left) / 32
+        for _ in range(_ZOOMS):
+            tried = np.linspace(left, right, _TRIALS)
+            values = self.at(profile, tried.ravel()).reshape(_TRIALS, len(columns), -1)[:, columns, columns]
+            best, spacing = tried[np.argmin(values, axis=0), columns], (right - left) / (_TRIALS - 1)
             left, right = best - spacing, best + spacing
         return best
 
     def roughness(self, profile: np.ndarray) -> np.ndarray:
         """Each interval's width times the fifth root of the fifth derivative. The error goes as its fifth power."""
-        highest = 24 * (_TO_POWERS[-1] @ self.pieces(profile)) / self.widths[:, None] ** DEGREE
+        highest = math.factorial(DEGREE) * (_TO_POWERS[-1] @ self.pieces(profile)) / self.widths[:, None] ** DEGREE
         jumps = np.abs(np.roll(highest, -1, axis=0) - highest).max(axis=1)
         density = (2 * jumps / (self.widths + np.roll(self.widths, -1))) ** (1 / (DEGREE + 1))
         return self.widths * (density + np.roll(density, 1)) / 2
@@ -89,6 +92,6 @@ class Mesh:
         The present intervals count as at least as rough as `least`.
         """
         amounts = np.maximum(self.roughness(profile), least)
-        amounts = amounts + (0.05 * amounts.sum() + 1e-9) * self.widths
+        amounts = amounts + (_EVEN_SHARE * amounts.sum() + _EVEN_AMOUNT) * self.widths
         # No more than twice as many at once: an estimate from a mesh that is too coarse can be far out.
         return Mesh.sharing(self.edges, amounts, min(amounts.sum() / roughness, 2 * len(self)))

@@ -14,6 +14,10 @@ from brianhco.model.expressions.expression import evaluate, symbols
 from brianhco.model.model_file import TIME
 from brianhco.model.system import System
 
+_TRIED = np.array([0.137, 0.619])  # scales from the initial value: two places at which nothing special should happen
+_PROPORTIONAL = 1e-9  # well above rounding
+_ITERATIONS, _CONVERGED = 30, 1e-10  # of Newton's method; a gate's slope is linear and takes two
+
 
 def slowest_state(system: System) -> str:
     """The variable, other than a voltage, that relaxes most slowly at the initial state."""
@@ -32,20 +36,34 @@ def shifting_parameters(system: System, slow: str) -> list[str]:
     names = [name for name in system.parameters if name in own]
     if not names:
         return []
-    tried = system.initial[slow] + system.scales[slow] * np.array([0.137, 0.619])
+    tried = system.initial[slow] + system.scales[slow] * _TRIED
     known = {**system.parameters, **system.initial, TIME: 0.0, slow: tried}
     slope, *changes = (
         np.broadcast_to(each, 2)
         for each in evaluate([system.slopes[slow], *jacobian([system.slopes[slow]], names)[0]], known)
     )
     # A mere factor changes the slope in the same proportion everywhere.
-    return [name for name, (a, b) in zip(names, changes) if not np.isclose(a * slope[1], b * slope[0], 1e-9, 0.0)]
+    factors = [np.isclose(a * slope[1], b * slope[0], _PROPORTIONAL, 0.0) for a, b in changes]
+    return [name for name, is_factor in zip(names, factors) if not is_factor]
 
 
 def frozen(system: System, slow: str) -> System:
     """The fast subsystem, with the slow variable as a parameter."""
     slopes = {name: slope for name, slope in system.slopes.items() if name != slow}
     return replace(system, slopes=slopes, parameters={**system.parameters, slow: system.initial[slow]})
+
+
+def attracts(point: Point, slow: int) -> bool:
+    """Whether the fast variables return to a solution of the whole system, while the slow one keeps to its course.
+
+    For an equilibrium that is exact. For an orbit it is the fast subsystem's verdict as far as the variable is slow.
+    """
+    problem = point.problem
+    fast = [index for index in range(problem.field.size) if index != slow]
+    if isinstance(problem, Orbits):
+        # One fast variable has no orbits of its own: these are relaxation cycles, and lie on no spiking manifold.
+        return len(fast) > 1 and bool(np.all(np.abs(problem.held_multipliers(point.u, fast)) < 1))
+    return bool(np.all(np.linalg.eigvals(problem.field(point.u)[1][np.ix_(fast, fast)]).real < 0))
 
 
 def clamped_states(field: Field, voltages: np.ndarray) -> np.ndarray:
@@ -64,16 +82,15 @@ def averaged_rest(field: Field, slow: int, point: Point, order: list[int]) -> fl
     """
     places, weights = point.u[None], np.ones(1)
     if isinstance(point.problem, Orbits):
-        states, weights = point.problem.mesh.quadrature(point.problem.profile(point.u))
-        places = point.problem.places(point.u, states)
+        places, weights = point.problem.quadrature(point.u)
     places = places[:, order]
     value = weights @ places[:, slow]
-    for _ in range(30):
+    for _ in range(_ITERATIONS):
         places[:, slow] = value
         slopes, derivatives = field(places)
         with np.errstate(all="ignore"):
             step = -(weights @ slopes[:, slow]) / (weights @ derivatives[:, slow, slow])
         value += step
-        if abs(step) < 1e-10 * np.hypot(field.scales[slow], value) < np.inf:
+        if abs(step) < _CONVERGED * np.hypot(field.scales[slow], value) < np.inf:
             return float(value)
     return np.nan

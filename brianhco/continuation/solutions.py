@@ -13,9 +13,19 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from brianhco.continuation.field import Field
+from brianhco.continuation.field import TINY, Field
 
-_ITERATIONS = 9
+_ITERATIONS = 9  # Newton's method needs three or four from a fair guess
+_ROUNDING = 1e-14  # of the largest unknown: no step of Newton's method gets smaller
+_ASTRAY = 2.0  # sizes: a longer step of Newton's method has left the branch
+_AT_EDGE = 1e-13  # of the range
+# A special point is located to this share of Newton's tolerance, and to at least this share of the step.
+_LOCATED, _LOCATED_IN_STEP = 1e-3, 1e-4
+_MOST_TRIALS = 40  # enough to get there by halving
+_BULGE = 0.1  # of a chord's length: how far the branch may lie from it, beyond its slack
+ROUGHLY = 10  # times a problem's `sameness`, for solutions that were reached in different ways
+
+Arrays = dict[str, np.ndarray]
 
 MARK = "mark"
 # Why a branch ends
@@ -102,7 +112,6 @@ class Problem(ABC):
     sharpest_turn = 0.15  # radians in a step
     sameness = 1e-7  # signatures this close belong to one solution
     fixed_unknowns = True  # so that solutions can be compared directly
-    cost = 1.0  # of a step, against the limit
 
     @abstractmethod
     def sizes(self, u: np.ndarray) -> np.ndarray:
@@ -115,6 +124,18 @@ class Problem(ABC):
     @abstractmethod
     def signature(self, u: np.ndarray) -> np.ndarray:
         """A few numbers that tell solutions apart, however they are discretised."""
+
+    def stored(self) -> Arrays:
+        """What `renewed` may have changed in this problem."""
+        return {}
+
+    def restored(self, arrays: Arrays) -> Problem:
+        """A problem of this kind, from what one has `stored`."""
+        return self
+
+    def stage(self, point: Point) -> int:
+        """A branch gets its steps anew whenever it reaches a stage that it has not been at."""
+        return 0
 
     def renewed(self, point: Point) -> Point:
         """The point in the form from which the next step is best taken."""
@@ -150,12 +171,12 @@ def correct(problem: Problem, guess: np.ndarray, row: np.ndarray) -> tuple[Point
                 if not (math.isfinite(length) and np.isfinite(linear.directions).all()):
                     raise Unconverged("the equations are undefined or infinite there")
                 u = u + linear.step
-                if length < problem.tolerance + 1e-14 * np.max(np.abs(u) / sizes):
+                if length < problem.tolerance + _ROUNDING * np.max(np.abs(u) / sizes):
                     directions = linear.directions / np.linalg.norm(linear.directions / sizes, axis=1, keepdims=True)
                     return Point(problem, _snapped(problem.field, u), directions, linear.spectrum()), iteration
         except np.linalg.LinAlgError:
             raise Unconverged("the Jacobian is singular or undefined there") from None
-        if length > 2 or (iteration > 2 and length > previous):
+        if length > _ASTRAY or (iteration > 2 and length > previous):
             break
         previous = length
     raise Unconverged("Newton's method does not converge, even with the shortest step")
@@ -165,7 +186,7 @@ def _snapped(field: Field, u: np.ndarray) -> np.ndarray:
     """With a parameter that rounding has left beside an end of its range put exactly on it."""
     values = u[-len(field.spans) :]
     for edge in (field.low, field.high):
-        values = np.where(np.abs(values - edge) <= 1e-13 * field.widths + 2 * np.spacing(np.abs(edge)), edge, values)
+        values = np.where(np.abs(values - edge) <= _AT_EDGE * field.widths + 2 * np.spacing(np.abs(edge)), edge, values)
     return np.concatenate([u[: -len(values)], values])
 
 
@@ -211,8 +232,8 @@ class Step:
             return found
 
         with contextlib.suppress(Unconverged):
-            precision = min(1e-4, 1e-3 * problem.tolerance / abs(row @ chord))
-            return tried[brentq(value, 0.0, 1.0, xtol=precision, maxiter=40, disp=False)]
+            precision = min(_LOCATED_IN_STEP, _LOCATED * problem.tolerance / abs(row @ chord))
+            return tried[brentq(value, 0.0, 1.0, xtol=precision, maxiter=_MOST_TRIALS, disp=False)]
         best = min(tried.values(), key=lambda point: np.nan_to_num(abs(test(point)), nan=math.inf))
         return replace(best, u=guess) if singular else best
 
@@ -220,7 +241,7 @@ class Step:
 def lies_between(a: Point, b: Point, first: np.ndarray, last: np.ndarray, u: np.ndarray, signature: np.ndarray) -> bool:
     """Whether a solution lies on the branch between two neighbouring points, which have the given signatures."""
     problem, length = b.problem, np.linalg.norm(last - first)
-    if _distance(signature[None], first, last)[0] > 0.1 * length + max(a.slack, b.slack) + problem.sameness:
+    if _distance(signature[None], first, last)[0] > _BULGE * length + max(a.slack, b.slack) + problem.sameness:
         return False
     if not (problem.fixed_unknowns and length):
         return True
@@ -230,10 +251,10 @@ def lies_between(a: Point, b: Point, first: np.ndarray, last: np.ndarray, u: np.
         own = correct(problem, a.u + (row @ (u - a.u)) / (row @ (b.u - a.u)) * (b.u - a.u), row)[0]
     except Unconverged:
         return True
-    return bool(np.linalg.norm((own.u - u) / problem.sizes(u)) < 10 * problem.sameness)
+    return bool(np.linalg.norm((own.u - u) / problem.sizes(u)) < ROUGHLY * problem.sameness)
 
 
 def _distance(places: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     chord = last - first
-    shares = np.clip((places - first) @ chord / max(chord @ chord, 1e-300), 0, 1)
+    shares = np.clip((places - first) @ chord / max(chord @ chord, TINY), 0, 1)
     return np.linalg.norm(places - first - shares[:, None] * chord, axis=1)

@@ -1,4 +1,4 @@
-"""The first orbit of a branch: beside a Hopf point, or from one simulated cycle."""
+"""The first orbit of a branch: beside a Hopf point or a period doubling, or from one simulated cycle."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,15 @@ from scipy.interpolate import CubicSpline
 from brianhco.continuation.equilibria import Equilibria
 from brianhco.continuation.field import Field
 from brianhco.continuation.mesh import Mesh
-from brianhco.continuation.orbits import LEAST_AMPLITUDE, MOST_INTERVALS, ROUGHNESS, Orbits
+from brianhco.continuation.orbits import LEAST_AMPLITUDE, LEAST_RANGE, MOST_INTERVALS, ROUGHNESS, Orbits, orbits_of
 from brianhco.continuation.solutions import Point, Special, Unconverged, along, axis, correct
+
+_HOPF_AMPLITUDES = LEAST_AMPLITUDE * np.array([2, 0.2, 0.02, 0.002])  # tried in turn
+_BESIDE_HOPF, _PERIOD_BESIDE_HOPF = 1e-3, 0.01  # of the parameter's range, and of the period
+_DOUBLED_AMPLITUDES = np.geomspace(3e-3, 3e-7, 9)  # each doubling of a cascade needs a smaller one
+_BESIDE_DOUBLING = 0.1  # from 1 to the doubled orbit's multiplier, which reaches -1 at the next doubling
+_INTERVALS_PER_PEAK, _FITTINGS = 40, 4  # of the first mesh, and how often it is adapted to the cycle
+_SURVIVES = 0.5  # of the cycle's range: a smaller orbit is something else, on which the cycle was closing
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ def orbit_at_hopf(field: Field, hopf: Special, roughness: float) -> Point:
     rest, mesh = hopf.point.u, Mesh.uniform()
     vector = Equilibria(field).critical_vector(rest, hopf.frequency) * field.sizes(rest)[: field.size]
     wave = (np.exp(2j * np.pi * mesh.times)[:, None] * vector).real
-    for amplitude in LEAST_AMPLITUDE * np.array([2, 0.2, 0.02, 0.002]):
+    for amplitude in _HOPF_AMPLITUDES:
         problem = Orbits(field, mesh, rest[: field.size] + amplitude * wave, roughness)
         guess = np.concatenate([problem.reference.ravel(), [math.log(2 * math.pi / hopf.frequency)], rest[-1:]])
         try:
@@ -36,20 +43,44 @@ def orbit_at_hopf(field: Field, hopf: Special, roughness: float) -> Point:
         except Unconverged:
             continue
         # A start far from the Hopf point, in a narrow range or a canard explosion, could lie beyond a fold.
-        if abs(point.u[-1] - rest[-1]) < 1e-3 * field.widths[0] and abs(point.u[-2] - guess[-2]) < 0.01:
+        period_moved, parameter_moved = np.abs(point.u[-2:] - guess[-2:])
+        if parameter_moved < _BESIDE_HOPF * field.widths[0] and period_moved < _PERIOD_BESIDE_HOPF:
             return point
     raise Unconverged("Newton's method finds no small orbit there")
+
+
+def orbit_at_doubling(doubling: Point) -> tuple[Point, float]:
+    """An orbit of twice the period, with the tangent along which its halves part, and how far it is from the parent."""
+    known = orbits_of(doubling)
+    field, mesh, profile = known.field, known.mesh_at(doubling.u), known.profile(doubling.u)
+    if 2 * len(mesh) * known.roughness > MOST_INTERVALS * ROUGHNESS:
+        raise Unconverged(f"it needs more than {MOST_INTERVALS:,} mesh intervals")
+    mode = Orbits(field, mesh, profile, known.roughness).flipping_mode(doubling.u).ravel()
+    twice = Mesh(np.concatenate([mesh.edges[:-1], 1 + mesh.edges]) / 2)
+    problem = Orbits(field, twice, np.tile(profile, (2, 1)), known.roughness)
+    parent = np.concatenate([problem.reference.ravel(), doubling.u[-2:] + np.log([2, 1])])
+    direction = np.concatenate([mode, -mode, [0, 0]])
+    direction /= np.linalg.norm(direction / problem.sizes(parent))
+    for amplitude in _DOUBLED_AMPLITUDES:
+        try:
+            point = correct(problem, parent + amplitude * direction, along(problem, parent, direction))[0]
+        except Unconverged:
+            continue
+        if field.low[0] <= point.u[-1] <= field.high[0] and np.abs(point.spectrum - 1).min() < _BESIDE_DOUBLING:
+            return point, float(amplitude)
+    raise Unconverged("Newton's method finds no doubled orbit there")
 
 
 def orbit_from_cycle(field: Field, cycle: Cycle, roughness: float) -> Point:
     """The orbit near a cycle, on a mesh that has been fitted to it."""
     phases = cycle.times / cycle.times[-1]
     states = cycle.states - phases[:, None] * (cycle.states[-1] - cycle.states[0])
-    ranges = np.maximum(np.ptp(states, axis=0), 1e-3 * np.hypot(field.scales, states[0]))
+    ranges = np.maximum(np.ptp(states, axis=0), LEAST_RANGE * np.hypot(field.scales, states[0]))
     lengths = np.abs(np.diff(states, axis=0) / ranges).max(axis=1)
-    mesh = Mesh.sharing(phases, lengths / lengths.sum() + np.diff(phases), min(40 * cycle.peaks, MOST_INTERVALS))
+    count = min(_INTERVALS_PER_PEAK * cycle.peaks, MOST_INTERVALS)
+    mesh = Mesh.sharing(phases, lengths / lengths.sum() + np.diff(phases), count)
     spline = CubicSpline(phases, states)
-    for _ in range(4):
+    for _ in range(_FITTINGS):
         mesh = mesh.adapted(spline(mesh.times) / ranges, roughness)
         if len(mesh) * roughness > MOST_INTERVALS * ROUGHNESS:
             raise Unconverged(f"it needs more than {MOST_INTERVALS:,} mesh intervals")
@@ -61,7 +92,7 @@ def orbit_from_cycle(field: Field, cycle: Cycle, roughness: float) -> Point:
         point = correct(point.problem, point.u, axis(len(point.u)))[0]
     except Unconverged:
         raise Unconverged("Newton's method finds no orbit near it") from None
-    if np.max(np.ptp(orbits_of(point).profile(point.u), axis=0) / ranges) < 0.5:
+    if np.max(np.ptp(orbits_of(point).profile(point.u), axis=0) / ranges) < _SURVIVES:
         raise Unconverged("it dies away")
     return point
 
@@ -69,19 +100,9 @@ def orbit_from_cycle(field: Field, cycle: Cycle, roughness: float) -> Point:
 def half_of(point: Point) -> Cycle:
     """The first half of an orbit that runs nearly the same way twice."""
     problem = orbits_of(point)
-    phases = np.append(problem.mesh.times[problem.mesh.times < 0.5 - 1e-9], 0.5)
-    states = problem.mesh.at(problem.profile(point.u), phases)
-    return Cycle(point.u[-1], phases * problem.period(point.u), states, max(1, count_peaks(point) // 2))
+    mesh = problem.mesh_at(point.u)
+    phases = np.append(mesh.times[(mesh.times < 0.5) & ~np.isclose(mesh.times, 0.5)], 0.5)
+    states = mesh.at(problem.profile(point.u), phases)
+    return Cycle(point.u[-1], phases * problem.period(point.u), states, max(1, problem.peaks(point.u) // 2))
 
 
-def count_peaks(point: Point) -> int:
-    """The maxima of the voltage on an orbit, leaving out ripples of the size of the discretisation's error."""
-    voltage = orbits_of(point).profile(point.u)[:, point.problem.field.voltage]
-    moves = np.diff(np.round(voltage / (1e-4 * np.ptp(voltage) or 1.0)), append=np.nan)[:-1]
-    rising = moves[moves != 0] > 0
-    return int(np.count_nonzero(rising & ~np.roll(rising, -1)))
-
-
-def orbits_of(point: Point) -> Orbits:
-    assert isinstance(point.problem, Orbits)
-    return point.problem

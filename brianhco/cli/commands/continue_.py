@@ -16,6 +16,12 @@ def command(
     ] = None,
     orbits: Annotated[bool, Option("--orbits", help="Follow periodic orbits too.")] = False,
     steps: Annotated[int, Option(metavar="N", help="The most steps each way along a branch of orbits.")] = 400,
+    doublings: Annotated[
+        int, Option(metavar="N", help="Follow the doubled orbit through N period doublings in succession.")
+    ] = 0,
+    bursts: Annotated[
+        bool, Option("--bursts", help="With two parameters, follow the folds and doublings of bursts too.")
+    ] = False,
 ) -> None:
     """Follow equilibria and periodic orbits through a parameter's range, and find their bifurcations."""
     from brianhco.protocols.bifurcations.bifurcation_curve import BifurcationCurve
@@ -24,5 +30,9 @@ def command(
     ranges = assignments(vary, "--vary")
     if len(ranges) > 2:
         raise InputError(f"continue takes one --vary, or two for curves of bifurcations, not {len(ranges)}.")
-    protocol = BifurcationCurve if len(ranges) > 1 else Continuation
-    flags.run(protocol(model.load(), ranges, orbits=orbits, steps=steps))
+    if len(ranges) == 2:
+        flags.run(BifurcationCurve(model.load(), ranges, orbits=orbits, steps=steps, doublings=doublings, bursts=bursts))
+    elif bursts:
+        raise InputError("--bursts is for two parameters; with one, --orbits follows bursts already.")
+    else:
+        flags.run(Continuation(model.load(), ranges, orbits=orbits, steps=steps, doublings=doublings))

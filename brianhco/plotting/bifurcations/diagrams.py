@@ -22,7 +22,7 @@ _MARKS = {
     "torus": ("torus point", "*", COLOURS[7]),
     "branch_point": ("branch point", "X", COLOURS[5]),
 }
-_CURVE_STYLES = {"fold": "-", "hopf": "--", "orbit_fold": "-."}
+_CURVE_STYLES = {"fold": "-", "hopf": "--", "orbit_fold": "-.", "period_doubling": ":"}
 
 
 def plot_diagram(data: xr.Dataset, variable: str | None = None, ax: Axes | None = None) -> Figure:

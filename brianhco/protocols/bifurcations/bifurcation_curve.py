@@ -16,7 +16,7 @@ from brianhco.continuation.solutions import Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import Quantity, parse_count
+from brianhco.model.expressions.units import Quantity
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
 from brianhco.protocols.grid import Vary
@@ -26,7 +26,8 @@ from brianhco.protocols.tables import Rows, show
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("fold", "hopf", "orbit_fold")
+KINDS = ("fold", "hopf", "orbit_fold", "period_doubling")
+_OF_ORBITS = KINDS[2:]
 
 
 class BifurcationCurveResult(shared.BranchResult):
@@ -97,27 +98,31 @@ class BifurcationCurveResult(shared.BranchResult):
 
 @dataclass(frozen=True)
 class BifurcationCurve(Protocol[BifurcationCurveResult]):
-    """Follow folds and Hopf points, and with `orbits` the folds of orbits, through the ranges of two parameters.
+    """Follow folds and Hopf points, and with `orbits` their folds and period doublings, through two parameters.
 
-    `vary` maps two names to the text "LOW:HIGH" or to a pair of values. `kinds` keeps only some of "fold", "hopf" and
-    "orbit_fold". Curves of equilibria are sought on the plane's edges and on two lines across it. Those of orbits are
-    sought on one: along the first parameter, with the second at the model's value (or else in mid-range). Bursting
-    orbits are left out.
+    `vary` maps two names to the text "LOW:HIGH" or to a pair of values. `kinds` keeps only some of "fold", "hopf",
+    "orbit_fold" and "period_doubling". Curves of equilibria are sought on the plane's edges and on two lines across it.
+    Those of orbits are sought on one: along the first parameter, with the second at the model's value (or else in
+    mid-range), through `doublings` as in a `Continuation`. Simulated orbits with several spikes count only with `bursts`.
     """
 
     model: Cell | Circuit
     vary: Vary
     _: KW_ONLY
     orbits: bool = False
-    kinds: Sequence[str] = KINDS
+    kinds: Sequence[str] | None = None
     steps: int = shared.STEPS
+    doublings: int = 0
+    bursts: bool = False
 
     result_type = BifurcationCurveResult
 
     def compute(self, session: Session) -> xr.Dataset:
         circuit = as_circuit(self.model)
         ranges = shared.parse_ranges(circuit, self.vary, 2)
-        steps, kinds = parse_count(self.steps, "The number of steps"), self._kinds()
+        reach, kinds = shared.parse_reach(session, self.steps, self.doublings, self.orbits), self._kinds()
+        if self.bursts and not self.orbits:
+            raise InputError("Bursts are periodic orbits; add --orbits (orbits=True).")
         system = system_of(circuit)
         field = Field(system, [each.span for each in ranges])
 
@@ -127,14 +132,14 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
             own = system.parameters[span.names[0]]
             through = own if span.low <= own <= span.high else (span.low + span.high) / 2
             for value in dict.fromkeys((through, span.low, span.high)):
-                with_orbits = "orbit_fold" in kinds and held == 1 and value == through
+                with_orbits = any(kind in _OF_ORBITS for kind in kinds) and held == 1 and value == through
                 line = Field(
                     replace(system, parameters={**system.parameters, **dict.fromkeys(span.names, value)}), [moving.span]
                 )
                 quiet = replace(session, notes=session.notes if with_orbits else [])
                 try:
                     branches = shared.find_branches(
-                        quiet, circuit, line, moving, steps if with_orbits else None, most_peaks=1
+                        quiet, circuit, line, moving, reach if with_orbits else None, bursts=self.bursts
                     )
                 except InputError:
                     if value == through:
@@ -143,8 +148,8 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
                 session.model_seconds = quiet.model_seconds
                 starts += [(each, held, value) for each in distinct_specials(branches) if each.kind in kinds]
 
-        with session.progress.task("Following the curves") as update:
-            curves, crossings, failures = follow_curves(field, starts, steps, update)
+        with shared.watched(session, "Following the curves") as watch:
+            curves, crossings, failures = follow_curves(field, starts, reach.steps, watch)
         for kind, values, reason in failures:
             place = ", ".join(each.at(value) for each, value in zip(ranges, values))
             session.note(f"No curve could be started from the {kind.replace('_', ' ')} at {place}: {reason}.")
@@ -163,10 +168,10 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
         return xr.Dataset(variables | {"crossing_branches": (("crossing", "end"), pairs + 1)})
 
     def _kinds(self) -> list[str]:
-        given = [self.kinds] if isinstance(self.kinds, str) else list(self.kinds)
+        given = [self.kinds] if isinstance(self.kinds, str) else list(KINDS if self.kinds is None else self.kinds)
         for kind in given:
             if kind not in KINDS:
                 raise InputError(f'A curve cannot be of the kind "{kind}"{suggest(str(kind), KINDS)}')
-        if not (kinds := [kind for kind in given if self.orbits or kind != "orbit_fold"]):
-            raise InputError('Name a kind of curve to follow; "orbit_fold" needs orbits=True.')
+        if not (kinds := [kind for kind in given if self.orbits or kind not in _OF_ORBITS]):
+            raise InputError('Name a kind of curve to follow; that of an orbit needs orbits=True.')
         return kinds

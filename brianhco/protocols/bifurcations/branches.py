@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from brianhco.continuation import curves, equilibria, orbits, solutions
-from brianhco.continuation.diagram import MOST_BRANCHES, distinct_specials, equilibrium_branches, orbit_branches
+from brianhco.continuation.diagram import MOST_BRANCHES, Reach, distinct_specials, equilibrium_branches, orbit_branches
 from brianhco.continuation.field import Field, Span
 from brianhco.continuation.orbits import ROUGHNESS, Orbits
 from brianhco.continuation.search import Domain
 from brianhco.continuation.solutions import Branch, Point, Problem, Special
+from brianhco.continuation.strides import Watch
 from brianhco.errors import InputError
 from brianhco.model.cell import LARGEST_POTENTIAL, Cell
 from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
-from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Quantity, Unit, parse_ends, parse_unit
+from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Quantity, Unit, parse_count, parse_ends, parse_unit
 from brianhco.protocols.bifurcations.cycles import MOST_PEAKS, simulated_cycles
 from brianhco.protocols.common.traces import short_name
 from brianhco.protocols.datasets import Dims, Variable, Variables, texts
@@ -30,6 +33,8 @@ from brianhco.protocols.tables import show
 
 STEPS = 400
 MESH_TOLERANCE = 1e-7  # about the error of the default mesh
+# Each doubling lies this many times closer to the last, so the mesh is made as much more accurate, for the first few.
+_FEIGENBAUM, _REFINED_DOUBLINGS = 4.669, 3
 _SIMULATIONS = 9  # across the range, to find orbits that no Hopf point leads to
 _INSIDE = 0.001  # of the range: how far from its ends they begin
 _KICK = 0.02  # of the voltage's size, off an unstable equilibrium
@@ -115,9 +120,20 @@ def lone_cell(model: Cell | Circuit, purpose: str) -> Circuit:
     return circuit
 
 
-def roughness_for(session: Session) -> float:
-    """The mesh's error goes as the fifth power of this. A `tolerance` below the mesh's own refines it."""
-    return ROUGHNESS * min(1.0, (session.tolerance or 1.0) / MESH_TOLERANCE) ** (1 / 5)
+def parse_reach(session: Session, steps: int, doublings: int = 0, orbits: bool = True) -> Reach:
+    """A `tolerance` below the mesh's own refines it; the mesh's error goes as the fifth power of its roughness."""
+    count = parse_count(doublings, "The number of doublings", 0)
+    if count and not orbits:
+        raise InputError("Period doublings are those of periodic orbits; add --orbits (orbits=True).")
+    error = min(1.0, (session.tolerance or 1.0) / MESH_TOLERANCE) / _FEIGENBAUM ** min(count, _REFINED_DOUBLINGS)
+    return Reach(parse_count(steps, "The number of steps"), ROUGHNESS * error ** (1 / 5), count)
+
+
+@contextmanager
+def watched(session: Session, label: str) -> Iterator[Watch]:
+    """Progress under a label, and the session's checkpoint for the steps."""
+    with session.progress.task(label) as update:
+        yield Watch(update, partial(session.checkpoint.journal, kernel="") if session.checkpoint else None)
 
 
 def domain_of(circuit: Circuit, field: Field) -> Domain:
@@ -139,31 +155,31 @@ def find_branches(
     circuit: Circuit,
     field: Field,
     varied: Range,
-    steps: int | None,
+    reach: Reach | None,
     *,
-    most_peaks: int = MOST_PEAKS,
+    bursts: bool = True,
 ) -> list[Branch]:
-    """The branches of equilibria and, given `steps` for them, of the orbits from Hopf points and simulations."""
+    """The branches of equilibria and, given a `reach` for them, of the orbits from Hopf points and simulations."""
     with session.progress.task("Following equilibria") as update:
         branches, complete = equilibrium_branches(field, domain_of(circuit, field), update)
     if not complete:
         session.note(f"There are more than {MOST_BRANCHES} branches of equilibria; the rest are left out.")
     if not branches:
         session.note(f"No equilibrium was found in this range of {varied.name}.")
-    if steps is None or field.size == 1:
+    if reach is None or field.size == 1:
         return branches
 
     cycles, aperiodic = simulated_cycles(session, circuit, field, _starting_places(field, branches))
-    if aperiodic and most_peaks == MOST_PEAKS:
+    if aperiodic and bursts:
         listed = show(np.unique(aperiodic) / varied.unit.factor, varied.unit.name)
         session.note(
             f"No orbit was started from the simulation at {varied.name} = {listed}: it does not repeat within "
             f"{MOST_PEAKS} voltage maxima."
         )
     hopfs = [special for special in distinct_specials(branches) if special.kind == "hopf"]
-    cycles = [cycle for cycle in cycles if cycle.peaks <= most_peaks]
-    with session.progress.task("Following orbits") as update:
-        found, failures = orbit_branches(field, hopfs, cycles, steps, roughness_for(session), update)
+    cycles = [cycle for cycle in cycles if bursts or cycle.peaks == 1]
+    with watched(session, "Following orbits") as watch:
+        found, failures = orbit_branches(field, hopfs, cycles, reach, watch)
     for source, value, reason in failures:
         session.note(f"No branch of orbits could be started from the {source} at {varied.at(value)}: {reason}.")
     return branches + found
@@ -202,7 +218,7 @@ def extent_of(point: Point) -> np.ndarray:
     problem = surface_of(point)
     if not isinstance(problem, Orbits):
         return np.tile(point.u, (3, 1))
-    profile, mesh = problem.profile(point.u), problem.mesh
+    profile, mesh = problem.profile(point.u), problem.mesh_at(point.u)
     low, high = (np.diagonal(mesh.at(profile, mesh.lowest(sign * profile))) for sign in (1, -1))
     return problem.places(point.u, np.array([low, mesh.mean(profile), high]))
 

@@ -13,11 +13,12 @@ import xarray as xr
 from brianhco.continuation.diagram import distinct_specials
 from brianhco.continuation.equilibria import BRANCH_POINT
 from brianhco.continuation.field import Field
+from brianhco.continuation.orbits import HALVED
 from brianhco.continuation.solutions import Branch, Special
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
-from brianhco.model.expressions.units import Quantity, parse_count
+from brianhco.model.expressions.units import Quantity
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
 from brianhco.protocols.datasets import Variables
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 KINDS = ("fold", "hopf", "orbit_fold", "period_doubling", "torus")
+_TWICE = 0.01  # how near a branch that ends at a doubling comes to twice the period there
+_FINER = 100  # times, for `verify`
 
 
 class ContinuationResult(shared.DiagramResult):
@@ -52,6 +55,32 @@ class ContinuationResult(shared.DiagramResult):
         if kind not in KINDS:
             raise InputError(f'There is no kind of special point "{kind}"{suggest(kind, KINDS)}')
         return np.array([point["value"] for point in self.special_points if point["kind"] == kind], dtype=float)
+
+    @property
+    def cascades(self) -> list[dict[str, list[float]]]:
+        """Successive period doublings: their `values`, their `periods`, and the `ratios` of each gap to the next.
+
+        The ratios tend to Feigenbaum's constant, 4.6692.
+        """
+        data = self.data
+        values, periods, numbers = (data[name].values for name in ("value", "period", "on_branch"))
+        doublings = data["special_index"].values[data["special_kind"].values == "period_doubling"]
+        following = {}
+        for number, reasons in zip(data["branch"].values, data["branch_ends"].values):
+            own = doublings[numbers[doublings] == number]
+            for reason, end in zip(reasons, np.flatnonzero(numbers == number)[[0, -1]]):
+                halves = doublings[np.abs(2 * periods[doublings] / periods[end] - 1) < _TWICE]
+                if reason == HALVED and own.size and halves.size:
+                    parent = halves[np.argmin(np.abs(values[halves] - values[end]))]
+                    following[parent] = own[np.argmin(np.abs(own - end))]
+        chains = [[first] for first in doublings if first in following and first not in following.values()]
+        for chain in chains:
+            while chain[-1] in following and following[chain[-1]] not in chain:
+                chain.append(following[chain[-1]])
+        return [
+            {"values": values[chain].tolist(), "periods": periods[chain].tolist(), "ratios": _ratios(values[chain])}
+            for chain in chains
+        ]
 
     def _specials(self) -> list[dict[str, Any]]:
         data, found = self.data, []
@@ -83,6 +112,7 @@ class ContinuationResult(shared.DiagramResult):
             "special_points": self.special_points,
             "branch_points": [point for point in self._specials() if point["kind"] == BRANCH_POINT],
             "branches": self._branches(),
+            "cascades": self.cascades,
         }
 
     def _rows(self) -> Rows:
@@ -93,6 +123,10 @@ class ContinuationResult(shared.DiagramResult):
             parts += [point["period"] and f"period {show(point['period'], 's')}", f"branch {point['branch']}"]
             rows.append((point["kind"].replace("_", " ").replace("hopf", "Hopf"), ", ".join(filter(None, parts))))
         rows = rows or [("special points", "none")]
+        for cascade in self.cascades:
+            if cascade["ratios"]:
+                ratios = ", ".join(f"{ratio:.4f}" for ratio in cascade["ratios"])
+                rows.append(("Feigenbaum ratios", f"{ratios}, from {name} = {show(cascade['values'][0], unit)}"))
         for number, branch in enumerate(self._branches(), 1):
             first, last = (f"{show(end['value'], unit)} ({end['reason'].replace('_', ' ')})" for end in branch["ends"])
             rows.append((f"branch {number}", f"{branch['kind']}, from {first} to {last}"))
@@ -109,7 +143,9 @@ class Continuation(Protocol[ContinuationResult]):
     """Find the equilibria in a parameter's range, with their stability, folds and Hopf points.
 
     `vary` maps one name to the text "LOW:HIGH" or to a pair of values. With `orbits`, periodic orbits are followed too,
-    from each Hopf point and from simulations across the range, for up to `steps` steps in each direction.
+    from each Hopf point and from simulations across the range. A branch gets `steps` steps in each direction, and as
+    many again for each spike that its orbit gains or loses. The doubled orbit is taken up at `doublings` period
+    doublings in succession.
     """
 
     model: Cell | Circuit
@@ -117,25 +153,32 @@ class Continuation(Protocol[ContinuationResult]):
     _: KW_ONLY
     orbits: bool = False
     steps: int = shared.STEPS
+    doublings: int = 0
 
     result_type = ContinuationResult
 
     def compute(self, session: Session) -> xr.Dataset:
         circuit = as_circuit(self.model)
         (varied,) = shared.parse_ranges(circuit, self.vary)
-        steps = parse_count(self.steps, "The number of steps") if self.orbits else None
+        reach = shared.parse_reach(session, self.steps, self.doublings, self.orbits)
         field = Field(system_of(circuit), [varied.span])
-        branches = shared.find_branches(session, circuit, field, varied, steps)
+        branches = shared.find_branches(session, circuit, field, varied, reach if self.orbits else None)
         kinds = [shared.kind_of(branch) for branch in branches]
         shared.note_endings(session, [varied], branches, kinds)
         specials = distinct_specials(branches)
-        if session.verify and steps:
-            finer = replace(session, tolerance=min(session.tolerance or 1.0, shared.MESH_TOLERANCE) / 100, notes=[])
-            again = shared.find_branches(finer, circuit, field, varied, steps)
+        if session.verify and self.orbits:
+            finer = replace(session, tolerance=min(session.tolerance or 1.0, shared.MESH_TOLERANCE) / _FINER, notes=[])
+            again = shared.find_branches(finer, circuit, field, varied, shared.parse_reach(finer, self.steps, self.doublings))
             session.note(_comparison(specials, distinct_specials(again), varied))
 
         variables = shared.diagram_variables(varied, branches, specials) | _spectra(branches, field.size)
         return xr.Dataset(variables | shared.branch_variables(circuit, field.states, branches, kinds))
+
+
+def _ratios(values: np.ndarray) -> list[float]:
+    gaps = np.diff(values)
+    with np.errstate(all="ignore"):
+        return (gaps[:-1] / gaps[1:]).tolist()
 
 
 def _spectra(branches: Sequence[Branch], size: int) -> Variables:

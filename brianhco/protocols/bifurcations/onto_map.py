@@ -12,9 +12,9 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 
 from brianhco.continuation.field import Field, Span
+from brianhco.continuation.orbits import orbits_of
 from brianhco.continuation.slow import shifting_parameters, slowest_state
 from brianhco.continuation.solutions import MARK, Branch, Point
-from brianhco.continuation.starts import count_peaks, orbits_of
 from brianhco.engine.ensemble import Ensemble, Measures, Watch
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
@@ -110,14 +110,14 @@ class OntoMap(Protocol[OntoMapResult]):
     def compute(self, session: Session) -> xr.Dataset:
         circuit = shared.lone_cell(self.model, "An onto map")
         system, count = system_of(circuit), parse_count(self.points, "The number of points", 10)
-        steps = parse_count(self.steps, "The number of steps")
+        reach = shared.parse_reach(session, self.steps)
         session.reserve(_BYTES_PER_POINT * count, f"A map of {count:,} points")
         varied = shared.parse_ranges(circuit, self.vary)[0] if self.vary else _natural_range(circuit)
         own = system.parameters[varied.span.names[0]]
         if not varied.span.low < own < varied.span.high:
             session.note(f"The cell's own {varied.at(own)} is not inside the range, so no fixed point can be found.")
         field = Field(system, [replace(varied.span, mark=own)])
-        branches = shared.find_branches(session, circuit, field, varied, steps, most_peaks=1)
+        branches = shared.find_branches(session, circuit, field, varied, reach, bursts=False)
         stretches = [each for branch in branches if shared.kind_of(branch) == "orbits" for each in _stretches(branch)]
         if not stretches:
             raise InputError(
@@ -202,14 +202,14 @@ def _natural_range(circuit: Circuit) -> shared.Range:
 
 def _lowest_state(point: Point) -> np.ndarray:
     problem = orbits_of(point)
-    profile = problem.profile(point.u)
-    return problem.mesh.at(profile, problem.mesh.lowest(profile[:, [problem.field.voltage]]))[0]
+    mesh, profile = problem.mesh_at(point.u), problem.profile(point.u)
+    return mesh.at(profile, mesh.lowest(profile[:, [problem.field.voltage]]))[0]
 
 
 def _stretches(branch: Branch) -> list[tuple[Branch, Sequence[int], np.ndarray]]:
     """The parts of a branch along which the orbits have one minimum that moves one way, and the states there."""
     states = np.array([_lowest_state(point) for point in branch.points])
-    simple = np.array([count_peaks(point) <= 1 for point in branch.points])
+    simple = np.array([orbits_of(point).peaks(point.u) <= 1 for point in branch.points])
     moves = np.diff(states[:, branch.points[0].problem.field.voltage])
     ways = np.where(
         simple[1:] & simple[:-1], np.where(moves * np.sum(moves) > -_BACKLASH * np.sum(moves) ** 2, 1, -1), 0

@@ -20,7 +20,7 @@ from brianhco.engine.run import Run
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, system_of, unit_of
-from brianhco.model.expressions.units import Amount, Quantity, parse_count
+from brianhco.model.expressions.units import Amount, Quantity
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.bifurcations import branches as shared
 from brianhco.protocols.common.activity import Activity, activity_of
@@ -120,7 +120,7 @@ class SlowFast(Protocol[SlowFastResult]):
 
     def compute(self, session: Session) -> xr.Dataset:
         circuit = shared.lone_cell(self.model, "A slow-fast dissection")
-        system, steps = system_of(circuit), parse_count(self.steps, "The number of steps")
+        system, reach = system_of(circuit), shared.parse_reach(session, self.steps)
         whole, slow = Field(system, []), self._slow_state(circuit)
         given = None if self.vary is None else shared.parse_ranges(circuit, self.vary, state=slow)[0]
         activity = activity_of(circuit, system, session, self.duration, self.transient)
@@ -132,7 +132,7 @@ class SlowFast(Protocol[SlowFastResult]):
             field = Field(frozen(system, slow), [varied.span])
         else:
             field = Field(system, [replace(varied.span, mark=system.parameters[varied.span.names[0]])])
-        branches = shared.find_branches(session, circuit, field, varied, steps, most_peaks=1)
+        branches = shared.find_branches(session, circuit, field, varied, reach, bursts=False)
         kinds = [shared.kind_of(branch) for branch in branches]
         shared.note_endings(session, [varied], branches, kinds)
 
@@ -202,7 +202,7 @@ def _ring(point: Point) -> np.ndarray:
     problem = point.problem
     if not isinstance(problem, Orbits):
         return np.tile(point.u, (_RING, 1))
-    mesh, profile = problem.mesh, problem.profile(point.u)
+    mesh, profile = problem.mesh_at(point.u), problem.profile(point.u)
     nodes, edges = np.arange(len(mesh) + 1), mesh.edges
     low, high = np.interp(mesh.lowest(profile[:, [problem.field.voltage]] * [1, -1]) % 1, edges, nodes)
     stops = [low, low + (high - low) % len(mesh), low + len(mesh)]
