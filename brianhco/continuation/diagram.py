@@ -11,7 +11,7 @@ from brianhco.continuation.field import TINY, Field
 from brianhco.continuation.orbits import DOUBLING, HALVED, HOPF_END, orbits_of
 from brianhco.continuation.search import Domain, find_equilibria
 from brianhco.continuation.solutions import ROUGHLY, Branch, Point, Special, Unconverged, along, correct
-from brianhco.continuation.starts import Cycle, half_of, orbit_at_doubling, orbit_at_hopf, orbit_from_cycle
+from brianhco.continuation.starts import Cycle, first_round, orbit_at_doubling, orbit_at_hopf, orbit_from_cycle
 from brianhco.continuation.strides import Watch
 from brianhco.continuation.tracing import trace, trace_both_ways
 
@@ -21,7 +21,9 @@ _SAME_END, _SAME_PERIOD = 5e-3, 0.05
 _SAME_VALUE = 1e-6  # of the range, between two findings of one special point
 
 
-def equilibrium_branches(field: Field, domain: Domain, on_progress: Callable[[float], None]) -> tuple[list[Branch], bool]:
+def equilibrium_branches(
+    field: Field, domain: Domain, on_progress: Callable[[float], None]
+) -> tuple[list[Branch], bool]:
     """The branches, and whether every equilibrium that the search found lies on one of them."""
     problem, seeds = Equilibria(field), find_equilibria(field, domain)
     branches: list[Branch] = []
@@ -89,7 +91,7 @@ def orbit_branches(
             waiting[:0] = [_Source(each, source.doublings + 1) for each in branch.specials if each.kind == DOUBLING]
         for reason, point in zip(branch.ends, (branch.points[0], branch.points[-1])):
             if reason == HALVED and not source.doublings:
-                waiting.insert(0, _Source(half_of(point)))
+                waiting.insert(0, _Source(first_round(point, 2)))
             elif reason == HOPF_END:
                 waiting = [each for each in waiting if not _shrinks_to(point, each.origin)]
     return branches, failures + [(*each.described(), f"there are {MOST_BRANCHES} already") for each in waiting]

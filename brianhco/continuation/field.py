@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from brianhco.errors import InputError
-from brianhco.model.expressions.derivatives import directional_derivative, discontinuities, jacobian
+from brianhco.model.expressions.derivatives import differentiable, directional_derivative, jacobian
 from brianhco.model.expressions.expression import FUNCTIONS, OPERATORS, ZERO, Expr, evaluate, symbol, symbols, walk
 from brianhco.model.model_file import TIME
 from brianhco.model.system import System
@@ -43,9 +43,8 @@ class Field:
         self.scales = np.array([system.scales[name] for name in self.states])
         self.low, self.high = np.array([span.low for span in spans]), np.array([span.high for span in spans])
         self.widths = self.high - self.low
-        self._slopes = list(system.slopes.values())
         self._inputs = [*((name,) for name in self.states), *(span.names for span in spans)]
-        _require_smooth(self._slopes, [name for names in self._inputs for name in names])
+        self._slopes = _continuous_slopes(system, [name for names in self._inputs for name in names])
 
         columns = [list(column) for column in zip(*jacobian(self._slopes, self.states))]
         for span in spans:
@@ -131,12 +130,16 @@ class _Tape:
         return [values[slot] for slot in self._roots]
 
 
-def _require_smooth(slopes: Sequence[Expr], names: Sequence[str]) -> None:
-    if TIME in symbols(*slopes):
+def _continuous_slopes(system: System, names: Sequence[str]) -> list[Expr]:
+    """The slopes in a form whose derivatives by these names are right, if they have one."""
+    if TIME in symbols(*system.slopes.values()):
         raise InputError("Continuation needs equations that do not depend on the time t, and these do.")
-    if jumps := discontinuities(slopes, names):
+    slopes, jumps = differentiable(list(system.slopes.values()), names, {**system.parameters, **system.initial})
+    if jumps:
         culprits = ", ".join(name.removeprefix("1.") for name in symbols(jumps[0].args[0]) if name in names)
+        what = "a where, whose two sides do not meet," if jumps[0].op == "where" else jumps[0].op
         raise InputError(
-            f"Continuation needs smooth equations, and these can jump: they apply {jumps[0].op} to an expression of "
-            f"{culprits}. Write the switch as a steep sigmoid, or a 0/0 limit with exprel."
+            f"Continuation needs smooth equations, and these can jump: they apply {what} to an expression of "
+            f"{culprits}. Write the switch as a steep sigmoid."
         )
+    return slopes

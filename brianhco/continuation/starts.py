@@ -17,6 +17,7 @@ _BESIDE_HOPF, _PERIOD_BESIDE_HOPF = 1e-3, 0.01  # of the parameter's range, and 
 _DOUBLED_AMPLITUDES = np.geomspace(3e-3, 3e-7, 9)  # each doubling of a cascade needs a smaller one
 _BESIDE_DOUBLING = 0.1  # from 1 to the doubled orbit's multiplier, which reaches -1 at the next doubling
 _INTERVALS_PER_PEAK, _FITTINGS = 40, 4  # of the first mesh, and how often it is adapted to the cycle
+_ALIKE = 1e-4  # of each range: well above the mesh's error
 _SURVIVES = 0.5  # of the cycle's range: a smaller orbit is something else, on which the cycle was closing
 
 
@@ -94,15 +95,26 @@ def orbit_from_cycle(field: Field, cycle: Cycle, roughness: float) -> Point:
         raise Unconverged("Newton's method finds no orbit near it") from None
     if np.max(np.ptp(orbits_of(point).profile(point.u), axis=0) / ranges) < _SURVIVES:
         raise Unconverged("it dies away")
-    return point
+    # A run that closes in on an orbit by turns from several sides repeats best after as many rounds.
+    return point if (rounds := _rounds(point)) == 1 else orbit_from_cycle(field, first_round(point, rounds), roughness)
 
 
-def half_of(point: Point) -> Cycle:
-    """The first half of an orbit that runs nearly the same way twice."""
+def _rounds(point: Point) -> int:
+    """How often an orbit runs the same way."""
     problem = orbits_of(point)
+    mesh, profile, peaks = problem.mesh_at(point.u), problem.profile(point.u), problem.peaks(point.u)
+    for rounds in range(peaks, 1, -1):
+        if not peaks % rounds:
+            gaps = np.abs(mesh.at(profile, mesh.times + 1 / rounds) - profile)
+            if np.all(gaps <= _ALIKE * np.maximum(np.ptp(profile, axis=0), LEAST_RANGE * problem.field.scales)):
+                return rounds
+    return 1
+
+
+def first_round(point: Point, rounds: int) -> Cycle:
+    """The first part of an orbit that runs nearly the same way several times."""
+    problem, end = orbits_of(point), 1 / rounds
     mesh = problem.mesh_at(point.u)
-    phases = np.append(mesh.times[(mesh.times < 0.5) & ~np.isclose(mesh.times, 0.5)], 0.5)
+    phases = np.append(mesh.times[(mesh.times < end) & ~np.isclose(mesh.times, end)], end)
     states = mesh.at(problem.profile(point.u), phases)
-    return Cycle(point.u[-1], phases * problem.period(point.u), states, max(1, problem.peaks(point.u) // 2))
-
-
+    return Cycle(point.u[-1], phases * problem.period(point.u), states, max(1, problem.peaks(point.u) // rounds))

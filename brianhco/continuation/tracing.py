@@ -62,7 +62,9 @@ def trace(start: Point, steps: int, watch: Watch | None = None, length: float | 
             if (stage := new.problem.stage(new)) not in stages:
                 stages.add(stage)
                 left = steps
-            watch.on_progress(taken / (taken + steps / 4))  # no length is known beforehand, and few use half their steps
+            watch.on_progress(
+                taken / (taken + steps / 4)
+            )  # no length is known beforehand, and few use half their steps
     return finish(RANGE)
 
 

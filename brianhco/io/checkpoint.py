@@ -21,6 +21,7 @@ from brianhco.files import PathLike, replacing
 
 FORMAT_VERSION = 1
 _FLUSH_SECONDS = 1.0
+_FORMER_DEFAULTS = {"kinds": ["fold", "hopf", "orbit_fold"]}
 
 Arrays = dict[str, np.ndarray]
 
@@ -152,7 +153,8 @@ def _differences(old: object, new: object, path: str) -> Iterator[str]:
         for key in {**old, **new}:
             inner = path if key in ("arguments", "data", "items") else f"{path} {key}"
             was, now = (_dynamics(each.get(key)) if key == "file" else each.get(key) for each in (old, new))
-            yield from _differences(was, now, inner)
+            if not _is_default(key, old, now):
+                yield from _differences(was, now, inner)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new), 1):
             yield from _differences(*pair, f"{path} {index}")
@@ -166,6 +168,11 @@ def _differences(old: object, new: object, path: str) -> Iterator[str]:
             if len(before + after) < 120
             else f"{path.strip()} differs"
         )
+
+
+def _is_default(key: str, old: Mapping[str, object], now: object) -> bool:
+    """Whether a setting is left unset, and an earlier release did not have it or wrote its own default for it."""
+    return not now and (key not in old or (key in _FORMER_DEFAULTS and old[key] == _FORMER_DEFAULTS[key]))
 
 
 def _dynamics(text: object) -> object:

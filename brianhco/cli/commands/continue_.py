@@ -31,7 +31,9 @@ def command(
     if len(ranges) > 2:
         raise InputError(f"continue takes one --vary, or two for curves of bifurcations, not {len(ranges)}.")
     if len(ranges) == 2:
-        flags.run(BifurcationCurve(model.load(), ranges, orbits=orbits, steps=steps, doublings=doublings, bursts=bursts))
+        flags.run(
+            BifurcationCurve(model.load(), ranges, orbits=orbits, steps=steps, doublings=doublings, bursts=bursts)
+        )
     elif bursts:
         raise InputError("--bursts is for two parameters; with one, --orbits follows bursts already.")
     else:

@@ -2,7 +2,7 @@
 
 SymPy gives the partial derivatives of each operation and the chain rule joins them, so shared subexpressions stay
 shared and `exprel` is never expanded into its singular quotient. A jump, such as `int(V > 0)`, has derivative zero:
-ask `discontinuities` first wherever that would mislead.
+go through `differentiable` first wherever that would mislead.
 """
 
 import functools
@@ -22,6 +22,7 @@ from brianhco.model.expressions.expression import (
     where,
 )
 from brianhco.model.expressions.grammar import parse_expression
+from brianhco.model.expressions.guards import Values, sides_meet, without_guards
 
 _JUMPS = ("int", "sign", "floor", "ceil")
 _SYMPY_FORMS = {
@@ -52,8 +53,18 @@ def jacobian(roots: Sequence[Expr], names: Sequence[str]) -> list[list[Expr]]:
     return [list(row) for row in zip(*(directional_derivative(roots, {name: ONE}) for name in names))]
 
 
+def differentiable(roots: Sequence[Expr], names: Sequence[str], values: Values) -> tuple[list[Expr], list[Expr]]:
+    """The roots in a form whose derivatives by the named symbols are right, and the parts of them that can jump.
+
+    A `where` does not jump if its sides meet. That is tried around `values`, and at them for the other symbols.
+    """
+    roots, bridges = without_guards(roots, names, values)
+    suspects = [node for node in discontinuities(roots, names) if node not in bridges]
+    return roots, [node for node in suspects if node.op != "where" or not sides_meet(node, names, values)]
+
+
 def discontinuities(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
-    """The parts that can jump as the named symbols change. A `where` is one, though its branches may meet."""
+    """The parts that switch as the named symbols change."""
     chosen = set(names)
     candidates = [node for node in walk(roots) if node.op in (*_JUMPS, "%", "where")]
     return [node for node in candidates if chosen.intersection(symbols(node.args[0]))]

@@ -85,7 +85,7 @@ def plot_curves(data: xr.Dataset, ax: Axes | None = None) -> Figure:
     if ax is None:
         ax = pyplot.subplots(figsize=(6.4, 4.8))[1]
         ax.set_title(literal(data.attrs["model"]))
-    if ax.get_xlabel() == parameter_label(data["second"]):
+    if ax.get_xlabel() in (parameter_label(data["second"]), "{parameter} ({units})".format(**data["second"].attrs)):
         axes.reverse()
     if ax.has_data():
         ax.autoscale_view()

@@ -173,5 +173,5 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
             if kind not in KINDS:
                 raise InputError(f'A curve cannot be of the kind "{kind}"{suggest(str(kind), KINDS)}')
         if not (kinds := [kind for kind in given if self.orbits or kind not in _OF_ORBITS]):
-            raise InputError('Name a kind of curve to follow; that of an orbit needs orbits=True.')
+            raise InputError("Name a kind of curve to follow; that of an orbit needs orbits=True.")
         return kinds

@@ -168,7 +168,9 @@ class Continuation(Protocol[ContinuationResult]):
         specials = distinct_specials(branches)
         if session.verify and self.orbits:
             finer = replace(session, tolerance=min(session.tolerance or 1.0, shared.MESH_TOLERANCE) / _FINER, notes=[])
-            again = shared.find_branches(finer, circuit, field, varied, shared.parse_reach(finer, self.steps, self.doublings))
+            again = shared.find_branches(
+                finer, circuit, field, varied, shared.parse_reach(finer, self.steps, self.doublings)
+            )
             session.note(_comparison(specials, distinct_specials(again), varied))
 
         variables = shared.diagram_variables(varied, branches, specials) | _spectra(branches, field.size)

@@ -13,7 +13,7 @@ import xarray as xr
 from brianhco.continuation.diagram import distinct_specials
 from brianhco.continuation.field import Field, Span
 from brianhco.continuation.orbits import Orbits
-from brianhco.continuation.slow import averaged_rest, clamped_states, frozen, slowest_state
+from brianhco.continuation.slow import attracts, averaged_rest, clamped_states, frozen, slowest_state
 from brianhco.continuation.solutions import MARK, Branch, Point
 from brianhco.engine.ensemble import Ensemble, Measures, Sampling
 from brianhco.engine.run import Run
@@ -42,6 +42,7 @@ _MARGIN, _MARGIN_AT_REST, _AT_REST, _LEAST_MARGIN = 0.75, 0.25, 0.1, 1e-3
 class SlowFastResult(shared.DiagramResult):
     """The manifolds lie end to end along the dimension "point", as in a `Continuation`.
 
+    `stable` says whether a manifold attracts in the fast subsystem; `crossings` has the stability of the whole cell.
     `plot()` draws them in the plane of the slow variable and the voltage, and `plot(third="h_Na")` in space.
     """
 
@@ -53,6 +54,7 @@ class SlowFastResult(shared.DiagramResult):
     crossing_kind: np.ndarray
     crossing_stable: np.ndarray
     crossing_state: np.ndarray
+    crossing_ring: np.ndarray
 
     @property
     def crossings(self) -> list[dict[str, Any]]:
@@ -155,7 +157,10 @@ class SlowFast(Protocol[SlowFastResult]):
             "time": ("time", times, {"units": "s"}),
             "trajectory": (("time", "variable"), trajectory[:, from_whole] / factors),
         }
-        variables |= _crossings(branches, means, rests - means[:, at], at if field.size < whole.size else None)
+        held = at if field.size < whole.size else None
+        variables |= _crossings(branches, means, rings / factors, rests - means[:, at], held)
+        if held is None:  # the solutions are the whole cell's, and so was their stability
+            variables["stable"] = ("point", np.array([attracts(point, column) for point in points], dtype=bool))
         return xr.Dataset(variables, attrs={"slow": slow.removeprefix("1.")})
 
     def _slow_state(self, circuit: Circuit) -> str:
@@ -210,19 +215,23 @@ def _ring(point: Point) -> np.ndarray:
     return problem.places(point.u, mesh.at(profile, np.interp(positions, nodes, edges)))
 
 
-def _crossings(branches: Sequence[Branch], means: np.ndarray, gaps: np.ndarray, held: int | None) -> Variables:
+def _crossings(
+    branches: Sequence[Branch], means: np.ndarray, rings: np.ndarray, gaps: np.ndarray, held: int | None
+) -> Variables:
     """Where the gap to the nullcline is zero. With a variable `held`, its drift must also lead back for stability."""
-    kinds, verdicts, states, first = [], [], [], 0
+    kinds, verdicts, states, curves, first = [], [], [], [], 0
     for branch in branches:
         own, stable = slice(first, first + len(branch.points)), shared.stability_of(branch)
-        first, mean, gap = own.stop, means[own], gaps[own]
+        first, mean, ring, gap = own.stop, means[own], rings[own], gaps[own]
         for at in np.flatnonzero((gap[:-1] * gap[1:] <= 0) & (gap[1:] != 0)):
             share, move = gap[at] / (gap[at] - gap[at + 1]), mean[at + 1] - mean[at]
             kinds.append("orbit" if shared.kind_of(branch) == "orbits" else "equilibrium")
             verdicts.append(stable[at + round(share)] and (held is None or (gap[at + 1] - gap[at]) * move[held] < 0))
             states.append(mean[at] + share * move)
+            curves.append(ring[at] + share * (ring[at + 1] - ring[at]))
     return {
         "crossing_kind": ("crossing", texts(kinds)),
         "crossing_stable": ("crossing", np.array(verdicts, dtype=bool)),
         "crossing_state": (("crossing", "variable"), np.reshape(states, (-1, means.shape[1]))),
+        "crossing_ring": (("crossing", "around", "variable"), np.reshape(curves, (-1, *rings.shape[1:]))),
     }
