@@ -1,4 +1,4 @@
-"""The steps of a branch as they are taken: shown as progress, and kept so that an interrupted run need not repeat them."""
+"""The steps of a branch as they are taken: shown as progress, and kept for a run that is interrupted."""
 
 from __future__ import annotations
 

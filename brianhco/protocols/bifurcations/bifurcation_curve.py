@@ -103,7 +103,7 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
     `vary` maps two names to the text "LOW:HIGH" or to a pair of values. `kinds` keeps only some of "fold", "hopf",
     "orbit_fold" and "period_doubling". Curves of equilibria are sought on the plane's edges and on two lines across it.
     Those of orbits are sought on one: along the first parameter, with the second at the model's value (or else in
-    mid-range), through `doublings` as in a `Continuation`. Simulated orbits with several spikes count only with `bursts`.
+    mid-range), through `doublings` as in a `Continuation`. Simulated bursts count only with `bursts`.
     """
 
     model: Cell | Circuit
