@@ -296,7 +296,7 @@ class Orbits(Problem):
 
 
 def _around(local: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Every node in terms of the very first and the other columns of `local`, and the equations that close the orbit."""
+    """Every node in terms of the very first and the other columns of `local`, and the equations that close the ring."""
     firsts, closing = solve_ring(local[:, -size:, :size], local[:, -size:, size:])
     inner = local[:, :-size, :size] @ firsts
     inner[..., size:] += local[:, :-size, size:]
