@@ -1,4 +1,4 @@
-"""Barnett & Cymbalyuk 2014, Fig. 2: pulse-triggered bursts and pauses, and their inverse-square-root laws.
+"""Barnett & Cymbalyuk 2014, Fig. 2 and Table 2: pulse-triggered bursts and pauses, and their inverse-square-root laws.
 
 A pulse of -0.2 nA for 30 ms draws one burst from the silent cell and a pause from the tonic one. Each grows as the
 inverse square root of the distance to its bifurcation. The fits span the paper's three examples; the paper does not
@@ -6,56 +6,60 @@ list the points that it fitted.
 """
 
 import numpy as np
-from matplotlib import pyplot
 
 import brianhco as hco
 
-BLUE_SKY, SADDLE_NODE = -0.01050536, 0.04135804734566  # the paper's critical values (V)
-BURSTS = {-0.0077: 10.327403, -0.01043: 103.48097, -0.010496: 309.27622}
-LATENCIES = {0.04134: 10.287, 0.041358041: 103.378, 0.0413580468: 317.679}
-CLOCK = "Latencies lie a constant 0.2 s above the paper's, which does not say where it starts its clock."
-OFFSET = "The offset c of a fit depends on which points are fitted, and the paper does not list its own."
+ALIASES = ("barnett2014_table2",)
+PULSE = ("-0.2 nA", "30 ms")
+BURSTS = {-0.0077: "10.327403", -0.01043: "103.48097", -0.010496: "309.27622"}  # s, by theta_K2
+LATENCIES = {0.04134: "10.287", 0.041358041: "103.378", 0.0413580468: "317.679"}  # s, by theta_h
+BURST_LAW = {"b": "0.97239439", "d (V)": "0.01050536", "c (s)": "-8.48809474"}  # b / sqrt(theta_K2 + d) + c
+LATENCY_LAW, SADDLE_NODE = {"b": "0.00709613", "c (s)": "14.47354286"}, 0.04135804734566
+ON_THE_LAW = 0.02  # of the span of the durations; an exponent of 1/3 in place of 1/2 is off by more
+CLOSE = "The gap is under 1 ms, and stays when the solver's tolerance is 1e-12 in place of 1e-9."
+CLOCK = "The paper does not define latency. Ours starts at the pulse's end; an earlier start would widen the gap."
 
 
 def reproduce(report):
-    figure, axes = pyplot.subplots(4, 2, figsize=(12, 9), height_ratios=(1, 1, 1, 2))
+    figure, ax = report.panels("AE;BF;CG;DH", size=(12, 10), height_ratios=(1, 1, 1, 2.2))
     silent = hco.load_cell("cornerstone", theta_h=0.0415)
-    fit = law(report, axes[:, 0], silent, "theta_K2", BURSTS, "burst_duration", BLUE_SKY, fit_critical=True)
-    report.check("burst law: b", 0.97239439, fit.b, rel=0.02)
-    report.check("burst law: d (V)", -BLUE_SKY, -fit.critical, within=1e-6)
-    report.check("burst law: c (s)", -8.48809474, fit.c, rel=0.1, note=OFFSET)
+    examples(report, [ax[letter] for letter in "ABC"], silent, "theta_K2", BURSTS, "burst_duration", CLOSE)
+    law(report, ax["D"], silent, "theta_K2", BURSTS, "burst_duration", BURST_LAW)
 
     tonic = hco.load_cell("cornerstone", theta_K2=-0.0107)
-    fit = law(report, axes[:, 1], tonic, "theta_h", LATENCIES, "latency", SADDLE_NODE, note=CLOCK)
-    report.check("latency law: b", 0.00709613, fit.b, rel=0.02)
-    report.check("latency law: c (s)", 14.47354286, fit.c, rel=0.1, note=OFFSET)
+    examples(report, [ax[letter] for letter in "EFG"], tonic, "theta_h", LATENCIES, "latency", CLOCK)
+    law(report, ax["H"], tonic, "theta_h", LATENCIES, "latency", LATENCY_LAW, SADDLE_NODE)
     report.figure(figure)
 
 
-def law(report, axes, cell, name, examples, measure, critical, fit_critical=False, note=""):
-    """Trace the paper's examples, then fill in between them and fit."""
-    for ax, (value, paper) in zip(axes, examples.items()):
-        response = report.run(hco.PulseResponse(cell.with_parameters({name: value}), "-0.2 nA", "30 ms"))
+def examples(report, axes, cell, name, printed, measure, note):
+    for ax, (value, text) in zip(axes, printed.items()):
+        response = report.run(hco.PulseResponse(cell.with_parameters({name: value}), *PULSE))
         response.plot(ax=ax)
-        ax.set_title(f"{name} = {value} V")
-        report.check(
-            f"{measure.replace('_', ' ')} at {name} {value} (s)",
-            paper,
-            getattr(response, measure),
-            within=0.05,
-            note=note,
-        )
+        ax.set_title(report.label(f"{name} = {value} V"))
+        found = getattr(response, measure)
+        report.printed(f"{measure.replace('_', ' ')} at {name} {value} (s)", text, found, note=note)
 
-    nearest, *_, farthest = np.array(list(examples))[::-1] - critical
-    values = (
-        critical + np.sign(nearest) / np.linspace(*np.abs([farthest, nearest]) ** -0.5, 48 if report.full else 16) ** 2
-    )
-    found = report.run(hco.PulseResponse(cell, "-0.2 nA", "30 ms", vary={name: values}), save_as=measure).data[measure]
-    fit = hco.fit_inverse_square_root(values, found.values, None if fit_critical else critical)
-    curve = critical + np.geomspace(nearest, farthest, 200)
-    axes[-1].semilogx(abs(curve - critical), fit(curve), label=f"{fit.b:.4g} / sqrt(distance) {fit.c:+.3g}")
-    axes[-1].semilogx(abs(values - critical), found, "o", markersize=4, label="computed")
-    axes[-1].semilogx([abs(value - critical) for value in examples], examples.values(), "kx", label="paper")
-    axes[-1].set(xlabel=f"distance of {name} from the bifurcation (V)", ylabel=f"{measure.replace('_', ' ')} (s)")
-    axes[-1].legend()
-    return fit
+
+def law(report, ax, cell, name, printed, measure, coefficients, known=None):
+    """Fill in between the examples, evenly in duration, and fit. The critical value is fitted unless it is `known`."""
+    words, critical = measure.replace("_", " "), known or -float(coefficients["d (V)"])
+    farthest, _, nearest = np.array(list(printed)) - critical
+    distances = np.linspace(abs(farthest) ** -0.5, abs(nearest) ** -0.5, 48 if report.full else 16) ** -2
+    values = critical + np.sign(nearest) * distances
+    found = report.run(hco.PulseResponse(cell, *PULSE, vary={name: values}), save_as=measure).data[measure].values
+    fit = hco.fit_inverse_square_root(values, found, known)
+
+    title = f"{words.split()[0]} law"
+    report.claim(f"{title}: misfit", 0, fit.misfit, within=ON_THE_LAW)
+    for key, text in coefficients.items():
+        low, high = fit.ranges[key[0]]
+        why = f"It depends on the points, which the paper omits: halves of ours give {low:.8g} to {high:.8g}."
+        explanation = why if low <= float(text) <= high else ""
+        report.printed(f"{title}: {key}", text, getattr(fit, key[0]), explanation=explanation)
+
+    b, c, fine = float(coefficients["b"]), float(coefficients["c (s)"]), np.geomspace(distances[0], distances[-1])
+    ax.loglog(fine, b / np.sqrt(fine) + c, color="black", label="the paper's fit")
+    ax.loglog(distances, found, "o", markersize=4, label="computed")
+    ax.set(xlabel=report.label(f"distance of {name} from the bifurcation", "V"), ylabel=f"{words} (s)")
+    ax.legend()

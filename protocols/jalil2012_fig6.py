@@ -1,47 +1,63 @@
-"""Jalil, Belykh & Shilnikov 2012, Fig. 6: return maps of the lag for two leech pairs, a Sherman and a Purkinje pair.
+"""Jalil, Belykh & Shilnikov 2012, Fig. 6: bursts and return maps of two leech pairs, a Sherman and a Purkinje pair.
 
-Each map takes the lag to its value many cycles later, so that the stable states show as flat steps on the diagonal.
+Each map takes the lag to its value many cycles later, so that the stable states show as flat steps on the diagonal. The
+box covers half a period, and the dashed line is the synaptic threshold. Figs. 3 and 5 count the leech pairs' states.
 """
 
 import numpy as np
-from matplotlib import pyplot
 
 import brianhco as hco
 
-# The cell, its changed parameters, g, the degree of the map, and the paper's count of stable lags
-CASES = [
-    ("leech", {"V_shift": -0.022}, 0.005, 345, 4, "Those at 0.127 and 0.148 are close together."),
-    ("leech", {"V_shift": -0.024}, 0.005, 40, 7, ""),
-    ("sherman", {}, 0.001, 80, 6, "Anti-phase attracts too, but a hundred times more slowly than most of the others."),
-]
+# The cell, its changed parameters, g, theta_syn (mV) and the degree of the map
+CASES = {
+    "AB": ("leech", {"V_shift": -0.022}, 0.005, -22.5, 345),
+    "CD": ("leech", {"V_shift": -0.024}, 0.005, -22.5, 40),
+    "EF": ("sherman", {}, 0.001, -30, 80),
+    "GH": ("purkinje", {}, 0.001, -36, 35),
+}
+SLOW = "The seventh is anti-phase, which attracts a hundred times more slowly than most of the others."
 
 
 def reproduce(report):
-    figure, axes = pyplot.subplots(2, 2, figsize=(10, 10))
-    for number, (ax, (name, changes, g, degree, count, note)) in enumerate(zip(axes.flat, CASES), 1):
+    figure, ax = report.panels(";".join(CASES), size=(10, 14), width_ratios=(1.5, 1))
+    results = []
+    for (left, right), (name, changes, g, theta_syn, degree) in CASES.items():
         pair = hco.half_center(hco.load_cell(name, **changes), synapse="ftm", g=g)
         protocol = hco.PhaseLags(pair, points=200 if report.full else 48, cycles=degree + degree // 4)
-        lags = report.run(protocol, save_as=f"{number}_{name}")
-        lags.plot(view="return_map", degree=degree, ax=ax)
-        title = " ".join([name, *(f"{key} {value}" for key, value in changes.items())])
-        ax.set_title(title, loc="left", pad=22)
-        report.check(f"stable lags, {title}", count, len(lags.stable_lags), note=note)
-
-    # A Purkinje cycle has 64 spikes. The quick run counts the crossings of the diagonal and does not refine them.
-    pair = hco.half_center(hco.load_cell("purkinje"), synapse="ftm", g=0.001)
-    coarse, fine = (64, 96) if report.full else (16, 40)
-    starts = np.append(np.linspace(0.005, 0.4, coarse, endpoint=False), np.linspace(0.4, 0.499, fine))
-    lags = report.run(hco.PhaseLags(pair, cycles=40, initial_lags=starts, find_states=report.full), "4_purkinje")
-    lags.plot(view="return_map", degree=35, ax=axes[1, 1])
-    axes[1, 1].set_title("purkinje", loc="left", pad=22)
-    before, after = (each[:, -1] for each in lags.return_map(35))
-    crossings = before[:-1][(after > before)[:-1] & (after < before)[1:]]
-    stable = lags.stable_lags if report.full else crossings
-    crowded = np.count_nonzero(stable > 0.4)
-    report.check(
-        "purkinje: stable lags between 0.4 and 0.5",
-        "many, most of all",
-        f"{crowded} of {len(stable)}",
-        agrees=crowded >= 5 and crowded > len(stable) / 2,
-    )
+        if name == "purkinje":  # only the enlarged range, and there the crossings are counted and not refined
+            starts = np.linspace(0.4, 0.499, 160 if report.full else 60)
+            protocol = hco.PhaseLags(pair, cycles=degree + 5, initial_lags=starts, find_states=False)
+        results.append(report.run(protocol, save_as=f"{len(results) + 1}_{name}"))
+        results[-1].plot(view="cycle", ax=ax[left])
+        results[-1].plot(view="return_map", degree=degree, ax=ax[right])
+        ax[left].axhline(theta_syn, color="C1", linestyle="--")
+        ax[left].set_title(report.label(", ".join([name, *(f"{key} = {value} V" for key, value in changes.items())])))
+    four, eight, sherman, purkinje = results
+    before, after = (each[:, -1] for each in purkinje.return_map(35))
+    stable = before[:-1][(after > before)[:-1] & (after < before)[1:]]
+    ax["H"].plot(stable, stable, "o", mec="black")
+    ax["H"].set(xlim=(0.4, 0.5), ylim=(0.4, 0.5))
     report.figure(figure)
+
+    for name, text, lags in (
+        ("leech (V_shift -0.024)", "8", eight),
+        ("Sherman", "6", sherman),
+        ("Purkinje", "62", purkinje),
+    ):
+        report.printed(f"spikes in a burst of the {name} cell", text, len(lags.spike_phases))
+    report.printed("stable lags of the Sherman pair", "6", len(sherman.stable_lags), note=SLOW)
+    report.claim("the map with four spikes has near-tangencies", True, len(four.slow_lags) > 0)
+    report.claim("near-tangencies of the map with eight spikes", 0, len(eight.slow_lags))
+    surplus = [len(lags.stable_lags) - np.sum(lags.spike_phases < 0.5) for lags in results[:3]]
+    report.claim("stable lags less spikes in the box, in B, D and F", "the same", surplus, agrees=np.ptp(surplus) == 0)
+
+    report.claim(
+        "Purkinje: stable lags from 0.4 to 0.5", "many", len(stable), agrees=len(stable) > len(eight.stable_lags)
+    )
+    halves = np.histogram(stable, (0.4, 0.45, 0.5))[0]
+    report.claim("Purkinje: those below and above 0.45", "crowd towards 0.5", halves, agrees=halves[1] > halves[0])
+    troughs = np.minimum.reduceat(
+        purkinje.data["voltage"].values, np.searchsorted(purkinje.cycle_phase, purkinje.spike_phases)
+    )
+    crossing = np.array_split(troughs[:-1] < CASES["GH"][3], 2)[0]
+    report.claim("Purkinje: early spikes that cross theta_syn", 0, crossing.sum())

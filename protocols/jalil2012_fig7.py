@@ -1,30 +1,56 @@
 """Jalil, Belykh & Shilnikov 2012, Fig. 7: the basin of in-phase bursting along the cycle, under strong inhibition.
 
-Cell 2 is started up to 0.05 of a cycle behind or ahead of cell 1, at each phase of the cycle. The paper finds the basin
-of in-phase bursting widest while the cells spike.
+Cell 2 is started up to 0.05 of a cycle behind or ahead of cell 1, at each phase of the cycle. The paper does not give
+the cell's parameters; this is the four-spike cell. Bursts count as synchronous if they overlap by half or more. With
+this cell those that do so also align spike for spike, so that the darker bars cover the lighter.
 """
 
-from matplotlib import pyplot
+import numpy as np
 
 import brianhco as hco
 
-CASES = [("heaviside", 0.4), ("ftm", 0.4), ("alpha", 0.4), ("leech_dynamic", 0.4), ("ftm", (0.4, 0.44))]  # g in nS
+# The synapse and g (nS)
+CASES = {
+    "B": ("heaviside", 0.4),
+    "C": ("ftm", 0.4),
+    "D": ("ftm", (0.4, 0.44)),
+    "E": ("alpha", 0.4),
+    "F": ("leech_dynamic", 0.4),
+}
+MARKEDLY = 1.5  # times: what parts "wide" from "narrow", and bounds "agree in size"
+ALTERNATION = "The paper calls this state anti-phase. The cells alternate, but not at a lag of 0.5."
 
 
 def reproduce(report):
     phases, offsets = (60, 30) if report.full else (24, 16)
-    figure, axes = pyplot.subplots(len(CASES), sharex=True, figsize=(9, 12))
-    for number, (ax, (synapse, g)) in enumerate(zip(axes, CASES), 1):
+    figure, ax = report.panels("A;B;C;D;E;F", size=(9, 13), sharex=True)
+    basins, means = {}, {}
+    for letter, (synapse, g) in CASES.items():
         pair = hco.half_center(hco.load_cell("leech"), synapse=synapse, g=g)
-        basin = report.run(hco.InPhaseBasin(pair, phases, offsets, cycles=20), save_as=f"{number}_{synapse}")
-        basin.plot(ax=ax)
-        ax.set_title(f"{synapse}, g = {g} nS")
-        ax.label_outer()
+        basins[letter] = basin = report.run(hco.InPhaseBasin(pair, phases, offsets, cycles=20), f"{letter}_{synapse}")
+        basin.plot(ax=ax[letter])
+        ax[letter].set_title(f"{synapse}, g = {g} nS", loc="left")
 
+        widths = basin.burst_upper - basin.burst_lower
         spiking = (basin.phases >= basin.spike_phases[0]) & (basin.phases <= basin.spike_phases[-1])
-        during, between = basin.widths[spiking].max(), basin.widths[~spiking].max()
-        note = f"{synapse}, g {g}: up to {during:.3f} of a cycle during the burst and {between:.3f} outside it."
-        if not basin.widths.any():
-            note = f"{synapse}: no offset returns at this theta_syn. Fig. 8 maps where in-phase bursting is stable."
-        report.check(f"{synapse}, g {g}: widest while the cells spike", True, during > between, note=note)
+        during, between, means[letter] = np.median(widths[spiking]), np.median(widths[~spiking]), widths.mean()
+        what = f"basin {letter}: median width in spiking and in quiescence"
+        report.claim(what, "wide, narrow", np.round([during, between], 4), agrees=during > MARKEDLY * between)
+    basins["C"].plot(view="cycle", ax=ax["A"])
+    ax["A"].axhline(-22.5, color="C1", linestyle="--")
+    for panel in ax.values():
+        panel.label_outer()
     report.figure(figure)
+
+    for letter in "BD":
+        ratio = means[letter] / means["C"]
+        report.claim(f"mean width of basin {letter} over C's", "about 1", ratio, agrees=1 / MARKEDLY < ratio < MARKEDLY)
+    for letter in "EF":
+        report.claim(
+            f"mean width of basin {letter} over C's",
+            "above 1",
+            means[letter] / means["C"],
+            agrees=means[letter] > means["C"],
+        )
+    apart = basins["C"].final_lags[~basins["C"].returns]
+    report.claim("lag of the alternating state at g 0.4", 0.5, np.median(apart), within=0.005, note=ALTERNATION)

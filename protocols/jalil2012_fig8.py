@@ -1,36 +1,46 @@
 """Jalil, Belykh & Shilnikov 2012, Fig. 8: where in-phase bursting is stable, over synaptic threshold and strength.
 
-The paper uses the slow leech cell and gives neither its g axis nor its starting offset. Here cell 2 starts 10
-microvolts off at phase 0.1, and the default four-spike cell is drawn as well.
+The paper uses the slow leech cell and gives neither its axes' ranges nor its starting offset. Here cell 2 starts 10
+microvolts off at phase 0.1.
 """
 
 import numpy as np
-from matplotlib import pyplot
 
 import brianhco as hco
 
-SYNAPSES = ("heaviside", "ftm", "alpha", "leech_dynamic")
-CELLS = {"slow": ("slow", 0.2), "default": (None, 1.0)}  # the preset, and the largest g (nS)
+SYNAPSES = {"A": "heaviside", "B": "ftm", "C": "alpha", "D": "leech_dynamic"}
+LARGEST_G, STRONG_G = 0.2, 0.025  # nS; the paper calls what lies above 0.02 strong
+BELOW_TROUGHS = -0.036  # V; the lowest trough within a burst is at -0.0356
+DARK = 0.008  # V: the islands are the lowest tenth of the paper's colours
+ANTI_PHASE = 0.05  # of a cycle from 0.5
 
 
 def reproduce(report):
-    thresholds, strengths = (22, 16) if report.full else (8, 8)
-    figure, axes = pyplot.subplots(len(CELLS), len(SYNAPSES), figsize=(18, 8))
-    for row, (name, (preset, largest)) in zip(axes, CELLS.items()):
-        vary = {"theta_syn": f"-0.03:0.005:{thresholds}", "g": f"{largest / strengths}:{largest}:{strengths}"}
-        for ax, synapse in zip(row, SYNAPSES):
-            pair = hco.half_center(hco.load_cell("leech", preset), synapse=synapse, g=largest)
-            result = report.run(hco.InPhaseStability(pair, vary), save_as=f"{name}_{synapse}")
-            result.plot(ax=ax)
-            ax.set_title(f"{name} cell, {synapse}", loc="left")
-            if preset == "slow":
-                theta, shares = result.data["theta_syn"].values, result.in_phase.mean(axis=1)
-                claimed = np.abs(theta + 0.01) < 0.00501
-                inside, outside = shares[claimed].max(), shares[~claimed].max()
-                report.check(
-                    f"{synapse}: most in phase at theta_syn -0.015 to -0.005",
-                    True,
-                    inside > outside,
-                    note=f"{synapse}: in phase at up to {inside:.0%} of the strengths there, {outside:.0%} elsewhere.",
-                )
+    cell = hco.load_cell("leech", "slow")
+    thresholds, strengths = (46, 32) if report.full else (19, 12)
+    vary = {"theta_syn": f"-0.04:0.005:{thresholds}", "g": f"{LARGEST_G / strengths}:{LARGEST_G}:{strengths}"}
+    figure, ax = report.panels("AB;CD", size=(11, 8.5))
+    largest = 0
+    for letter, synapse in SYNAPSES.items():
+        pair = hco.half_center(cell, synapse=synapse, g=STRONG_G)
+        result = report.run(hco.InPhaseStability(pair, vary), save_as=f"slow_{synapse}")
+        result.plot(ax=ax[letter], top=0.08)
+        ax[letter].set_title(synapse)
+        differences = result.data["voltage_difference"].values
+        largest = max(largest, np.nanmax(differences))
+
+        theta, shares = result.data["theta_syn"].values.round(9), (differences < DARK).mean(axis=1)
+        claimed = (theta >= -0.015) & (theta <= -0.005)
+        inside, outside = shares[claimed].max(), shares[~claimed].max()
+        what = f"{synapse}: share in phase at theta_syn -0.015 to -0.005, and elsewhere"
+        report.claim(what, "larger there", np.round([inside, outside], 2), agrees=inside > outside)
+        alternating = np.mean(result.final_lag[theta <= BELOW_TROUGHS] > 0.5 - ANTI_PHASE)
+        what = f"{synapse}: share in anti-phase with theta_syn below the troughs"
+        report.claim(what, "most", alternating, agrees=alternating > 0.5)
     report.figure(figure)
+    report.printed("largest voltage difference of the slow pair (V)", "0.08", largest)
+
+    pair = hco.half_center(cell, synapse="ftm", g=STRONG_G)
+    apart = report.run(hco.PhaseLags(pair, cycles=2, initial_lags=[0.2, 0.3, 0.4], find_states=False))
+    what = f"first lag at g {STRONG_G} if one cell starts active and one silent"
+    report.claim(what, 0.5, apart.lags[:, 0].min(), within=ANTI_PHASE)

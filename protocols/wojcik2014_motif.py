@@ -4,6 +4,8 @@ The lags of cells 2 and 3 behind cell 1 live on a torus. Under weak inhibition i
 three pacemakers, in each of which one cell alternates with the other two.
 """
 
+import numpy as np
+
 import brianhco as hco
 
 NEAR_SYNCHRONY = (
@@ -18,9 +20,13 @@ def reproduce(report):
     report.figure(lags.plot())
 
     names = list(lags.rhythm_names)
-    report.check("stable rhythms", 5, len(names), note=NEAR_SYNCHRONY * ("synchrony" in names))
-    report.check("pacemakers", 3, sum(name.startswith("pacemaker") for name in names))
-    waves = [each for name, each in zip(names, lags.stable_lags) if name.startswith("travelling wave")]
-    report.check("travelling waves", 2, len(waves))
-    for wave in waves:
-        report.check(f"shorter lag of the wave at ({wave[0]:.2f}, {wave[1]:.2f})", 1 / 3, wave.min(), within=0.001)
+    pacemakers, waves = (
+        lags.stable_lags[[name.startswith(kind) for name in names]] for kind in ("pacemaker", "travel")
+    )
+    others = len(names) - len(pacemakers) - len(waves)
+    report.claim("pacemakers of the motif", 3, len(pacemakers))
+    report.claim("travelling waves of the motif", 2, len(waves))
+    explanation = NEAR_SYNCHRONY if others == names.count("synchrony") else ""
+    report.claim("other stable rhythms of the motif", 0, others, explanation=explanation)
+    uneven = np.abs(np.sort(waves) - [1 / 3, 2 / 3]).max() if len(waves) else None
+    report.claim("largest distance of the waves' lags from thirds", 0, uneven, within=0.001)

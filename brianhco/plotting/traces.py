@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from brianhco.errors import InputError, suggest
-from brianhco.model.expressions.units import parse_unit
+from brianhco.model.expressions.units import Amount, parse_time, parse_unit
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
+
+_LINE_COLOURS = COLOURS[:-1]  # yellow is too faint for a thin line
 
 
 def draw_trace(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
@@ -35,8 +37,34 @@ def draw_trace(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
     ax.set(ylabel=with_unit(name, unit), xlim=(times[0], max(times[-1], times[0] + 1e-12)))
 
 
-def plot_simulation(data: xr.Dataset, variables: Sequence[str] | None = None, ax: Axes | None = None) -> Figure:
-    """A panel for each of `variables`, by default the voltages; or all of them in an `ax` of your own."""
+def _colour(index: int) -> str:
+    return _LINE_COLOURS[index % len(_LINE_COLOURS)]
+
+
+def _window(data: xr.Dataset, since: Amount | None, until: Amount | None) -> xr.Dataset:
+    start = None if since is None else parse_time(since, "The start of the figure", allow_zero=True)
+    end = None if until is None else parse_time(until, "The end of the figure")
+    shown = data.sel(time=slice(start, end))
+    if not shown.sizes["time"]:
+        first, last = data["time"].values[[0, -1]]
+        raise InputError(f"No trace lies between those times: the traces run from {first:g} s to {last:g} s.")
+    return shown
+
+
+def plot_simulation(
+    data: xr.Dataset,
+    variables: Sequence[str] | None = None,
+    ax: Axes | None = None,
+    since: Amount | None = None,
+    until: Amount | None = None,
+    key: bool = True,
+    **style: Any,
+) -> Figure:
+    """A panel for each of `variables`, by default the voltages; or all of them in an `ax` of your own, with a `key`.
+
+    `since` and `until` limit the time, and `style` goes to Matplotlib's `plot`.
+    """
+    data = _window(data, since, until)
     names = (
         [variables] if isinstance(variables, str) else variables or data["variable"].values[data["is_voltage"].values]
     )
@@ -47,10 +75,11 @@ def plot_simulation(data: xr.Dataset, variables: Sequence[str] | None = None, ax
     else:
         figure, axes = ax.get_figure(), [ax] * len(names)  # type: ignore[assignment]
     for index, (panel, name) in enumerate(zip(axes, names)):
-        draw_trace(panel, data, str(name), color=COLOURS[index % 7], label=with_unit(name, None))
+        draw_trace(panel, data, str(name), **{"color": _colour(index), "label": with_unit(name, None), **style})
     if ax is not None and len(names) > 1:
         ax.set_ylabel(ax.get_ylabel().rpartition(".")[2] if variables is None else "")
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(names), borderaxespad=0)
+        if key:
+            ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(names), borderaxespad=0)
     axes[-1].set_xlabel("time (s)")
     return figure
 
@@ -66,16 +95,21 @@ def plot_pulse_response(data: xr.Dataset, measure: str | None = None, ax: Axes |
     start, end = float(data["pulse_start"]), float(data["pulse_end"])
     ax.axvspan(start, end, color=COLOURS[1], alpha=0.3, linewidth=0)
     ax.plot([start], [0.02], "^", color=COLOURS[1], transform=ax.get_xaxis_transform(), clip_on=False, label="pulse")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.95))
+    ax.legend(handles=ax.lines[-1:], loc="lower right", bbox_to_anchor=(1, 0.95))
     return figure
 
 
-def plot_wave(data: xr.Dataset, axes: Sequence[Axes] | None = None) -> Figure:
-    """The last cycles of every cell, front first, in new panels or in `axes` of your own."""
-    names = [str(name) for name in data["variable"].values]
-    panels = list(pyplot.subplots(len(names), sharex=True, figsize=(9, 1.2 + len(names)))[1] if axes is None else axes)
-    for index, (ax, name) in enumerate(zip(panels, names)):
-        draw_trace(ax, data, name, color=COLOURS[index % 7])
+def plot_wave(data: xr.Dataset, axes: Sequence[Axes] | None = None, names: Sequence[str] | None = None) -> Figure:
+    """The last cycles of every cell, front first, in new panels or in `axes` of your own. `names` label the cells."""
+    voltages = [str(name) for name in data["variable"].values]
+    count = len(voltages)
+    if names is not None and len(names) != count:
+        raise InputError(f"The chain has {count} cells, and {len(names)} names were given.")
+    panels = list(pyplot.subplots(count, sharex=True, figsize=(9, 1.2 + count))[1] if axes is None else axes)
+    for index, (ax, voltage) in enumerate(zip(panels, voltages)):
+        draw_trace(ax, data, voltage, color=_colour(index))
+        if names is not None:
+            ax.set_ylabel(f"{literal(names[index])}\n{ax.get_ylabel().partition('.')[2]}")
     panels[0].set_title(f"period {float(data['period']):.4g} s, mean lag {float(data['mean_phase_lag']):.1%}")
     panels[-1].set_xlabel(label(data["time"]))
     return panels[0].get_figure()  # type: ignore[return-value]

@@ -1,5 +1,6 @@
 import ast
 import json
+import runpy
 from collections import Counter
 from pathlib import Path
 
@@ -133,3 +134,22 @@ def test_every_script_runs_to_its_end_and_no_two_checks_share_a_name(cli):
     checks = cli.json("reproduce", "--all")["checks"]
     assert [check["name"] for check in checks if check["name"].endswith("ran to its end")] == []
     assert repeated(check["name"] for check in checks) == []
+
+
+def test_the_gallery_is_built_from_finished_runs_and_keeps_only_the_images_in_use(toys, tmp_path):
+    gallery = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "gallery.py"))["main"]
+    whole, part, images = tmp_path / "whole.json", tmp_path / "part.json", tmp_path / "docs" / "images"
+    whole.write_text(toys("--all", "--json"))
+    part.write_text(toys("toy_fig1", "--json"))
+    images.mkdir(parents=True)
+    for name in ("stale.png", "logo.png"):
+        (images / name).touch()
+    (tmp_path / "README.md").write_text("![](docs/images/logo.png)")
+
+    gallery([whole], images.parent)
+    page = (images.parent / "gallery.md").read_text(encoding="utf-8")
+    assert "2 of 4 checks agree" in page and "| 1 | 1 | 1 |" in page and "Lacks panel C" in page
+    assert sorted(image.name for image in images.iterdir()) == ["logo.png", "toy_fig1.png"]
+    for files, message in (([part], "lack toy_fig2"), ([whole, part], "twice: it rests")):
+        with pytest.raises(SystemExit, match=message):
+            gallery(files, images.parent)

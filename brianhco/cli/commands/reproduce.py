@@ -26,13 +26,14 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Reproduce published figures and tables. With no name: pulse responses, a half-centre sweep and the chain."""
-    from brianhco.reproduction.scripts import MAIN_JOB, overview, reproduce, scripts
+    from brianhco.reproduction.scripts import MAIN_JOB, aliases, overview, reproduce, scripts
 
     if listing:
-        found = scripts()
+        found, others = scripts(), aliases()
         if as_json:
-            print_json({"scripts": found})
+            print_json({"scripts": found, "aliases": others})
         else:
+            found |= {alias: f"Another name for {' and '.join(meant)}." for alias, meant in others.items()}
             print("\n".join(f"{name:<{max(map(len, found))}}  {title}" for name, title in found.items()))
         return
     chosen = list(scripts()) if everything else names or MAIN_JOB

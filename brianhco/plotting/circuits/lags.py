@@ -10,13 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from brianhco.errors import InputError, suggest
+from brianhco.plotting.circuits.phases import draw_cycle
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 
 _GREY = "#999999"
-_MOST_LINES = 1200
+_MOST_LINES, _MOST_DOTS = 1200, 200_000  # more show nothing new, and are slow to draw
+_WIDEST_GAP, _LARGEST_JUMP = 0.03, 0.05  # in lag and in drift, between samples that a line may join
+_PIXELS = 300  # along each side of a map of basins
+_MOST_NAMED = 12  # rhythms in a key
 _OPEN: dict[str, Any] = {
     "marker": "o",
     "linestyle": "",
@@ -24,6 +29,7 @@ _OPEN: dict[str, Any] = {
     "markerfacecolor": "white",
     "markersize": 4.5,
 }
+_OUTLINED = [withStroke(linewidth=3.4, foreground="black")]
 _ON_TOP: dict[str, Any] = {"edgecolors": "black", "zorder": 4, "clip_on": False}
 
 
@@ -38,7 +44,7 @@ def plot_lags(data: xr.Dataset, view: str | None = None, ax: Axes | None = None,
     if ax is not None:
         _PANELS[view or available[0]](ax, data, **options)
         return ax.get_figure()  # type: ignore[return-value]
-    views = [view] if view else [each for each in available if each != "return_map"][:4]
+    views = [view] if view else [each for each in available if each not in ("return_map", "cycle")][:4]
     if "follower" in data.dims and len(views) > 3:
         views.remove("histories")
     rows = 2 if len(views) == 4 else 1
@@ -65,6 +71,7 @@ def views_of(cells: int, varied: bool, states: bool, currents: bool, noisy: bool
         "traces": states,
         "potential": pair and states,
         "return_map": pair,
+        "cycle": True,
     }
     return [view for view, possible in wanted.items() if possible]
 
@@ -72,7 +79,8 @@ def views_of(cells: int, varied: bool, states: bool, currents: bool, noisy: bool
 def _available(data: xr.Dataset) -> list[str]:
     cells, varied = 1 + data.sizes.get("follower", 1), bool(data["lone_period"].ndim)
     views = views_of(cells, varied, "stable_lags" in data, "net_current" in data, "switches" in data)
-    return [view for view in views if view != "traces" or "voltages" in data or not data.sizes["rhythm"]]
+    missing = {"traces": "voltages" not in data and data.sizes.get("rhythm"), "cycle": "voltage" not in data}
+    return [view for view in views if not missing.get(view)]
 
 
 def _palette(data: xr.Dataset) -> np.ndarray:
@@ -103,12 +111,21 @@ def _top(data: xr.Dataset) -> float:
     return 0.5 if data["mirrored"] else 1.0
 
 
+def _cycle(ax: Axes, data: xr.Dataset) -> None:
+    """Cell 1 alone. The box is the half period over which a like cell's lag ranges."""
+    period = float(data["lone_period"])
+    draw_cycle(ax, data, period)
+    ax.axvspan(0, period / 2, facecolor="0.92", edgecolor=_GREY, zorder=0)
+    ax.set_xlabel("time (s)")
+
+
 def _histories(ax: Axes, data: xr.Dataset) -> None:
     lags = data["lags"].values.reshape(data.sizes["start"], data.sizes["cycle"], -1)
     _draw_runs(ax, data, data["cycle"].values, lags[..., 0], "y")
     last = data.sizes["cycle"] - 1
     if "stable_lags" in data and data.sizes["rhythm"]:
         stable = data["stable_lags"].values.reshape(data.sizes["rhythm"], -1)[:, 0]
+        ax.hlines(stable, 0, last, _palette(data)[:-1].tolist(), linewidth=2.2, path_effects=_OUTLINED, zorder=3)
         ax.scatter([last] * len(stable), stable, 45, _palette(data)[:-1], marker="<", **_ON_TOP)
     ax.set(xlabel="cycle", ylabel="lag of cell 2 (cycles)", xlim=(0, last), ylim=(-0.01, _top(data) + 0.01))
 
@@ -120,24 +137,29 @@ def _currents(ax: Axes, data: xr.Dataset) -> None:
     ax.set_xlim(0, data.sizes["cycle"] - 1)
 
 
-def _mark_zeros(ax: Axes, data: xr.Dataset, height: Callable[[np.ndarray], np.ndarray]) -> None:
+def _mark_zeros(
+    ax: Axes, data: xr.Dataset, height: Callable[[np.ndarray], np.ndarray], colour: str | None = None
+) -> None:
+    """Stable lags take the colours of their rhythms, unless the curve has a `colour` of its own."""
     if "unstable_lags" not in data:
         return
     stable, unstable, slow = (data[f"{name}_lags"].values for name in ("stable", "unstable", "slow"))
     if stable.size:
-        ax.scatter(stable, height(stable), 45, _palette(data)[:-1], edgecolors="k", zorder=4, label="stable")
+        ax.scatter(stable, height(stable), 45, colour or _palette(data)[:-1], edgecolors="k", zorder=4, label="stable")
     if unstable.size:
         ax.plot(unstable, height(unstable), **_OPEN, label="unstable")
     if slow.size:
-        ax.plot(slow, height(slow), "x", color="black", label="slow")
+        ax.plot(slow, height(slow), "o", color=_GREY, markersize=5, label="slow")
     if stable.size + unstable.size + slow.size:
-        ax.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98), handletextpad=0.1, columnspacing=0.8)
+        key = {name: handle for handle, name in zip(*ax.get_legend_handles_labels())}  # once, over several curves
+        spacing: dict[str, Any] = {"handletextpad": 0.2, "columnspacing": 0.8, "ncols": len(key)}
+        ax.legend(key.values(), key.keys(), loc="lower right", bbox_to_anchor=(1, 0.98), **spacing)
 
 
 def _draw_curve(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
     """A curve over the lag; or dots, if strong coupling has left gaps or jumps between the samples."""
     lags = data["drift_lags"].values
-    broken = np.diff(lags).max(initial=0) > 0.03 or (np.abs(np.diff(data["drift"].values)) > 0.05).any()
+    broken = np.diff(lags).max(initial=0) > _WIDEST_GAP or (np.abs(np.diff(data["drift"].values)) > _LARGEST_JUMP).any()
     dots = {"linestyle": "", "marker": ".", "markersize": 2} if broken else {}
     ax.plot(lags, data[name].values, **{"color": "black", **dots, **style})
     ax.set(xlabel="lag (cycles)", xlim=(-0.01, _top(data) + 0.01))
@@ -146,20 +168,25 @@ def _draw_curve(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
 def _drift(ax: Axes, data: xr.Dataset, **style: Any) -> None:
     ax.axhline(0, color=_GREY, linewidth=0.6)
     _draw_curve(ax, data, "drift", **style)
-    _mark_zeros(ax, data, np.zeros_like)
+    _mark_zeros(ax, data, np.zeros_like, style.get("color"))
     ax.set_ylabel("change of lag in one cycle")
 
 
-def _potential(ax: Axes, data: xr.Dataset, **style: Any) -> None:
+def _potential(ax: Axes, data: xr.Dataset, by_total: bool = False, **style: Any) -> None:
+    """It runs from 0 to 1; or `by_total`, it starts at 0 and is divided by the size of its total."""
+    if by_total and data.sizes["sample"]:
+        rise = data["potential"] - data["potential"][0]
+        data = data.assign(potential=rise / (abs(float(rise[-1])) or 1))
     _draw_curve(ax, data, "potential", **style)
     if data.sizes["sample"]:
-        _mark_zeros(ax, data, lambda lags: np.interp(lags, data["drift_lags"].values, data["potential"].values))
+        curve = data["drift_lags"].values, data["potential"].values
+        _mark_zeros(ax, data, lambda lags: np.interp(lags, *curve), style.get("color"))
     ax.set_ylabel("effective potential (normalised)")
 
 
 def _return_map(ax: Axes, data: xr.Dataset, degree: int = 1) -> None:
     lags, top = data["lags"].values, _top(data)
-    stride = max(1, lags.size // 200_000)
+    stride = max(1, lags.size // _MOST_DOTS)
     ax.plot([0, top], [0, top], color=_GREY, linewidth=0.6)
     before, after = lags[:, :-degree:stride].ravel(), lags[:, degree::stride].ravel()
     ax.plot(before, after, ".", color="black", markersize=2.5 if before.size < 2000 else 1, rasterized=True)
@@ -213,13 +240,13 @@ def _basins(ax: Axes, data: xr.Dataset) -> None:
     """Each place takes the colour of the nearest start. With four or more cells the starts are shown as they are."""
     starts, colours = data["initial_lags"].values, _run_colours(data)
     if starts.shape[1] == 2 and "destination" in data:
-        pixels = np.stack(np.meshgrid(*[(np.arange(300) + 0.5) / 300] * 2), axis=-1)
+        pixels = np.stack(np.meshgrid(*[(np.arange(_PIXELS) + 0.5) / _PIXELS] * 2), axis=-1)
         nearest = KDTree(starts % 1, boxsize=1).query(pixels)[1]
         ax.imshow(colours[nearest], origin="lower", extent=(0, 1, 0, 1), alpha=0.6, aspect="auto")
     else:
         ax.scatter(starts[:, 0], starts[:, 1], 12, colours)
     _torus_axes(ax, data, "initial ")
-    if 0 < data.sizes.get("rhythm", 0) <= 12:
+    if 0 < data.sizes.get("rhythm", 0) <= _MOST_NAMED:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, columnspacing=0.5, handletextpad=0.1)
 
 
@@ -260,6 +287,7 @@ def _diagram(ax: Axes, data: xr.Dataset) -> None:
 
 
 _PANELS: dict[str, Callable[..., None]] = {
+    "cycle": _cycle,
     "histories": _histories,
     "drift": _drift,
     "potential": _potential,

@@ -43,7 +43,8 @@ _STABILITY = ("in_phase", "final_lag", "voltage_difference")
 class InPhaseBasinResult(Result):
     """Whether the pair `returns` to in-phase bursting, and its `final_lags`, for each of `phases` and `offsets`.
 
-    At each phase every offset from `lower` to `upper` returns, and `widths` is the distance between them.
+    At each phase every offset from `lower` to `upper` returns, and `widths` is the distance between them. That is
+    synchrony spike for spike. From `burst_lower` to `burst_upper` the bursts end up overlapping by half or more.
     """
 
     phases: np.ndarray
@@ -53,6 +54,8 @@ class InPhaseBasinResult(Result):
     lower: np.ndarray
     upper: np.ndarray
     widths: np.ndarray
+    burst_lower: np.ndarray
+    burst_upper: np.ndarray
     cycle_phase: np.ndarray
     voltage: Quantity
     spike_phases: np.ndarray
@@ -116,8 +119,10 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
         unshifted = ends[:, [side]]
         returns = folded(ends - unshifted) <= np.minimum(_RETURNED, np.abs(offsets) / 2)
         returns &= folded(unshifted) < _NEARLY_IN_PHASE
-        below, above = (np.cumprod(half, axis=1).sum(axis=1) for half in (returns[:, side::-1], returns[:, side:]))
-        lower, upper = (offsets[side + sign * np.maximum(run - 1, 0)] for sign, run in ((-1, below), (1, above)))
+        lower, upper = _unbroken(offsets, returns)
+        cycle = xr.Dataset(trace_cycle(session, phasing.clocks[0]))
+        half_burst = np.ptp(spikes) / 2 if (spikes := cycle["spike_phases"].values).size else 0
+        burst_lower, burst_upper = _unbroken(offsets, returns | (folded(ends) < half_burst))
         if not (upper - lower).any():
             session.note(f"No offset of {largest / side:g} of a cycle returned to in-phase within {cycles} cycles.")
         if lost := np.count_nonzero(np.isnan(ends)):
@@ -128,8 +133,17 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
             "lower": ("phases", lower),
             "upper": ("phases", upper),
             "widths": ("phases", upper - lower),
+            "burst_lower": ("phases", burst_lower),
+            "burst_upper": ("phases", burst_upper),
         }
-        return xr.Dataset(data | trace_cycle(session, phasing.clocks[0]), {"phases": phases, "offsets": offsets})
+        return xr.Dataset(data, {"phases": phases, "offsets": offsets}).merge(cycle)
+
+
+def _unbroken(offsets: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the ends of the unbroken range of kept offsets round the middle one, which is 0."""
+    middle = len(offsets) // 2
+    below, above = (np.cumprod(half, axis=1).sum(axis=1) for half in (kept[:, middle::-1], kept[:, middle:]))
+    return offsets[middle - np.maximum(below - 1, 0)], offsets[middle + np.maximum(above - 1, 0)]
 
 
 class InPhaseStabilityResult(Result):

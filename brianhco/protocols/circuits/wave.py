@@ -39,14 +39,18 @@ class WaveResult(TracedResult):
     """The `period` of the wave, and each cell's `phases`: the delay of its burst after the last cell's, in cycles.
 
     `neighbour_lags` and their `mean_phase_lag` are positive for a wave from the rear to the front. `cell_period` is
-    that of the first cell alone.
+    that of the first cell alone. `lag_history` has the neighbours' lags in each cycle from the second on, and
+    `periods` and `duty_cycles` have each cell's own.
     """
 
     period: Quantity | None
     mean_phase_lag: float | None
     phases: np.ndarray
     neighbour_lags: np.ndarray
+    lag_history: np.ndarray
     spikes_per_burst: np.ndarray
+    periods: Quantity
+    duty_cycles: np.ndarray
     cell_period: Quantity
     settled: bool
     cell: np.ndarray
@@ -106,7 +110,10 @@ class Wave(Protocol[WaveResult]):
         note_estimates(circuit, xr.Dataset(traced), session)
         data = traced | {
             "cell": ("cell", np.arange(1, len(circuit.cells) + 1)),
-            "period": ((), outcome["period"][0], {"units": "s"}),
+            "period": ((), outcome["periods"][0, 0], {"units": "s"}),
+            "periods": ("cell", outcome["periods"][0], {"units": "s"}),
+            "duty_cycles": ("cell", outcome["duty_cycles"][0]),
+            "lag_history": (("cycle", "pair"), outcome["_history"][0, : int(outcome["_cycles"][0])]),
             "mean_phase_lag": ((), lags.mean()),
             "phases": ("cell", np.append(np.cumsum(lags[::-1])[::-1], 0) % 1),
             "neighbour_lags": ("pair", lags),
@@ -135,15 +142,25 @@ def _measure(activity: Activity, run: Run) -> Measures:
     firings = [activity.firing(run, cell) for cell in range(len(activity.cells))]
     starts = [cycle_starts(firing.spikes.times, firing.burst_gap, 0, run.time) for firing in firings]
     periods = np.array([each[-1] - each[-2] if len(each) > 3 else math.nan for each in starts])
-    lags = np.full((len(starts) - 1, 2), np.nan)
+    histories = [wrapped(phase_lags(rear, front)) for front, rear in itertools.pairwise(starts)]
+    lags = np.full((len(histories), 2), np.nan)
     in_step = np.all(np.abs(periods / periods[0] - 1) < _SAME_PERIOD)
     if in_step and all(run.time - each[-1] < 2 * periods[0] for each in starts):
-        for pair, (front, rear) in enumerate(itertools.pairwise(starts)):
-            history = phase_lags(rear, front)
-            lags[pair] = wrapped(np.append([np.nan] * 2, history[np.isfinite(history)])[-2:])
-    counts = [activity.rhythm(run, cell).spikes_per_burst for cell in range(len(starts))]
-    settled = np.abs(wrapped(lags[:, 1] - lags[:, 0])).max() < _STEADY
-    return {"period": periods[0], "neighbour_lags": lags[:, 1], "spikes_per_burst": counts, "_settled": settled}
+        for pair, history in enumerate(histories):
+            lags[pair] = np.append([np.nan] * 2, history[np.isfinite(history)])[-2:]
+    table = np.full((_MOST_CYCLES, len(histories)), np.nan)
+    for column, history in zip(table.T, histories):
+        column[: len(history)] = history[:_MOST_CYCLES]
+    rhythms = [activity.rhythm(run, cell) for cell in range(len(starts))]
+    return {
+        "periods": periods,
+        "neighbour_lags": lags[:, 1],
+        "spikes_per_burst": [rhythm.spikes_per_burst for rhythm in rhythms],
+        "duty_cycles": [rhythm.duty_cycle for rhythm in rhythms],
+        "_history": table,
+        "_cycles": min(map(len, histories)),
+        "_settled": np.abs(wrapped(lags[:, 1] - lags[:, 0])).max() < _STEADY,
+    }
 
 
 def _extend(activity: Activity, run: Run) -> float | None:

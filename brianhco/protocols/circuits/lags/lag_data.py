@@ -22,6 +22,7 @@ from brianhco.engine.ensemble import Ensemble, Sampling
 from brianhco.protocols.circuits.lags.drift_survey import DOUBT
 from brianhco.protocols.circuits.lags.locked_states import FATES, SAME, UNSETTLED, Census, tidy, troubles
 from brianhco.protocols.circuits.phasing import Histories, Phasing
+from brianhco.protocols.common.lone_clock import trace_cycle
 from brianhco.protocols.common.traces import measure_samples
 from brianhco.protocols.datasets import Variable, Variables
 from brianhco.protocols.grid import Grid
@@ -59,6 +60,8 @@ class LagTable:
         self._coords["state"] = np.array([phasing.system.states[column] for column in columns], dtype=object)
         self._put("start_states", ("start", "state"), self._by_point(starts[:, columns]))
         self._put("lone_period", (), phasing.clocks[0].period[self._points], "s")
+        if not self._grid.axes:
+            self._variables |= trace_cycle(phasing.session, phasing.clocks[0])
         if "currents" in runs.outcome.measures:
             unit = phasing.circuit.cells[0].current_unit
             currents = runs.outcome["currents"] / unit.factor

@@ -29,7 +29,7 @@ class LagResult(Result):
     `slow_lags`; and for each start its `lags` by cycle, its `fate` and its `destination` among the rhythms.
 
     `plot(view=...)` draws one of "histories", "drift", "potential", "return_map" (with a `degree`), "currents",
-    "traces", "torus", "basins", "diagram" and "switching", in an `ax` of your own if you give one.
+    "traces", "torus", "basins", "diagram", "switching" and "cycle", in an `ax` of your own if you give one.
     """
 
     initial_lags: np.ndarray
@@ -44,6 +44,10 @@ class LagResult(Result):
     cell: np.ndarray
     lone_period: Quantity
     mirrored: bool
+    # One cycle of cell 1 alone, unless a parameter is varied
+    cycle_phase: np.ndarray
+    voltage: Quantity
+    spike_phases: np.ndarray
     # The rhythms
     stable_lags: np.ndarray
     stable_slopes: np.ndarray
@@ -96,9 +100,25 @@ class LagResult(Result):
         lags = self.data["lags"]
         return lags.isel(cycle=slice(None, -degree)).values, lags.isel(cycle=slice(degree, None)).values
 
+    def simulation(self, start: int, cycles: int) -> Protocol[Result]:
+        """The `Simulation` of one start, counted from 0, for so many periods of cell 1 alone. Run it for the traces."""
+        data, protocol = self.data, self.protocol
+        if data["lone_period"].dims:
+            raise InputError("A parameter was varied in this result; pick one value with at(index) first.")
+        if parse_count(start, "The start", 0) >= data.sizes["start"]:
+            raise InputError(f"There is no start number {start}: the result has {data.sizes['start']}.")
+        if not np.isfinite(data["lone_period"]):
+            raise InputError("Nothing was run at this value, for a cell has no rhythm of its own there.")
+        states = data["start_states"].isel(start=start)
+        varied = list(protocol.vary or {})
+        circuit = as_circuit(model_at(protocol.circuit, protocol.vary or {}, varied, data))
+        circuit = started_at(circuit, dict(zip(map(str, states["state"].values), states.values.tolist())))
+        duration = float(data["lone_period"]) * parse_count(cycles, "The number of cycles")
+        return simulation_of(circuit, duration, noise=protocol.noise, seed=protocol.seed)
+
     def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
         """The run that is nearest to a place in the first panel of the default figure."""
-        data, protocol = self.data, self.protocol
+        data = self.data
         if dims := data["lone_period"].dims:
             usable = np.flatnonzero(np.isfinite(data["lone_period"].values))
             data = data.isel({dims[0]: usable[np.argmin(np.abs(data[dims[0]].values[usable] - x))]})
@@ -107,11 +127,8 @@ class LagResult(Result):
         else:  # a diagram shows where runs end, and the histories every cycle
             lags = data["lags"].isel(cycle=-1) if dims else data["lags"].sel(cycle=x, method="nearest")
             distances = np.abs(lags.values.reshape(data.sizes["start"], -1)[:, 0] - y)
-        start = data["start_states"].isel(start=int(np.argmin(np.nan_to_num(distances, nan=np.inf))))
-        circuit = as_circuit(model_at(protocol.circuit, protocol.vary or {}, list(map(str, dims)), data))
-        circuit = started_at(circuit, dict(zip(map(str, start["state"].values), start.values.tolist())))
-        duration = float(data["lone_period"]) * (min(protocol.cycles, _SHOWN_CYCLES) + 2)
-        return simulation_of(circuit, duration, noise=protocol.noise, seed=protocol.seed)
+        nearest = int(np.argmin(np.nan_to_num(distances, nan=np.inf)))
+        return LagResult(data).simulation(nearest, min(self.protocol.cycles, _SHOWN_CYCLES) + 2)
 
     def _summary(self) -> Summary:
         dims = self.data["lone_period"].dims
