@@ -31,12 +31,12 @@ report has every check with its tolerance. Departures from the printed equations
 
 | a check's `source` | is | agrees |
 |---|---|---|
-| `printed` | a number that the paper prints | within half a unit of its last digit, unless the paper's stated method allows more |
+| `printed` | a number in the paper | within half a unit of its last digit, or what the paper's method allows |
 | `claim` | what the paper says in words | by a criterion that the script states |
 | `reference` | a value of our own | within its `tolerance`; never counted with the papers' |
 
-A check that holds only with a parameter that was searched for or fitted has the `verdict` `fitted`, and does not count as
-agreement. One that `differs` has an explanation that was tested, or says that it is unexplained.
+A check that holds only with a parameter that was searched for or fitted has the `verdict` `fitted`, and does not count
+as agreement. One that `differs` has an explanation that was tested, or says that it is unexplained.
 
 ## The count
 

@@ -27,6 +27,7 @@ def reproduce(report):
         m_K2, h_Na, V = (lags.data["start_states"].sel(state=f"{number}.{name}") for name in ("m_K2", "h_Na", "V"))
         ax["A"].plot(m_K2, h_Na, 1e3 * V, "o", color=colour, mec="k", mew=0.4, ms=size, label=f"cell {number} starts")
     ax["A"].view_init(elev=18, azim=-100)
+    ax["A"].set_yticks((0, 1))
     ax["A"].legend(loc="upper right")
 
     run = report.run(lags.simulation(SHOWN, cycles=4))

@@ -20,14 +20,14 @@ def reproduce(report):
     thresholds, strengths = (46, 32) if report.full else (19, 12)
     vary = {"theta_syn": f"-0.04:0.005:{thresholds}", "g": f"{LARGEST_G / strengths}:{LARGEST_G}:{strengths}"}
     figure, ax = report.panels("AB;CD", size=(11, 8.5))
-    largest = 0
+    apart = []
     for letter, synapse in SYNAPSES.items():
         pair = hco.half_center(cell, synapse=synapse, g=STRONG_G)
         result = report.run(hco.InPhaseStability(pair, vary), save_as=f"slow_{synapse}")
         result.plot(ax=ax[letter], top=0.08)
         ax[letter].set_title(synapse)
         differences = result.data["voltage_difference"].values
-        largest = max(largest, np.nanmax(differences))
+        apart += differences[result.final_lag > 0.5 - ANTI_PHASE].tolist()
 
         theta, shares = result.data["theta_syn"].values.round(9), (differences < DARK).mean(axis=1)
         claimed = (theta >= -0.015) & (theta <= -0.005)
@@ -36,11 +36,11 @@ def reproduce(report):
         report.claim(what, "larger there", np.round([inside, outside], 2), agrees=inside > outside)
         alternating = np.mean(result.final_lag[theta <= BELOW_TROUGHS] > 0.5 - ANTI_PHASE)
         what = f"{synapse}: share in anti-phase with theta_syn below the troughs"
-        report.claim(what, "most", alternating, agrees=alternating > 0.5)
+        report.claim(what, "most", alternating.round(2), agrees=alternating > 0.5)
     report.figure(figure)
-    report.printed("largest voltage difference of the slow pair (V)", "0.08", largest)
+    report.printed("median voltage difference of the slow pair in anti-phase (V)", "0.08", np.median(apart))
 
     pair = hco.half_center(cell, synapse="ftm", g=STRONG_G)
-    apart = report.run(hco.PhaseLags(pair, cycles=2, initial_lags=[0.2, 0.3, 0.4], find_states=False))
+    started = report.run(hco.PhaseLags(pair, cycles=2, initial_lags=[0.2, 0.3, 0.4], find_states=False))
     what = f"first lag at g {STRONG_G} if one cell starts active and one silent"
-    report.claim(what, 0.5, apart.lags[:, 0].min(), within=ANTI_PHASE)
+    report.claim(what, 0.5, started.lags[:, 0].min(), within=ANTI_PHASE)

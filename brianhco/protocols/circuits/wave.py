@@ -39,7 +39,7 @@ class WaveResult(TracedResult):
     """The `period` of the wave, and each cell's `phases`: the delay of its burst after the last cell's, in cycles.
 
     `neighbour_lags` and their `mean_phase_lag` are positive for a wave from the rear to the front. `cell_period` is
-    that of the first cell alone. `lag_history` has the neighbours' lags in each cycle from the second on, and
+    that of the first cell alone. `lag_history` has the neighbours' lags in up to 200 cycles from the second on, and
     `periods` and `duty_cycles` have each cell's own.
     """
 

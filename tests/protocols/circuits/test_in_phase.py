@@ -14,6 +14,15 @@ def test_at_the_onset_offsets_up_to_a_hundredth_return(tmp_path):
     assert (basin.lower[0], basin.upper[0]) == pytest.approx((-0.01, 0.01))
     assert basin.final_lags[0, ~basin.returns[0]] == pytest.approx([0.437178] * 8, abs=1e-5)
     assert len(basin.plot().axes) == 2
+    assert basin.plot(view="cycle").axes[0].lines[-1].get_xydata()[0] == pytest.approx([0, -42.5], abs=0.01)
+    with pytest.raises(hco.InputError, match='did you mean "cycle"'):
+        basin.plot(view="cycles")
+
+
+def test_bursts_that_overlap_by_half_are_in_burst_synchrony_though_their_spikes_are_not():
+    basin = hco.InPhaseBasin(pair(g=0), phases=1, offsets=5, largest_offset=0.5, cycles=3).run()
+    # The burst lasts 0.45 of a cycle, and uncoupled cells keep their offset.
+    assert (basin.burst_lower[0], basin.burst_upper[0], basin.widths[0]) == pytest.approx((-0.2, 0.2, 0))
 
 
 def test_an_offset_that_merely_stays_has_not_returned():

@@ -42,6 +42,25 @@ def test_the_benchmark_lags_come_out_from_their_initial_lags_alone():
     assert result.lags[:, 18] == pytest.approx(np.minimum(table[:, -1], 1 - table[:, -1]), abs=3e-5)
 
 
+def test_a_start_runs_again_with_its_traces(weak):
+    run = weak.simulation(100, cycles=3).run()
+    first, second = (own[own > 1.3][0] for own in np.asarray(run.spike_times))
+    assert (second - first) / 1.441236 == pytest.approx(weak.initial_lags[100], abs=2e-3)
+    assert run.plot(since=1, until="2 s").axes[0].get_xlim() == pytest.approx((1, 2), abs=0.01)
+    with pytest.raises(hco.InputError, match="No trace lies between"):
+        run.plot(since=5)
+    with pytest.raises(hco.InputError, match="no start number 200"):
+        weak.simulation(200, cycles=3)
+
+
+def test_the_lone_cycle_and_the_potential_by_its_total(weak):
+    assert np.ptp(weak.spike_phases) == pytest.approx(0.649404 / 1.441236, abs=1e-5)
+    assert weak.plot(view="cycle").axes[0].get_xlim() == pytest.approx((0, 1.441236), abs=1e-5)
+    sums = np.append(0, np.cumsum(np.diff(weak.drift_lags) * (weak.drift[1:] + weak.drift[:-1])))
+    drawn = weak.plot(view="potential", by_total=True).axes[0].lines[0].get_ydata()
+    assert drawn == pytest.approx(-sums / abs(sums[-1]))
+
+
 def test_the_four_spike_pair_has_five_states_and_says_so(weak):
     assert weak.stable_lags == pytest.approx(FOUR_SPIKES, abs=2e-5)
     assert weak.unstable_lags[-1] == 0.5
