@@ -5,19 +5,18 @@ import os
 import re
 import shlex
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from brianhco.engine.codegen.kernel import kernel_for
 from brianhco.engine.devices.choice import choose_device
 from brianhco.engine.devices.cuda import CUDA_CAPACITY, cuda_settings
 from brianhco.engine.devices.program import generate_project, run_arguments
 from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.dispatch import Workers
-from brianhco.engine.running.job import Job
+from brianhco.engine.running.job import Job, kernel_of
 from brianhco.errors import InputError
 from brianhco.protocols.base import Protocol, R, numerics_of
 from brianhco.protocols.progress import Progress, notify
@@ -72,15 +71,17 @@ def export_cuda(protocol: Protocol[R], folder: Path, options: RunOptions) -> Non
     else:
         raise InputError(f"{type(protocol).__name__} runs no ensemble that a GPU could take.")
     solver, elements = scout.solver(ensemble.system), np.arange(min(ensemble.size, CUDA_CAPACITY))
-    kernel = kernel_for(ensemble.system, solver.method)
-    batch = Batch(Job(ensemble.part(elements), elements, elements, kernel, solver))
+    solver = replace(solver, may_change=False)  # nobody is there to send on an element that stops for a review
+    kernel = kernel_of(ensemble, solver)
+    batch = Batch(Job(scout.bounded(ensemble).part(elements), elements, elements, kernel, solver))
+    _, fields, table = batch.next_launch()
     try:
         with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".partial-") as scratch:
             project = Path(scratch).resolve() / "project"
             project.mkdir()
             layout = generate_project(kernel, settings, project)
             (project / "layout.json").write_text(json.dumps(layout | {"states": ensemble.system.states}, indent=1))
-            arguments = run_arguments(batch.fields, {}, _LAUNCH_SECONDS, CUDA_CAPACITY, str(project))
+            arguments = run_arguments(fields, table, _LAUNCH_SECONDS, CUDA_CAPACITY, str(project))
             (project / "run.sh").write_text(_RUN_SCRIPT.format(arguments=shlex.join(arguments)))
             (project / "run.sh").chmod(0o755)
             project.replace(folder)

@@ -89,7 +89,7 @@ def cell_text(cell: Cell) -> str:
     for key in ("parameters", "initial"):
         for name, value in getattr(cell, key).items():
             if value != getattr(original, key)[name]:
-                document[key][name] = value.written
+                document.setdefault(key, {})[name] = value.written
     if (spikes := cell.spikes) != original.spikes:
         units = {"threshold": cell.voltage_unit, "burst_gap": SECOND, "onset": cell.voltage_unit}
         levels = {key: Value(level, unit) for key, unit in units.items() if (level := getattr(spikes, key)) is not None}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.model import model_file
+from brianhco.model.expressions.expression import evaluate, margin_of, substitute, symbol
 from brianhco.model.expressions.grammar import SUMMED
 from brianhco.model.expressions.units import (
     NO_DIMENSION,
@@ -20,11 +21,14 @@ from brianhco.model.expressions.units import (
     parse_unit,
     parse_value,
 )
-from brianhco.model.model_file import ModelFile, updated
+from brianhco.model.model_file import TIME, ModelFile, updated
+from brianhco.model.rules import Rule, inequalities
 from brianhco.model.toml_tables import Table, check_keys, parse_toml, table, text_field
 
 STIMULUS, SYNAPTIC_CURRENT = "I_stim", "I_syn"
-_KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case")
+_KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case", "events")
+STIFF_METHOD = "rosenbrock"
+LONGEST_RUN = 2000.0  # seconds: where a run that has not settled gives up, if its file has no max_duration
 LARGEST_POTENTIAL = 0.15  # volts: no membrane holds more
 _MOST_UNITS_TRIED = 12  # each try checks every equation
 _CURRENT_UNITS = ("nA", "uA/cm2", "mV/s", "mV", "1", "Hz")  # tried in turn where the file names none
@@ -50,6 +54,7 @@ class SolverSettings:
     max_duration: float | None = None  # and where such a run gives up
     dt: float | None = None  # for the fixed-step methods
     max_step: float | None = None
+    method: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +80,11 @@ class Cell:
     def voltage_unit(self) -> Unit:
         """The unit in which the file writes the voltage variable."""
         return self.initial[self.spikes.variable].unit
+
+    @property
+    def fires_by_reset(self) -> bool:
+        """Whether an event resets the voltage when that rises through a level, as in an integrate-and-fire cell."""
+        return bool(spike_rules(self))
 
     def __repr__(self) -> str:
         changed = [f"{name}={value}" for name, value in self.parameters.items() if value != self.file.parameters[name]]
@@ -139,6 +149,25 @@ def with_hints(cell: Cell, variable: str | None = None, **levels: Amount | None)
     return replace(hinted, spikes=replace(hinted.spikes, fixed=fixed))
 
 
+def spike_rules(cell: Cell) -> list[Rule]:
+    """The rules that reset the voltage, and whose condition a higher voltage brings on."""
+    file, voltage = cell.file, cell.spikes.variable
+    resets = [rule for rule in file.rules if rule.assigns(voltage)]
+    if not resets:
+        return []
+    values = {name: value.si for name, value in {**file.parameters, **file.initial}.items()}
+    values |= dict.fromkeys((TIME, STIMULUS, SYNAPTIC_CURRENT), 0.0)
+    meanings = file.meanings({name: symbol(name) for name in values})
+    raised = values | {voltage: values[voltage] + file.scales[voltage]}
+
+    def is_brought_on(rule: Rule) -> bool:
+        assert rule.condition
+        margins = substitute([margin_of(each) for each in inequalities([rule.condition])], meanings)
+        return any(high > low for low, high in zip(evaluate(margins, values), evaluate(margins, raised)))
+
+    return list(filter(is_brought_on, resets))
+
+
 def require_input(cell: Cell, name: str) -> None:
     """Refuse to stimulate or couple a cell whose equations have no place for the current."""
     if name not in cell.file.used_names:
@@ -160,6 +189,9 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
         raise ModelError("it has no differential equation")
     if summed := [equation.name for equation in file.equations if SUMMED in equation.flags]:
         raise ModelError(f'{summed[0]} has the flag "{SUMMED}", which belongs in a synapse')
+    for rule in file.rules:
+        for statement in rule.statements:
+            file.require_state(statement.name)
     spikes = table(document, "spikes", ("variable", "threshold", "burst_gap", "onset", "fixed"))
     variable = text_field(spikes, "variable") or likely_voltage(file)
     if variable not in file.states:
@@ -263,9 +295,10 @@ def _first_consistent(file: ModelFile, currents: list[Unit]) -> Unit:
 
 
 def _solver_settings(document: Table) -> SolverSettings:
-    given = table(document, "solver", ("tolerance", "duration", "max_duration", "dt", "max_step"))
-    times = {key: parse_time(value, f"[solver] {key}") for key, value in given.items() if key != "tolerance"}
-    return SolverSettings(parse_tolerance(given.get("tolerance", SolverSettings.tolerance)), **times)
+    given = table(document, "solver", ("tolerance", "duration", "max_duration", "dt", "max_step", "method"))
+    times = {key: parse_time(given[key], f"[solver] {key}") for key in given if key not in ("tolerance", "method")}
+    tolerance = parse_tolerance(given.get("tolerance", SolverSettings.tolerance))
+    return SolverSettings(tolerance, method=text_field(given, "method") or None, **times)
 
 
 def parse_tolerance(given: object) -> float:

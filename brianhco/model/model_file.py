@@ -11,9 +11,16 @@ from pathlib import Path
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.files import PathLike, read_text, shipped
-from brianhco.model.expressions.dimensions import check_equation
+from brianhco.model.expressions.dimensions import check_dimension, check_equation
 from brianhco.model.expressions.expression import Expr, evaluate, number, substitute, symbol, symbols
-from brianhco.model.expressions.grammar import NAME, Declaration, Equation, advice_on, parse_equations
+from brianhco.model.expressions.grammar import (
+    NAME,
+    UNLESS_REFRACTORY,
+    Declaration,
+    Equation,
+    advice_on,
+    parse_equations,
+)
 from brianhco.model.expressions.supplied import supplied
 from brianhco.model.expressions.units import (
     NO_DIMENSION,
@@ -27,6 +34,7 @@ from brianhco.model.expressions.units import (
     parse_value,
     si_name,
 )
+from brianhco.model.rules import Queue, Rule, parse_rules
 from brianhco.model.toml_tables import MAX_FILE_BYTES, Table, check_keys, flag_field, parse_toml, table, text_field
 
 MAX_PARAMETERS = 2000
@@ -76,6 +84,7 @@ class ModelFile:
     ignore_case: bool = False  # users may spell its names in any case, as in the .ode file that it came from
     declared_inputs: Mapping[str, Unit] = field(default_factory=dict)  # those with a parameter's line, as Brian2 needs
     keep_values: bool = False  # a synapse's values hold whatever defaults its cells have
+    rules: tuple[Rule, ...] = ()  # `units`, `initial` and `scales` also have the variables of their queues
 
     def __repr__(self) -> str:
         return f"<the equations of {self.name}>"
@@ -86,7 +95,17 @@ class ModelFile:
 
     @property
     def used_names(self) -> list[str]:
-        return symbols(*(equation.expression for equation in self.equations))
+        in_rules = [expression for rule in self.rules for expression in rule.expressions]
+        return symbols(*(equation.expression for equation in self.equations), *in_rules)
+
+    @property
+    def queues(self) -> list[Queue]:
+        return [rule.queue for rule in self.rules if rule.queue]
+
+    @cached_property
+    def clamped(self) -> list[str]:
+        """The variables that stand still while the cell is refractory."""
+        return [equation.name for equation in self.equations if UNLESS_REFRACTORY in equation.flags]
 
     @property
     def standing_notes(self) -> list[str]:
@@ -119,25 +138,50 @@ class ModelFile:
                 raise ModelError(f"{name} is declared in {unit.name}, but it is in {si_name(inputs[name])}")
         known = {name: unit.dimension for name, unit in self.supplied.items()}
         known |= {TIME: SECOND.dimension} | own | dict(inputs)
-        for equation in self.equations:
-            for name in symbols(equation.expression):
+
+        def require_defined(place: str, *expressions: Expr) -> None:
+            for name in symbols(*expressions):
                 if name not in known:
-                    hint = advice_on(name, [*own, *inputs])
-                    raise ModelError(f'the equation for {equation.name} uses "{name}", which is not defined{hint}')
+                    raise ModelError(f'{place} uses "{name}", which is not defined{advice_on(name, [*own, *inputs])}')
+
+        for equation in self.equations:
+            require_defined(f"the equation for {equation.name}", equation.expression)
             check_equation(equation, known)
+        for index, rule in enumerate(self.rules, 1):
+            place = f"event {index}" if rule.condition else "on_pre"
+            require_defined(place, *rule.expressions)
+            for statement in rule.statements:
+                wanted = known[statement.name]
+                check_dimension(statement.expression, wanted, known, f"what {place} assigns to {statement.name}")
+            if rule.condition:
+                check_dimension(rule.condition, NO_DIMENSION, known, f"the condition of {place}")
+            if rule.wait:
+                what = f"the refractory time of {place}" if rule.condition else "the delay"
+                check_dimension(rule.wait, SECOND.dimension, known, what)
+
+    def require_state(self, name: str) -> None:
+        """Refuse to assign to anything but a state variable."""
+        if name in self.parameters:
+            raise ModelError(f'{name} is a parameter and cannot be assigned to; give it the equation "d{name}/dt = 0"')
+        if name not in self.states:
+            hint = suggest(name, self.states)
+            raise ModelError(f'"{name}" is not a state variable of {self.name} and cannot be assigned to{hint}')
+
+    def meanings(self, bindings: Mapping[str, Expr]) -> dict[str, Expr]:
+        """What each name stands for in SI units, with states, parameters and inputs as bound."""
+        known = {name: number(unit.factor) for name, unit in self.supplied.items()}
+        known |= {TIME: symbol(TIME)} | dict(bindings)
+        for equation in self.equations:
+            if not equation.differential:
+                (known[equation.name],) = substitute([equation.expression], known)
+        return known
 
     def expand(self, bindings: Mapping[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """The derivatives and the subexpressions in SI units, with states, parameters and inputs as bound."""
-        known = {name: number(unit.factor) for name, unit in self.supplied.items()}
-        known |= {TIME: symbol(TIME)} | dict(bindings)
-        slopes, subexpressions = {}, {}
-        for equation in self.equations:
-            (expression,) = substitute([equation.expression], known)
-            if equation.differential:
-                slopes[equation.name] = expression
-            else:
-                known[equation.name] = subexpressions[equation.name] = expression
-        return slopes, subexpressions
+        known = self.meanings(bindings)
+        slopes = substitute([equation.expression for equation in self.equations if equation.differential], known)
+        subexpressions = {each.name: known[each.name] for each in self.equations if not each.differential}
+        return dict(zip(self.states, slopes)), subexpressions
 
     def value_of(self, name: str, values: Mapping[str, float]) -> float:
         """A state's derivative or a subexpression, with the file's own values for whatever `values` leaves out."""
@@ -182,18 +226,21 @@ def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequ
     lines = parse_equations(text_field(document, "equations"))
     equations = [line for line in lines if isinstance(line, Equation)]
     declarations = [line for line in lines if isinstance(line, Declaration)]
-    if not equations:
+    if not equations and "on_pre" not in document:
         raise ModelError('it has no equations; give them as equations = """..."""')
     if len(table(document, "parameters")) > MAX_PARAMETERS:
         raise ModelError(f"there are more parameters than the limit of {MAX_PARAMETERS:,}")
     declared = {line.name: parse_unit(line.unit) for line in declarations}
     parameters = _parameters(table(document, "parameters"), declared, inputs)
     ignore_case = flag_field(document, "ignore_case")
-    _check_names([*(equation.name for equation in equations), *parameters], ignore_case)
+    rules = parse_rules(document, parameters)
+    queues = [rule.queue for rule in rules if rule.queue]
+    waiting = {name: value for queue in queues for name, value in queue.empty.items()}
+    _check_names([*(equation.name for equation in equations), *parameters, *waiting], ignore_case)
     _check_names([line.name for line in lines], ignore_case)
     units = {equation.name: parse_unit(equation.unit) for equation in equations}
     states = [equation.name for equation in equations if equation.differential]
-    given = table(document, "initial", states)
+    given = table(document, "initial", [*states, *waiting])
     if missing := [name for name in states if name not in given]:
         raise ModelError(f"[initial] gives no value for {', '.join(missing[:10])}")
     initial = {name: _written_value(given[name], f"the initial {name}", units[name]) for name in states}
@@ -202,6 +249,16 @@ def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequ
         scales[name] = parse_value(size, f"the scale of {name}", initial[name].unit).si
         if scales[name] <= 0:
             raise ModelError(f"the scale of {name} must be positive")
+    for queue in queues:
+        scales |= queue.scales
+    for name, empty in waiting.items():
+        units[name], initial[name] = empty.unit, parse_value(given.get(name, empty), f"the initial {name}", empty.unit)
+    for equation in equations:
+        if UNLESS_REFRACTORY in equation.flags and not (equation.differential and "events" in document and queues):
+            raise ModelError(
+                f'{equation.name} has the flag "{UNLESS_REFRACTORY}", which is for a differential equation of a cell '
+                "whose [[events]] have a refractory time"
+            )
     return ModelFile(
         name=text_field(document, "name", default_name),
         description=text_field(document, "description"),
@@ -217,6 +274,7 @@ def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequ
         ignore_case=ignore_case,
         declared_inputs={name: unit for name, unit in declared.items() if name in inputs},
         keep_values=flag_field(document, "keep_values"),
+        rules=rules,
     )
 
 

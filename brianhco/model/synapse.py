@@ -7,18 +7,21 @@ from dataclasses import dataclass, replace
 
 from brianhco.errors import InputError, ModelError
 from brianhco.model import model_file
-from brianhco.model.cell import LARGEST_POTENTIAL, SYNAPTIC_CURRENT, Cell, input_sign, require_input
-from brianhco.model.expressions.expression import substitute, symbol
-from brianhco.model.expressions.grammar import SUMMED
-from brianhco.model.expressions.units import AMP, VOLT, Amount, Unit, Value, combine, parse_unit, parse_value
-from brianhco.model.model_file import ModelFile, updated
+from brianhco.model.cell import LARGEST_POTENTIAL, STIMULUS, SYNAPTIC_CURRENT, Cell, input_sign, require_input
+from brianhco.model.expressions.expression import evaluate, substitute, symbol
+from brianhco.model.expressions.grammar import SUMMED, Assignment
+from brianhco.model.expressions.units import AMP, VOLT, Amount, Dimension, Unit, Value, combine, parse_unit, parse_value
+from brianhco.model.model_file import TIME, ModelFile, blaming, updated
+from brianhco.model.rules import DELAY
 from brianhco.model.toml_tables import check_keys, parse_toml, text_field
 
 PRE, POST = "V_pre", "V_post"
 STRENGTH, REVERSAL, THRESHOLD = "g", "E_syn", "theta_syn"
 _EXCITATORY_REVERSAL = "E_excitatory"
 _CURRENTS = (AMP.dimension, parse_unit("A/m2").dimension)
+_MOMENT = 1e-5  # seconds: shorter than any synapse takes to open
 _SPIKING = 0.05  # volts: a source this high has opened any synapse
+_USUAL_THRESHOLD = "-0.02 V"  # for on_pre, where neither the file nor the source has one
 # In Brian2 a name with no suffix is the target's.
 _VOLTAGE_NAMES = {
     name + suffix: ours
@@ -44,6 +47,8 @@ class Synapse:
     def with_parameters(self, values: Mapping[str, Amount]) -> Synapse:
         parameters = updated(self.parameters, values, f"The {self.file.name} synapse", "parameter")
         check_strength(parameters[STRENGTH].bare)
+        if self.file.queues:
+            check_delay(parameters[DELAY].si)
         return replace(self, parameters=parameters)
 
     def with_initial(self, values: Mapping[str, Amount]) -> Synapse:
@@ -55,20 +60,55 @@ def check_strength(g: float) -> None:
         raise InputError(f"The coupling strength g cannot be negative ({g:g}); for excitation raise E_syn instead.")
 
 
+def check_delay(seconds: float) -> None:
+    if seconds < 0:
+        raise InputError(f"A synapse's delay cannot be negative ({seconds:g} s).")
+
+
 def parse_synapse(text: str, default_name: str = "synapse") -> ModelFile:
     """A synapse model from the text of its file. It is written in volts, amps and siemens whatever the cell's units."""
     document = parse_toml(text)
     if text_field(document, "kind", "synapse") != "synapse":
         raise ModelError('it does not describe a synapse; such a file has kind = "synapse"')
-    check_keys(document, (*model_file.COMMON_KEYS, "keep_values"), "the file")
+    check_keys(document, (*model_file.COMMON_KEYS, "keep_values", "on_pre", "queue"), "the file")
     file = _in_our_names(model_file.parse_model_file(document, text, default_name))
+    assigned = [statement.name for rule in file.rules for statement in rule.statements]
+    on_target = [name for name in assigned if name.endswith("_post") and name not in {*file.units, *file.parameters}]
+    for name in assigned:
+        if name not in on_target:
+            file.require_state(name)
+    if has_current(file) or not on_target:
+        _check_current(file)
+    elif STRENGTH not in file.parameters:
+        raise ModelError(f'a synapse must have its strength among its parameters, such as {STRENGTH} = "0 mV"')
+    if file.queues:
+        check_delay(file.parameters[DELAY].si)
+    elif DELAY in file.parameters and DELAY not in file.used_names:
+        note = f"Note: the {DELAY} of the {file.name} synapse has no effect, for it delays only on_pre."
+        file = replace(file, notes=f"{file.notes}\n{note}".strip())
+    if not borrowed_names(file):  # or else the units are known only once it has its cells
+        file.check_units(dict.fromkeys((PRE, POST), VOLT.dimension))
+    return file
+
+
+def _check_current(file: ModelFile) -> None:
     current = file.units.get(SYNAPTIC_CURRENT, VOLT).dimension
     if SYNAPTIC_CURRENT in file.states or current not in _CURRENTS:
         raise ModelError(f'a synapse must define its outward current, as "{SYNAPTIC_CURRENT} = ... : amp"')
     if STRENGTH not in file.parameters or combine(file.parameters[STRENGTH].unit.dimension, VOLT.dimension) != current:
         raise ModelError(f'a synapse must have a conductance among its parameters, such as {STRENGTH} = "0 nS"')
-    file.check_units(dict.fromkeys((PRE, POST), VOLT.dimension))
-    return file
+
+
+def has_current(file: ModelFile) -> bool:
+    """A synapse without one acts only through what `on_pre` assigns to its target."""
+    return SYNAPTIC_CURRENT in file.units
+
+
+def borrowed_names(file: ModelFile) -> dict[str, tuple[str, str]]:
+    """The names such as `Ca_pre` that a synapse takes from its cells: each one's name there, and "pre" or "post"."""
+    own = {*file.units, *file.parameters, PRE, POST}
+    parted = {name: name.rpartition("_") for name in file.used_names if name not in own}
+    return {name: (stem, end) for name, (stem, _, end) in parted.items() if stem and end in ("pre", "post")}
 
 
 def _in_our_names(file: ModelFile) -> ModelFile:
@@ -81,6 +121,8 @@ def _in_our_names(file: ModelFile) -> ModelFile:
     if summed and summed != [SYNAPTIC_CURRENT] and SYNAPTIC_CURRENT in own:  # "I_syn_post = I_syn (summed)"
         names[SYNAPTIC_CURRENT] = f"{SYNAPTIC_CURRENT}_own"
     names |= dict.fromkeys(summed, SYNAPTIC_CURRENT)
+    assigned = {statement.name for rule in file.rules for statement in rule.statements}
+    names |= {name: f"{name}_post" for name in assigned - own - names.keys() if not name.endswith(("_pre", "_post"))}
     renamed = {name: symbol(ours) for name, ours in names.items()}
     if not renamed.keys() & {*summed, *file.used_names}:
         return file
@@ -88,7 +130,13 @@ def _in_our_names(file: ModelFile) -> ModelFile:
         replace(each, name=names.get(each.name, each.name), expression=substitute([each.expression], renamed)[0])
         for each in file.equations
     )
-    return replace(file, equations=equations, units={names.get(name, name): unit for name, unit in file.units.items()})
+
+    def in_ours(statement: Assignment) -> Assignment:
+        return Assignment(names.get(statement.name, statement.name), substitute([statement.expression], renamed)[0])
+
+    rules = tuple(replace(rule, statements=tuple(map(in_ours, rule.statements))) for rule in file.rules)
+    units = {names.get(name, name): unit for name, unit in file.units.items()}
+    return replace(file, equations=equations, units=units, rules=rules)
 
 
 def is_summed(file: ModelFile) -> bool:
@@ -98,11 +146,24 @@ def is_summed(file: ModelFile) -> bool:
 def outward_sign(file: ModelFile) -> float:
     """1 if the synapse's current is a conductance's outward one, -1 if its inward one, and 0 if it is neither."""
     opened = {name: max(abs(value.si), file.scales[name]) for name, value in file.initial.items()}
-    opened |= {STRENGTH: 1.0, PRE: _SPIKING}
+    if file.rules:
+        opened |= _after_a_spike(file, opened | {STRENGTH: 1.0, PRE: _SPIKING, POST: 0.0})
+    opened |= {STRENGTH: 1.0, PRE: _SPIKING} | dict.fromkeys(borrowed_names(file), 1.0)
     below, above = (
         file.value_of(SYNAPTIC_CURRENT, opened | {POST: voltage}) for voltage in (-LARGEST_POTENTIAL, LARGEST_POTENTIAL)
     )
     return float(above > below) - float(above < below)
+
+
+def _after_a_spike(file: ModelFile, opened: Mapping[str, float]) -> dict[str, float]:
+    """The state a moment after `on_pre`: a double exponential, being a difference, is zero until then."""
+    values = {name: value.si for name, value in {**file.parameters, **file.initial}.items()}
+    values |= {name: opened[name] for name in (STRENGTH, PRE, POST)} | dict.fromkeys(borrowed_names(file), 1.0)
+    meanings = file.meanings({name: symbol(name) for name in values})
+    for statement in file.rules[0].statements:
+        (value,) = evaluate(substitute([statement.expression], meanings), values | {TIME: 0.0})
+        values[statement.name] = float(value)
+    return {name: values[name] + _MOMENT * file.value_of(name, values) for name in file.states}
 
 
 def current_sign(file: ModelFile, target: Cell) -> float:
@@ -120,14 +181,22 @@ def current_sign(file: ModelFile, target: Cell) -> float:
 def synapse_between(file: ModelFile, cells: tuple[Cell, ...], pre: int, post: int, excitatory: bool = False) -> Synapse:
     """A synapse with the defaults of its two cells: the target sets the reversal potential, the source the rest."""
     source, target = cells[pre - 1], cells[post - 1]
-    require_input(target, SYNAPTIC_CURRENT)
+    if has_current(file):
+        require_input(target, SYNAPTIC_CURRENT)
+    with blaming(file.name):
+        _check_borrowed(file, source, target)
     parameters = dict(file.parameters)
-    parameters[STRENGTH] = Value(parameters[STRENGTH].bare * target.conductance_unit.factor, target.conductance_unit)
+    conductance = target.conductance_unit
+    if has_current(file) or parameters[STRENGTH].unit.dimension == conductance.dimension:
+        parameters[STRENGTH] = Value(parameters[STRENGTH].bare * conductance.factor, conductance)
+    if file.rules and not source.fires_by_reset:
+        parameters.setdefault(THRESHOLD, parse_value(_USUAL_THRESHOLD, THRESHOLD))
     for name, value in parameters.items():
         cell = target if name == REVERSAL else source
         if value.unit.dimension == VOLT.dimension:
             value = Value(value.si, _in_volts(cell))
-        if name == THRESHOLD and cell.spikes.threshold is not None and not file.keep_values:
+        is_kept = file.keep_values and name in file.parameters
+        if name == THRESHOLD and cell.spikes.threshold is not None and not is_kept:
             value = Value(cell.spikes.threshold * cell.volts, value.unit)
         own = cell.synapse_defaults.get(file.name)
         defaults = {**cell.synapse_defaults, **(own if isinstance(own, dict) else {})}
@@ -139,6 +208,22 @@ def synapse_between(file: ModelFile, cells: tuple[Cell, ...], pre: int, post: in
     if excitatory and REVERSAL not in parameters:
         raise InputError(f"The {file.name} synapse has no reversal potential {REVERSAL}, so it cannot be excitatory.")
     return Synapse(file, pre, post, parameters, file.initial)
+
+
+def _check_borrowed(file: ModelFile, source: Cell, target: Cell) -> None:
+    """Check the units of a synapse that uses its cells' variables, and what it assigns to."""
+    if not (borrowed := borrowed_names(file)):
+        return
+    offered: dict[str, Dimension] = {}
+    for end, cell in (("pre", source), ("post", target)):
+        units = {**cell.file.units, **{name: value.unit for name, value in cell.parameters.items()}}
+        units |= dict.fromkeys((STIMULUS, SYNAPTIC_CURRENT), cell.current_unit)
+        offered |= {f"{name}_{end}": unit.dimension for name, unit in units.items()}
+    inputs = {name: found for name, found in offered.items() if name not in {*file.units, *file.parameters}}
+    file.check_units(inputs | dict.fromkeys((PRE, POST), VOLT.dimension))
+    for statement in (statement for rule in file.rules for statement in rule.statements):
+        if statement.name in borrowed:
+            target.file.require_state(borrowed[statement.name][0])
 
 
 def _in_volts(cell: Cell) -> Unit:

@@ -9,8 +9,10 @@ import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.model.cell import STIMULUS, SolverSettings
+from brianhco.model.events import Event
 from brianhco.model.expressions.expression import ZERO, Expr, evaluate, split_linear, symbol
 from brianhco.model.model_file import TIME
+from brianhco.model.rules import Queue
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,17 @@ class System:
     voltages: tuple[str, ...]  # the state variable that is watched for each cell
     solver: SolverSettings
     noise: Mapping[str, tuple[Expr, int]] = field(default_factory=dict)  # state -> (factor of white noise, source)
+    events: tuple[Event, ...] = ()  # those of one instant apply in this order
+    queues: tuple[Queue, ...] = ()
 
     @property
     def states(self) -> list[str]:
         return list(self.slopes)
+
+    @property
+    def bookkeeping(self) -> list[str]:
+        """The states that time refractory periods and delays. They are linear between jumps."""
+        return [name for queue in self.queues for name in queue.names]
 
     def with_states(
         self, slopes: Mapping[str, Expr], initial: Mapping[str, float], scales: Mapping[str, float]

@@ -4,6 +4,9 @@ With the Jacobian A, the tangent vectors Q follow Q' = AQ - QT. For any upper tr
 variational equations would, and the diagonal of T is the rate at which those would have grown. T is chosen to keep Q
 orthonormal (Goldhirsch, Sulem & Orszag 1987), plus a term that undoes the solver's drift away from that. Lengths are
 measured with each variable divided by its scale, which changes no exponent and keeps every entry of Q of order one.
+
+At an event a nearby run jumps a little sooner or later. The vectors are corrected for that (the saltation matrix),
+and made orthonormal again by Gram and Schmidt.
 """
 
 from collections.abc import Sequence
@@ -12,8 +15,21 @@ from dataclasses import replace
 import numpy as np
 
 from brianhco.errors import InputError
+from brianhco.model.events import SET_OFF, Event
 from brianhco.model.expressions.derivatives import directional_derivative, discontinuities
-from brianhco.model.expressions.expression import Expr, symbol, total
+from brianhco.model.expressions.expression import (
+    INEQUALITIES,
+    ONE,
+    ZERO,
+    Expr,
+    call,
+    margin_of,
+    substitute,
+    symbol,
+    total,
+    where,
+)
+from brianhco.model.model_file import TIME
 from brianhco.model.system import System
 
 MOST_TANGENT_STATES = 400  # beyond this, compiling takes many minutes
@@ -45,7 +61,9 @@ def with_tangents(system: System, count: int, restoring_rate: float) -> System:
     columns = [[rate + term for rate, term in zip(*pair)] for pair in zip(rates, cure)]
 
     # No symmetry of the model may hold the first vector away from the direction that grows fastest.
-    start = np.linalg.qr(np.random.RandomState(0).standard_normal((len(states), len(states))))[0]
+    free = ~np.isin(states, system.bookkeeping)
+    start = np.zeros((len(states), free.sum()))
+    start[free] = np.linalg.qr(np.random.RandomState(0).standard_normal((free.sum(), free.sum())))[0]
     slopes, initial = {}, {}
     for index, column in enumerate(columns):
         for row, name in enumerate(names[index]):
@@ -54,12 +72,56 @@ def with_tangents(system: System, count: int, restoring_rate: float) -> System:
     for name, column in zip(growth_names(count), columns):
         slopes[name], initial[name] = column[-1], 0.0
     constants = {size.value: system.scales[name] for name, size in zip(states, sizes)} | {_RESTORING: restoring_rate}
+    if system.events:
+        slopes |= dict.fromkeys(_lateness_names(count), ZERO)
+        initial |= dict.fromkeys(_lateness_names(count), 0.0)
     extended = system.with_states(slopes, initial, dict.fromkeys(slopes, 1.0))
-    return replace(extended, parameters={**system.parameters, **constants})
+    events = tuple(_with_tangent_jumps(event, system, vectors, sizes) for event in system.events)
+    return replace(extended, parameters={**system.parameters, **constants}, events=events)
+
+
+def _lateness_names(count: int) -> list[str]:
+    """The states that hold how much later the last event came in the run along each vector."""
+    return [f"<lateness {index + 1}>" for index in range(count)]
+
+
+def _with_tangent_jumps(event: Event, system: System, vectors: list[list[Expr]], sizes: Sequence[Expr]) -> Event:
+    jumps, states, margin = dict(event.jumps), system.states, _margin(event.condition)
+    after = [jumps.get(name, symbol(name)) for name in states]
+    slopes_after = substitute(list(system.slopes.values()), jumps)
+    (speed,) = directional_derivative([margin], {**system.slopes, TIME: ONE})
+    done: list[list[Expr]] = []
+    for vector, lateness, growth in zip(vectors, _lateness_names(len(vectors)), growth_names(len(vectors))):
+        offset = {name: entry * size for name, entry, size in zip(states, vector, sizes)}
+        # An event that another set off is as late as that one.
+        late = where(symbol(SET_OFF) > 0.5, symbol(lateness), -directional_derivative([margin], offset)[0] / speed)
+        at_event = {name: offset[name] + slope * late for name, slope in system.slopes.items()} | {TIME: late}
+        changes = directional_derivative(after, at_event)
+        image = [(change - slope * late) / size for change, slope, size in zip(changes, slopes_after, sizes)]
+        image.append(late)  # it is combined as the vector is, but is no part of its length
+        for earlier in done:
+            overlap = _dot(image[:-1], earlier)
+            image = [entry - overlap * other for entry, other in zip(image, earlier)]
+        length = call("sqrt", _dot(image[:-1], image))
+        done.append([entry / length for entry in image])
+        jumps |= dict(zip([*(entry.value for entry in vector), lateness], done[-1]))
+        jumps[growth] = symbol(growth) + call("log", length)
+    return replace(event, jumps=tuple(jumps.items()))
+
+
+def _margin(condition: Expr) -> Expr:
+    """What passes through zero as the condition becomes true."""
+    if condition.op in INEQUALITIES:
+        return margin_of(condition)
+    if condition.op == "not":
+        return -_margin(condition.args[0])
+    if condition.op in ("and", "or"):
+        return call("minimum" if condition.op == "and" else "maximum", *map(_margin, condition.args))
+    return where(condition, 1, -1)
 
 
 def _check(system: System, count: int) -> None:
-    size = len(system.states)
+    size = len(system.states) - len(system.bookkeeping)
     if system.noise:
         raise InputError("Lyapunov exponents are for runs without noise.")
     if count > size:

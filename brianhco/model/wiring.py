@@ -1,14 +1,18 @@
-"""Join the equations of cells and synapses into one system."""
+"""Join the equations and rules of cells and synapses into one system."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
-from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell, SolverSettings
-from brianhco.model.expressions.expression import ZERO, Expr, symbol, symbols
+from brianhco.errors import InputError
+from brianhco.model.cell import STIFF_METHOD, STIMULUS, SYNAPTIC_CURRENT, Cell, SolverSettings, spike_rules
+from brianhco.model.events import Event, countdown, in_turn, joining, leaving, only_if
+from brianhco.model.expressions.expression import ONE, ZERO, Expr, substitute, symbol, symbols, where
 from brianhco.model.expressions.units import Unit
 from brianhco.model.model_file import ModelFile
-from brianhco.model.synapse import POST, PRE, STRENGTH, Synapse, current_sign
+from brianhco.model.rules import Queue, Rule
+from brianhco.model.synapse import POST, PRE, STRENGTH, THRESHOLD, Synapse, borrowed_names, current_sign, has_current
 from brianhco.model.system import System
 
 
@@ -19,43 +23,185 @@ class Wiring:
     units: Mapping[str, Unit]
 
 
+@dataclass(frozen=True)
+class _Placed:
+    """A file's equations in a circuit: `meanings` has each name that they use, in terms of the system's."""
+
+    file: ModelFile
+    names: Mapping[str, str]
+    meanings: Mapping[str, Expr]
+
+    @classmethod
+    def of(cls, file: ModelFile, names: Mapping[str, str], inputs: Mapping[str, Expr]) -> "_Placed":
+        return cls(file, names, file.meanings({own: symbol(name) for own, name in names.items()} | dict(inputs)))
+
+    def written(self, expression: Expr) -> Expr:
+        return substitute([expression], self.meanings)[0]
+
+    def queue(self, own: Queue) -> Queue:
+        return Queue(self.names[own.count], tuple(self.names[wait] for wait in own.waits))
+
+    @property
+    def free(self) -> Expr:
+        """0 while a cell is refractory, and else 1."""
+        return math.prod((1 - self.meanings[queue.count] for queue in self.file.queues), start=ONE)
+
+    def slopes(self) -> dict[str, Expr]:
+        equations = [equation for equation in self.file.equations if equation.differential]
+        written = substitute([equation.expression for equation in equations], self.meanings)
+        slopes = {
+            self.names[equation.name]: self.free * slope if equation.name in self.file.clamped else slope
+            for equation, slope in zip(equations, written)
+        }
+        for queue in self.file.queues:
+            slopes |= countdown(self.queue(queue))
+        return slopes
+
+    def outputs(self) -> dict[str, Expr]:
+        subexpressions = [equation.name for equation in self.file.equations if not equation.differential]
+        return {self.names[own]: self.meanings[own] for own in subexpressions}
+
+
 def wire(cells: Sequence[Cell], synapses: Sequence[Synapse]) -> Wiring:
     parts: list[Cell | Synapse] = [*cells, *synapses]
-    names = [_qualified(cell, str(number)) for number, cell in enumerate(cells, 1)] + _synapse_names(synapses)
-    voltages = tuple(own[cell.spikes.variable] for cell, own in zip(cells, names))
-    in_volts = [symbol(name) * cell.volts for name, cell in zip(voltages, cells)]
+    cell_names = [_qualified(cell, str(number)) for number, cell in enumerate(cells, 1)]
+    synapse_names = _synapse_names(synapses)
+    currents = _currents(cells, cell_names, synapses, synapse_names)
+    placed_cells = _place_cells(cells, cell_names, currents)
+    placed_synapses = [_place_synapse(*each, cells, placed_cells) for each in zip(synapses, synapse_names)]
+
     slopes: dict[str, Expr] = {}
     outputs: dict[str, Expr] = {}
-
-    def add(index: int, inputs: dict[str, Expr]) -> dict[str, Expr]:
-        own = names[index]
-        derivatives, subexpressions = parts[index].file.expand({name: symbol(own[name]) for name in own} | inputs)
-        slopes.update({own[name]: expression for name, expression in derivatives.items()})
-        outputs.update({own[name]: expression for name, expression in subexpressions.items()})
-        return subexpressions
-
-    currents = [ZERO] * len(cells)
-    for index, synapse in enumerate(synapses, len(cells)):
-        found = add(index, {PRE: in_volts[synapse.pre - 1], POST: in_volts[synapse.post - 1]})
-        target = cells[synapse.post - 1]
-        currents[synapse.post - 1] += current_sign(synapse.file, target) * found[SYNAPTIC_CURRENT] / target.volts
+    for placed in (*placed_synapses, *placed_cells):
+        slopes |= placed.slopes()
+        outputs |= placed.outputs()
     parameters, units = {}, {}
-    for index, cell in enumerate(cells):
-        stimulus, synaptic = f"{index + 1}.{STIMULUS}", f"{index + 1}.{SYNAPTIC_CURRENT}"
-        add(index, {STIMULUS: symbol(stimulus), SYNAPTIC_CURRENT: currents[index]})
-        parameters[stimulus], outputs[synaptic] = 0.0, currents[index]
+    for number, (cell, current) in enumerate(zip(cells, currents), 1):
+        stimulus, synaptic = f"{number}.{STIMULUS}", f"{number}.{SYNAPTIC_CURRENT}"
+        parameters[stimulus], outputs[synaptic] = 0.0, current
         units[stimulus] = units[synaptic] = cell.current_unit
 
     initial: dict[str, float] = {}
     scales: dict[str, float] = {}
-    for part, own in zip(parts, names):
+    for part, own in zip(parts, cell_names + synapse_names):
         parameters |= {own[name]: value.si for name, value in part.parameters.items()}
         initial |= {own[name]: value.si for name, value in part.initial.items()}
         scales |= {own[name]: size for name, size in part.file.scales.items()}
         units |= {own[name]: unit for name, unit in part.file.units.items()}
         units |= {own[name]: value.unit for name, value in {**part.parameters, **part.initial}.items()}
-    ordered = {name: slopes[name] for name in initial}
-    return Wiring(System(ordered, initial, scales, parameters, outputs, voltages, _solver(cells)), names, units)
+
+    # As in Brian2, synapses act before the resets of the same instant.
+    events = [event for each in zip(synapses, placed_synapses) for event in _synapse_events(*each, cells, placed_cells)]
+    events += [event for index, cell in enumerate(cells) for event in _cell_events(cell, placed_cells[index], index)]
+    system = System(
+        slopes={name: slopes[name] for name in initial},
+        initial=initial,
+        scales=scales,
+        parameters=parameters,
+        outputs=outputs,
+        voltages=tuple(own[cell.spikes.variable] for cell, own in zip(cells, cell_names)),
+        solver=_solver(cells),
+        events=tuple(events),
+        queues=tuple(each.queue(own) for each in (*placed_cells, *placed_synapses) for own in each.file.queues),
+    )
+    return Wiring(system, cell_names + synapse_names, units)
+
+
+def _place_cells(cells: Sequence[Cell], names: Sequence[Mapping[str, str]], currents: Sequence[Expr]) -> list[_Placed]:
+    return [
+        _Placed.of(cell.file, own, {STIMULUS: symbol(f"{number}.{STIMULUS}"), SYNAPTIC_CURRENT: current})
+        for number, (cell, own, current) in enumerate(zip(cells, names, currents), 1)
+    ]
+
+
+def _place_synapse(
+    synapse: Synapse, names: Mapping[str, str], cells: Sequence[Cell], placed: Sequence[_Placed]
+) -> _Placed:
+    ends = {"pre": synapse.pre - 1, "post": synapse.post - 1}
+    inputs = {name: placed[ends[end]].meanings[own] for name, (own, end) in borrowed_names(synapse.file).items()}
+    for name, index in zip((PRE, POST), ends.values()):
+        inputs[name] = placed[index].meanings[cells[index].spikes.variable] * cells[index].volts
+    return _Placed.of(synapse.file, names, inputs)
+
+
+def _currents(
+    cells: Sequence[Cell],
+    cell_names: Sequence[Mapping[str, str]],
+    synapses: Sequence[Synapse],
+    synapse_names: Sequence[Mapping[str, str]],
+) -> list[Expr]:
+    """Each cell's `I_syn`."""
+    unknown = f"<{SYNAPTIC_CURRENT}>"
+    placed = _place_cells(cells, cell_names, [symbol(unknown)] * len(cells))
+    currents = [ZERO] * len(cells)
+    for synapse, names in zip(synapses, synapse_names):
+        if has_current(synapse.file):
+            current = _place_synapse(synapse, names, cells, placed).meanings[SYNAPTIC_CURRENT]
+            if unknown in symbols(current):
+                raise InputError(
+                    f"The current of the {synapse.file.name} synapse depends on a cell's {SYNAPTIC_CURRENT} at the "
+                    "same instant; put a variable with an equation of its own between them."
+                )
+            target = cells[synapse.post - 1]
+            currents[synapse.post - 1] += current_sign(synapse.file, target) * current / target.volts
+    return currents
+
+
+def _cell_events(cell: Cell, placed: _Placed, index: int) -> list[Event]:
+    events = []
+    for rule in cell.file.rules:
+        event = _firing(cell, placed, rule, index)
+        events += [event, leaving(placed.queue(rule.queue), {})] if rule.queue else [event]
+    return events
+
+
+def _firing(cell: Cell, placed: _Placed, rule: Rule, index: int) -> Event:
+    assert rule.condition
+    condition = placed.written(rule.condition)
+    assignments = [(placed.names[each.name], placed.written(each.expression)) for each in rule.statements]
+    if rule.queue and rule.wait:
+        queue = placed.queue(rule.queue)
+        condition &= symbol(queue.count) < 0.5
+        assignments += joining(queue, placed.written(rule.wait)).items()
+    return Event(condition, tuple(in_turn(assignments).items()), rule in spike_rules(cell), index)
+
+
+def _synapse_events(synapse: Synapse, placed: _Placed, cells: Sequence[Cell], ends: Sequence[_Placed]) -> list[Event]:
+    if not synapse.file.rules:
+        return []
+    (rule,) = synapse.file.rules
+    jumps = _on_pre(rule, placed, cells[synapse.post - 1], ends[synapse.post - 1])
+    arrivals = []
+    if rule.queue and rule.wait:
+        queue = placed.queue(rule.queue)
+        arrivals, jumps = [leaving(queue, jumps)], joining(queue, placed.written(rule.wait))
+
+    source, placed_source = cells[synapse.pre - 1], ends[synapse.pre - 1]
+    voltage, events = placed_source.names[source.spikes.variable], []
+    for reset in source.file.rules:
+        if reset.assigns(source.spikes.variable):
+            spike = _firing(source, placed_source, reset, synapse.pre - 1)
+            lowers = dict(spike.jumps)[voltage] < symbol(voltage)
+            events.append(Event(spike.condition, tuple(only_if(lowers, jumps).items()), spike.insistent))
+    if not source.fires_by_reset:
+        events.append(Event(placed.meanings[PRE] > placed.meanings[THRESHOLD], tuple(jumps.items())))
+    return arrivals + events
+
+
+def _on_pre(rule: Rule, placed: _Placed, target: Cell, placed_target: _Placed) -> dict[str, Expr]:
+    assignments = []
+    for statement in rule.statements:
+        value = placed.written(statement.expression)
+        if statement.name in placed.names:
+            assignments.append((placed.names[statement.name], value))
+            continue
+        own = statement.name.removesuffix("_post")
+        if statement.name == POST:
+            own, value = target.spikes.variable, value / target.volts
+        if own in target.file.clamped:
+            value = where(placed_target.free > 0.5, value, placed_target.meanings[own])
+        assignments.append((placed_target.names[own], value))
+    return in_turn(assignments)
 
 
 def _qualified(part: Cell | Synapse, prefix: str) -> dict[str, str]:
@@ -79,9 +225,11 @@ def _synapse_names(synapses: Sequence[Synapse]) -> list[dict[str, str]]:
 
 
 def _presynaptic_names(file: ModelFile) -> list[str]:
-    """The variables that depend on neither the target's voltage nor the strength, and the parameters they use."""
+    """The variables that depend on neither the target nor the strength, and the parameters they use."""
+    if file.rules:  # each has a delay of its own
+        return []
     uses = {equation.name: set(symbols(equation.expression)) for equation in file.equations}
-    private = {POST, STRENGTH}
+    private = {POST, STRENGTH, *(name for name, (_, end) in borrowed_names(file).items() if end == "post")}
     while more := {name for name, used in uses.items() if used & private} - private:
         private |= more
     variables = [name for name in uses if name not in private]
@@ -94,10 +242,12 @@ def _solver(cells: Sequence[Cell]) -> SolverSettings:
     def given(key: str) -> list[float]:
         return [value for cell in cells if (value := getattr(cell.solver, key)) is not None]
 
+    methods = [cell.solver.method for cell in cells if cell.solver.method]
     return SolverSettings(
         tolerance=min(given("tolerance")),
         duration=max(given("duration"), default=None),
         max_duration=max(given("max_duration"), default=None),
         dt=min(given("dt"), default=None),
         max_step=min(given("max_step"), default=None),
+        method=STIFF_METHOD if STIFF_METHOD in methods else next(iter(methods), None),
     )

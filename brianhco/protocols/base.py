@@ -9,7 +9,6 @@ import os
 import platform
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from typing import ClassVar, Generic, TypeVar, Unpack, cast
 
 import xarray as xr
@@ -32,6 +31,7 @@ from brianhco.protocols.settings import encode, storable
 from brianhco.version import __version__
 
 R = TypeVar("R", bound=Result)
+_SOLVER_KEYS = ("method", "tolerance", "dt")
 _MOST_PER_CORE = 4  # workers; more would only take memory
 
 
@@ -59,7 +59,8 @@ class Protocol(ABC, Generic[R]):
         - `workers`: how many cores to use; all by default.
         - `client`: a Dask client, or a scheduler's address, to run on instead.
         - `tolerance`: of the adaptive step; the model file has the default.
-        - `method`: "dop853" (the default) or "dopri5", or one of Brian2's fixed-step methods with the step `dt`.
+        - `method`: "dop853", "dopri5", "rosenbrock" for stiff models, or one of Brian2's fixed-step methods with the
+          step `dt`. The default is the model file's, or else "dop853", and "rosenbrock" for a run that proves stiff.
         - `out`: a file for the result. The run then keeps a checkpoint, and the same call resumes from it.
         - `force`: replace a result or checkpoint that other settings left at `out`.
         - `verify`: repeat a sample of the runs at a hundredth of the tolerance, and report what moved.
@@ -110,7 +111,7 @@ class Protocol(ABC, Generic[R]):
             "model": circuits[0].name if circuits else "",
             "equations": "\n\n".join(dict.fromkeys(file.text for file in self._files())),
             "settings": json.dumps(settings),
-            "solver": json.dumps([asdict(solver) for solver in session.solvers]),
+            "solver": json.dumps([{key: getattr(each, key) for key in _SOLVER_KEYS} for each in session.solvers]),
             "device": session.workers.device or "cpp",
             "versions": json.dumps({"brianhco": __version__, "python": platform.python_version(), **versions}),
             "model_seconds": session.model_seconds,

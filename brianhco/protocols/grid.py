@@ -8,9 +8,10 @@ import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, Target, resolve
+from brianhco.model.circuit import Circuit, Target, as_circuit, resolve
 from brianhco.model.expressions.units import Amounts, Unit, parse_value, parse_values
-from brianhco.model.synapse import STRENGTH, check_strength
+from brianhco.model.rules import DELAY
+from brianhco.model.synapse import STRENGTH, check_delay, check_strength
 from brianhco.protocols.datasets import Variables
 from brianhco.resources import require_memory
 
@@ -86,6 +87,8 @@ def make_grid(model: Cell | Circuit, vary: Vary | None, reserved: tuple[str, ...
             si = parse_values(given, name, target.unit)
         if all("-" in qualified and qualified.endswith(f".{STRENGTH}") for qualified in target.names):
             check_strength(si.min() / target.unit.factor)
+        if any(synapse.file.queues for synapse in as_circuit(model).synapses) and name.rpartition(".")[2] == DELAY:
+            check_delay(si.min())
         axes.append(Axis(f"parameter_{name}" if name in reserved else name, target, si))
     grid = Grid(tuple(axes))
     require_memory(8.0 * grid.size * (len(axes) + _NUMBERS_PER_POINT), f"A grid of {grid.size:,} points")

@@ -1,18 +1,22 @@
 """One run of a protocol: its ensembles go through here, and get workers, progress, checkpoints and verification."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
-from brianhco.engine.codegen.kernel import kernel_for
+from brianhco.engine.codegen.kernel import Kernel
 from brianhco.engine.ensemble import Ensemble, Failure, Outcome
+from brianhco.engine.methods.forcing import longest_steps
 from brianhco.engine.methods.solver import Solver, choose_solver
+from brianhco.engine.methods.stepping import NEVER
 from brianhco.engine.running.dispatch import Workers, run_ensemble
+from brianhco.engine.running.job import LONGEST_STEP
 from brianhco.files import PathLike
 from brianhco.io.checkpoint import Checkpoint, Journal
+from brianhco.model.cell import LONGEST_RUN, STIFF_METHOD
 from brianhco.model.expressions.units import Amount
 from brianhco.model.system import System
 from brianhco.protocols import verification
@@ -23,6 +27,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_FAILURES = 1000  # that a result lists for one stage
+_VERIFYING_STEP = 0.25  # of the longest step: a tighter tolerance alone would pass over the same brief input
 
 
 class RunOptions(TypedDict, total=False):
@@ -105,12 +110,31 @@ class Session:
         if solver not in self.solvers:
             self.solvers.append(solver)
         solver = replace(solver, tolerance=min(solver.tolerance, tolerance or 1.0))
-        outcome = self._run(ensemble, solver, None if quiet else label)
+        bounded = self.bounded(ensemble)
+        outcome = self._run(bounded, solver, None if quiet else label)
         self.model_seconds += float(outcome.end_time.sum())
         self._record_failures(outcome.failures, ensemble, label)
         if self.verify and verify:
-            self._verify(ensemble, outcome, solver, label, quiet)
+            self._verify(bounded, outcome, solver, label, quiet)
         return outcome
+
+    def bounded(self, ensemble: Ensemble) -> Ensemble:
+        """The ensemble with a longest step, if its equations have brief inputs in terms of time."""
+        system, end = ensemble.system, float(np.max(ensemble.duration))
+        if ensemble.extend:
+            end = max(end, system.solver.max_duration or LONGEST_RUN)
+        steps = longest_steps(system, ensemble.values, end)
+        shortest, dt = float(np.min(steps)), self.solver(system).dt
+        if shortest >= (dt or system.solver.max_step or NEVER):
+            return ensemble
+        if dt:
+            self.note(
+                f"The step dt may pass over the briefest of the terms in t, which needs {shortest:.3g} s or less."
+            )
+            return ensemble
+        where = "" if np.all(steps == shortest) else " at the points where they are briefest"
+        self.note(f"Steps are at most {shortest:.3g} s long{where}, so that none passes over the terms in t.")
+        return replace(ensemble, values={**ensemble.values, LONGEST_STEP: steps})
 
     def _verify(self, ensemble: Ensemble, outcome: Outcome, solver: Solver, label: str, quiet: bool) -> None:
         if ensemble.system.noise:
@@ -118,6 +142,9 @@ class Session:
             return
         chosen = verification.choose_points(outcome, ensemble.shape)
         sample, finer = ensemble.part(chosen), verification.finer(solver)
+        longest = np.minimum(sample.values.get(LONGEST_STEP, NEVER), ensemble.system.solver.max_step or NEVER)
+        if np.any(longest < NEVER):
+            sample = replace(sample, values={**sample.values, LONGEST_STEP: _VERIFYING_STEP * longest})
         if ensemble.resample:  # spike times are compared one by one, so the runs must end together
             end = float(outcome.end_time.max())
             sample = replace(sample, duration=end, sampling=ensemble.resample(end), extend=None)
@@ -132,22 +159,30 @@ class Session:
                 ensemble,
                 solver,
                 self.workers,
-                self._journal(ensemble, solver),
+                self._journals(ensemble, solver),
                 numbers=numbers,
                 on_progress=update,
                 on_build=lambda: self.progress.say("Compiling the equations; later runs reuse the program."),
+                on_stiff=lambda stiff: self._note_stiff(stiff, solver, is_check=numbers is not None),
             )
 
-    def _journal(self, ensemble: Ensemble, solver: Solver) -> Journal | None:
+    def _note_stiff(self, stiff: np.ndarray, solver: Solver, is_check: bool) -> None:
+        if is_check:
+            return
+        self.note_runs(stiff, f"stiff, so the {STIFF_METHOD} method was used; naming it saves the first try.")
+        if (used := replace(solver, method=STIFF_METHOD, may_change=False)) not in self.solvers:
+            self.solvers.append(used)
+
+    def _journals(self, ensemble: Ensemble, solver: Solver) -> Callable[[Kernel], Journal] | None:
         """Work is taken up only by the same ensemble at the same place in the protocol."""
-        if self.checkpoint is None:
+        if (checkpoint := self.checkpoint) is None:
             return None
         digest = hashlib.sha256(repr((self._ensembles, ensemble.size, solver, list(ensemble.values))).encode())
         if ensemble.resample:  # a run that keeps its trace must not take up one that kept none
             digest.update(b"traced")
         for values in (ensemble.duration, *ensemble.values.values()):
             digest.update(np.asarray(values, dtype=float).tobytes())
-        return self.checkpoint.journal(digest.hexdigest()[:16], kernel_for(ensemble.system, solver.method).digest[:8])
+        return lambda kernel: checkpoint.journal(digest.hexdigest()[:16], kernel.digest[:8])
 
     def _record_failures(self, failures: Sequence[Failure], ensemble: Ensemble, label: str) -> None:
         varied = {name: values for name, values in ensemble.values.items() if np.ndim(values)}

@@ -7,7 +7,7 @@ from xppaut_support import needs_xppaut, peak_times, run_xppaut
 
 import brianhco as hco
 from brianhco.model.cell import parse_cell
-from brianhco.model.circuit import system_of
+from brianhco.model.circuit import load_synapse, system_of
 from brianhco.model.expressions.expression import evaluate
 from brianhco.model.model_file import builtin_names
 
@@ -48,7 +48,7 @@ def test_xppaut_runs_a_half_centre_to_the_same_spike_times(synapse, tmp_path):
         np.testing.assert_allclose(found, times[: len(found)], atol=2e-5, rtol=0)
 
 
-@pytest.mark.parametrize("synapse", builtin_names("synapse"))
+@pytest.mark.parametrize("synapse", [name for name in builtin_names("synapse") if not load_synapse(name).rules])
 @pytest.mark.parametrize("names", [("leech", "leech"), ("rebound", "sherman"), (MORRIS_LECAR, "hair_cell")], ids=str)
 def test_a_circuit_read_back_has_the_same_slopes(names, synapse, tmp_path):
     pair = hco.half_center(*map(hco.load_cell, names), synapse=synapse, g=[0.3, 0.7])

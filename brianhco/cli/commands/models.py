@@ -52,15 +52,18 @@ def _describe(name: str) -> list[dict[str, Any]]:
 def _entry(kind: str, file: "ModelFile", values: Any, presets: dict[str, str]) -> dict[str, Any]:
     import tomllib
 
+    document = tomllib.loads(file.text)
     return {
         "name": file.name,
         "kind": kind,
         "description": file.description,
         "citation": file.citation,
         "notes": file.notes,
-        "equations": tomllib.loads(file.text)["equations"].strip(),
+        "equations": document.get("equations", "").strip(),
+        "events": document.get("events", []),
+        "on_pre": document.get("on_pre"),
         "parameters": {name: value.bare for name, value in values.parameters.items()},
-        "initial": {name: value.bare for name, value in values.initial.items()},
+        "initial": {name: values.initial[name].bare for name in file.states},
         "units": {name: value.unit.name for name, value in {**values.parameters, **values.initial}.items()},
         "presets": presets,
         "errata": [vars(erratum) for erratum in file.errata],
@@ -73,6 +76,8 @@ def _page(entry: dict[str, Any]) -> str:
 
     sections = {
         "Equations": entry["equations"].splitlines(),
+        "Events": [", ".join(f"{key}: {text}" for key, text in event.items()) for event in entry["events"]],
+        "At each presynaptic spike": (entry["on_pre"] or "").strip().splitlines(),
         "Parameters": values("parameters"),
         "Initial state": values("initial"),
         "Presets": [f"{name}: {description}" for name, description in entry["presets"].items()],

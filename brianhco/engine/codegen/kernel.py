@@ -2,44 +2,58 @@
 
 import hashlib
 import threading
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 from brianhco.engine.codegen import monitors
 from brianhco.engine.codegen.blocks import Block, make_block
-from brianhco.engine.codegen.lowering import Lowering
-from brianhco.engine.methods import switches
-from brianhco.engine.methods.fixed_step import fixed_attempt
-from brianhco.engine.methods.stepping import CLOCK, STEP, UNTIL, H, adaptive_attempt, all_finite, minimum, variables
-from brianhco.engine.methods.tableaus import ADAPTIVE_METHODS
-from brianhco.model.expressions.expression import ONE, ZERO, Expr, substitute, symbol, where
-from brianhco.model.model_file import TIME
+from brianhco.engine.codegen.equations import Equations, kernel_equations
+from brianhco.engine.methods import edges, events, switches
+from brianhco.engine.methods.fixed_step import FIXED_STEP_METHODS, fixed_attempt, steep_limits
+from brianhco.engine.methods.rosenbrock import rosenbrock_attempt
+from brianhco.engine.methods.stepping import (
+    CLOCK,
+    NEVER,
+    SLOPES,
+    STEP,
+    TRIAL_TIME,
+    UNTIL,
+    Attempt,
+    H,
+    all_finite,
+    explicit_attempt,
+    minimum,
+    variables,
+)
+from brianhco.engine.methods.tableaus import EXPLICIT_PAIRS
+from brianhco.model.expressions.expression import ONE, ZERO, Expr, call, symbol, where
 from brianhco.model.system import System
 
 STALL_WINDOW = 20_000  # attempts, within which an element must advance by `least_progress`
 _ROUNDING = 2e-16  # a step below this share of the time does not move the clock
 _SHORTEST_STEP = 1e-20  # seconds; the same near time zero
-SLOPES, JUDGE, COMMIT = "slopes", "judge", "commit"
+_SHORTEST_BEFORE_RESET = 1e-150  # seconds: a voltage may blow up on the way to its reset while the clock stands still
+EVENTS, JUDGE, COMMIT = "events", "judge", "commit"
+DIVERGED, STALLED, CHATTERING, OVERFLOWED = 1, 2, 3, 4  # values of the field `failed`, and indices into STATUSES
+
+_GOING, _READY, _KEPT = (symbol(name) > 0 for name in ("going", "ready", "kept"))
+# An element that is not ready takes a step of length zero, which renews its slopes and switches, and fires events.
+_STEPPING, _RENEWING = _GOING & _READY, _GOING & ~_READY
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """An attempt runs each stage followed by `slopes`, then `judge`, then the monitors that it flags, then `commit`.
+    """An attempt runs the blocks named in `attempt`, then the monitors that those flag, then `commit`.
 
     No name of the user's appears in the code, so models that differ only in names or values share a program.
     """
 
-    stages: tuple[str, ...]
+    attempt: tuple[str, ...]
     blocks: Mapping[str, Block]
     monitors: Mapping[str, Block]
     constants: Mapping[str, Expr]  # coefficients that the code reads, as formulas in the parameters
     table: tuple[str, ...] = ()  # the columns that are read at the field `row` before each attempt
-
-    @property
-    def attempt(self) -> list[str]:
-        """The blocks that run before the monitors, in order."""
-        return [name for stage in self.stages for name in (stage, SLOPES)] + [JUDGE]
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
@@ -65,100 +79,145 @@ _KERNELS: dict[Hashable, Kernel] = {}
 _LOCK = threading.Lock()
 
 
-def kernel_for(system: System, method: str) -> Kernel:
-    key = (tuple(system.slopes.items()), system.voltages, tuple(system.noise.items()), method)
+def kernel_for(system: System, method: str, played: tuple[str, ...] = ()) -> Kernel:
+    """`played` names the parameters that follow a table."""
+    key = (tuple(system.slopes.items()), system.voltages, tuple(system.noise.items()), system.events, method, played)
     with _LOCK:
         if key not in _KERNELS:
             if len(_KERNELS) >= _MOST_KEPT:
                 _KERNELS.clear()
-            _KERNELS[key] = _make_kernel(system, method)
+            _KERNELS[key] = _make_kernel(kernel_equations(system, played), method)
         return _KERNELS[key]
 
 
-def _make_kernel(system: System, method: str) -> Kernel:
-    count = len(system.slopes)
-    trial = dict(zip(system.states, variables("y", count))) | {TIME: symbol("trial_time")}
-    slopes, found = switches.hold_switches(
-        substitute(list(system.slopes.values()), trial), {f"y{i}" for i in range(count)}, "trial_time"
-    )
-    lowering = Lowering(system.parameters)
-    lowered = lowering.lower([*slopes, *(switch.margin for switch in found)])
-    equations = {f"k{i}": slope for i, slope in enumerate(lowered[:count])}
+def _make_kernel(model: Equations, method: str) -> Kernel:
+    count, is_adaptive = len(model.slopes), method not in FIXED_STEP_METHODS
+    stop = minimum(UNTIL, edges.NEXT_EDGE) if model.played else UNTIL
+    h = where(_STEPPING, minimum(STEP, stop - CLOCK, *_limits(model, method)), 0)
+    end = where(call(">=", H, stop - CLOCK), stop, CLOCK + H)
+    attempt = _attempt(model, method, h)
+    blocks = _stages(attempt, model, h) | {SLOPES: {f"k{i}": slope for i, slope in enumerate(model.slopes)}}
 
-    # An element that is not `ready` takes a step of length zero, which computes its slopes and sets its switches.
-    going, ready = symbol("going") > 0, symbol("ready") > 0
-    h = where(going & ready, minimum(STEP, UNTIL - CLOCK, *([symbol("cap")] if found else [])), 0)
-    if method in ADAPTIVE_METHODS:
-        attempt = adaptive_attempt(ADAPTIVE_METHODS[method], count, h)
-    else:
-        noise = {
-            system.states.index(name): (substitute([factor], trial)[0], source)
-            for name, (factor, source) in system.noise.items()
-        }
-        attempt = fixed_attempt(method, slopes, noise, h, lowering.lower)
-    stages = {f"stage{number}": stage for number, stage in enumerate(attempt.stages, 1)}
-    stages["stage1"] |= {"h": h} | ({"strayed": ZERO} if found else {})
+    keep = _STEPPING & attempt.accurate
+    control = dict(attempt.control)
+    verdict = firing = None
+    if model.switches:
+        verdict = switches.judge_switches(model.switches, model.margins if model.triggers else None)
+        blocks[SLOPES] |= switches.watch_switches(model.switches, model.margins)
+    if verdict and is_adaptive:
+        if model.triggers:
+            control["step"] = where(attempt.accurate, minimum(control["step"], verdict.longest), control["step"])
+        keep = keep & verdict.passable
+    unsettled = switches.any_flipped(model.switches, model.shaping) if model.triggers else None
+    if model.triggers:
+        triggers = model.triggers_under(verdict.updates if verdict else {})
+        firing = events.fire(triggers, model.voltages, count, _RENEWING & ~unsettled if unsettled else _RENEWING)
+        blocks[EVENTS] = firing.block
 
-    if found:  # under the first guess of the switches the slopes may be undefined, and zero times those is not zero
-        last = stages[f"stage{len(stages)}"]
-        size = H if len(stages) > 1 else h
-        last |= {f"y{i}": where(size > 0, last[f"y{i}"], symbol(f"x{i}")) for i in range(count)}
+    flags, noticed = monitors.detect(model.voltages, attempt, keep, end)
+    if firing:
+        flags, jolted = monitors.detect_jumps(model.voltages, firing, keep, flags)
+    blocks[JUDGE] = flags | {"kept": where(keep, 1, 0)}
+    blocks[JUDGE] |= {f"next_{name}": where(_STEPPING, value, symbol(name)) for name, value in control.items()}
 
-    stepping, renewing = going & ready, going & ~ready
-    keep = stepping & attempt.accurate
-    verdict = switches.judge_switches(found) if found else None
-    if verdict:
-        equations |= switches.watch_switches(found, lowered[count:])
-        keep = keep & verdict.passable if method in ADAPTIVE_METHODS else keep
-    end = where(H >= UNTIL - CLOCK, UNTIL, CLOCK + H)
-    voltages = [system.states.index(name) for name in system.voltages]
-    flags, noticed = monitors.detect(voltages, keep, end)
-    judge = flags | {"kept": where(keep, 1, 0)}
-    judge |= {f"next_{name}": where(stepping, value, symbol(name)) for name, value in attempt.control.items()}
-
-    kept = symbol("kept") > 0
     moved = {f"x{i}": symbol(f"y{i}") for i in range(count)} | noticed | {"clock": end}
     renewed = {f"f{i}": symbol(f"k{i}") for i in range(count)} | (verdict.updates if verdict else {})
-    renewed["ready"] = where(verdict.flipped, 0, 1) if verdict else ONE
-    commit = {name: where(kept, value, symbol(name)) for name, value in moved.items()}
-    commit |= {name: where(kept | renewing, value, symbol(name)) for name, value in renewed.items()}
-    commit |= {name: symbol(f"next_{name}") for name in attempt.control}
+    stale = verdict.flipped if verdict else None  # the slopes just found do not hold for the next step
+    if firing:
+        stale = _any(_KEPT & stale if stale else None, unsettled, events.FIRED > 0)
+    if model.played:
+        moved["row"], at_jump = edges.passing(end)
+        stale = _any(stale, _KEPT & at_jump)
+    renewed["ready"] = where(stale, 0, 1) if stale else ONE
+    commit = {name: where(_KEPT, value, symbol(name)) for name, value in moved.items()}
+    commit |= {name: where(_KEPT | _RENEWING, value, symbol(name)) for name, value in renewed.items()}
+    commit |= {name: symbol(f"next_{name}") for name in control}
     if verdict:
-        locating = stepping & attempt.accurate
-        commit["cap"] = where(locating, verdict.cap, symbol("cap")) if method in ADAPTIVE_METHODS else symbol("cap")
-    undefined = renewing & ~all_finite(variables("k", count))
-    commit |= _bookkeeping(
-        commit, undefined & ~verdict.flipped if verdict else undefined, verdict.sliding if verdict else None
-    )
+        locating = _STEPPING & attempt.accurate
+        for name, value in verdict.search.items():
+            commit[name] = where(locating, value, symbol(name)) if is_adaptive else symbol(name)
+    if firing:
+        jumped = {f"x{index}": value for index, value in firing.after.items()} | jolted
+        commit |= {name: where(events.FIRED > 0, value, commit[name]) for name, value in jumped.items()}
+        commit |= firing.updates
+    blocks[COMMIT] = commit | _bookkeeping(commit, model, stale, verdict, firing)
 
-    # Time is passed to the model only if it asks.
-    model = make_block(equations)
-    reads_time = "trial_time" in model.reads
-    blocks = {
-        name: make_block({key: value for key, value in stage.items() if reads_time or key != "trial_time"})
-        for name, stage in stages.items()
-    }
-    blocks |= {SLOPES: model, JUDGE: make_block(judge), COMMIT: make_block(commit)}
+    order = (*attempt.order, *([EVENTS] if firing else []), JUDGE)
     recorders = {
         name: make_block({f"column{index}": column for index, column in enumerate(columns)})
-        for name, columns in monitors.records(voltages, attempt.middles).items()
+        for name, columns in monitors.records(model.voltages, attempt.courses, bool(firing)).items()
     }
-    return Kernel(tuple(stages), blocks, recorders, lowering.constants)
+    table = edges.columns(len(model.played)) if model.played else ()
+    return Kernel(order, _made(blocks), recorders, model.lowering.constants, table)
 
 
-def _bookkeeping(new: Mapping[str, Expr], undefined: Expr, stuck: Expr | None) -> dict[str, Expr]:
+def _limits(model: Equations, method: str) -> list[Expr]:
+    """What may cut a step short, beside the next edge."""
+    limits = [symbol("cap")] if model.switches else []
+    limits += [where(symbol(f"f{index}") < 0, symbol(f"x{index}"), NEVER) for index in model.first_waits]
+    return limits + steep_limits(method, model.reset_voltages)
+
+
+def _attempt(model: Equations, method: str, h: Expr) -> Attempt:
+    if method in EXPLICIT_PAIRS:
+        return explicit_attempt(EXPLICIT_PAIRS[method], len(model.slopes), model.linear, h)
+    if method in FIXED_STEP_METHODS:
+        return fixed_attempt(method, model.written_slopes, model.noise, h, model.lowering.lower)
+    return rosenbrock_attempt(model.slopes, model.linear, h)
+
+
+def _stages(attempt: Attempt, model: Equations, h: Expr) -> dict[str, dict[str, Expr]]:
+    """The method's blocks. The first also starts the attempt, and the last proposes the new state."""
+    blocks = {name: dict(block) for name, block in attempt.blocks.items()}
+    first, last = blocks[attempt.order[0]], blocks[attempt.order[-2]]
+    first |= {"h": h} | ({"strayed": ZERO} if model.switches else {})
+    # Before the switches are set or after a jump the slopes may be undefined, and zero times those is not zero.
+    if model.switches or model.triggers or not attempt.slopes_meet:
+        size = h if last is first else H
+        last |= {f"y{i}": where(size > 0, last[f"y{i}"], symbol(f"x{i}")) for i in range(len(model.slopes))}
+    return blocks
+
+
+def _made(blocks: Mapping[str, Mapping[str, Expr]]) -> dict[str, Block]:
+    """Time is passed to the model only if it asks."""
+    slopes = make_block(blocks[SLOPES])
+    unused = None if TRIAL_TIME in slopes.reads else TRIAL_TIME
+    return {
+        name: slopes if name == SLOPES else make_block({key: value for key, value in block.items() if key != unused})
+        for name, block in blocks.items()
+    }
+
+
+def _any(*conditions: Expr | None) -> Expr:
+    return reduce(Expr.__or__, [condition for condition in conditions if condition])
+
+
+def _bookkeeping(
+    new: Mapping[str, Expr],
+    model: Equations,
+    stale: Expr | None,
+    verdict: switches.Verdict | None,
+    firing: events.Firing | None,
+) -> dict[str, Expr]:
     """Count the attempt, and stop an element that has finished or can make no headway."""
-    going = symbol("going") > 0
     attempts = symbol("attempts") + symbol("going")
     review = attempts >= symbol("review_at")
     crawling = review & (new["clock"] - symbol("reviewed_clock") < symbol("least_progress"))
-    crawling = crawling | stuck if stuck else crawling
-    vanished = new["step"] < _ROUNDING * CLOCK + _SHORTEST_STEP
-    failed = where(going & (undefined | vanished), 1, where(going & crawling, 2, symbol("failed")))
+    undefined = _RENEWING & ~all_finite(variables("k", len(model.slopes)))
+    vanished = new["step"] < (_SHORTEST_BEFORE_RESET if firing else _ROUNDING * CLOCK + _SHORTEST_STEP)
+    faults: Sequence[tuple[Expr, int]] = [
+        (_any(crawling, verdict.sliding if verdict else None), STALLED),
+        *([(firing.chattering, CHATTERING)] if firing else []),
+        *((new[f"x{index}"] > length + 0.5, OVERFLOWED) for index, length in model.queue_lengths.items()),
+        ((undefined & ~stale if stale else undefined) | vanished, DIVERGED),
+    ]
+    failed = symbol("failed")
+    for fault, code in faults:
+        failed = where(_GOING & fault, code, failed)
     return {
         "attempts": attempts,
         "review_at": where(review, attempts + STALL_WINDOW, symbol("review_at")),
         "reviewed_clock": where(review, new["clock"], symbol("reviewed_clock")),
         "failed": failed,
-        "going": where(going & (failed < 1) & (new["clock"] < UNTIL) & (new["quota"] > 0), 1, 0),
+        "going": where(_GOING & (failed < 1) & (new["clock"] < UNTIL) & (new["quota"] > 0), 1, 0),
     }

@@ -1,10 +1,11 @@
 """What an element notices during a step, and what it records then: both ends of the step and its middle."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from brianhco.engine.methods.stepping import CLOCK, H, maximum, minimum
+from brianhco.engine.methods.events import Firing
+from brianhco.engine.methods.stepping import CLOCK, Attempt, Course, H, maximum, minimum
 from brianhco.engine.run import MAXIMUM, MINIMUM, ONSET, PEAK
-from brianhco.model.expressions.expression import Expr, call, symbol, total, where
+from brianhco.model.expressions.expression import ZERO, Expr, call, symbol, total, where
 
 _EARLY = 1e-9  # of the spacing: a sample due at the very end of a run is taken despite rounding
 STATES = "states"  # the monitor of all variables; the others are named by `voltage_monitor`
@@ -15,12 +16,12 @@ def voltage_monitor(cell: int) -> str:
     return f"voltage{cell}"
 
 
-def detect(voltages: Sequence[int], kept: Expr, end: Expr) -> tuple[dict[str, Expr], dict[str, Expr]]:
+def detect(voltages: Sequence[int], attempt: Attempt, kept: Expr, end: Expr) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """Each monitor's flags for a step that ends at time `end`, and the updates to make once it is recorded."""
     flags: dict[str, Expr] = {}
     updates: dict[str, Expr] = {}
     for cell, index in enumerate(voltages):
-        found, remembered = _detect_voltage(cell, index, end)
+        found, remembered = _detect_voltage(cell, attempt.courses[index], attempt.slopes_meet, end)
         flags[f"flags_{voltage_monitor(cell)}"] = where(kept, found, 0)
         updates |= remembered
     samples = call("floor", (end - symbol("sample_start")) * symbol("sample_rate") + (1 + _EARLY))
@@ -30,15 +31,16 @@ def detect(voltages: Sequence[int], kept: Expr, end: Expr) -> tuple[dict[str, Ex
     return flags, updates | {"samples": symbol("samples_due")}
 
 
-def _detect_voltage(cell: int, index: int, end: Expr) -> tuple[Expr, dict[str, Expr]]:
-    v0, f0, v1, f1 = (symbol(f"{letter}{index}") for letter in "xfyk")
+def _detect_voltage(cell: int, course: Course, slopes_meet: bool, end: Expr) -> tuple[Expr, dict[str, Expr]]:
+    v0, f0, _, _, v1, f1 = course
     names = ("threshold", "rearm", "onset", "top", "low_time", "last_slope", "last_turn", "least_turn", "quiet", "wait")
     threshold, rearm, onset, top, low_time, last_slope, last_turn, least_turn, quiet, wait = (
         symbol(f"{name}{cell}") for name in names
     )
     # The slope before this step counts too: it can change sign at a stimulus edge.
-    is_maximum = (maximum(f0, last_slope) > 0) & (f1 <= 0)
-    is_minimum = (minimum(f0, last_slope) < 0) & (f1 >= 0)
+    # Where the two differ by the method's error, it alone counts, or a turn between them would be found twice.
+    is_maximum = ((maximum(f0, last_slope) if slopes_meet else last_slope) > 0) & (f1 <= 0)
+    is_minimum = ((minimum(f0, last_slope) if slopes_meet else last_slope) < 0) & (f1 >= 0)
     # `top` is the threshold, or the highest point since the voltage was last below it: lower humps are not recorded.
     is_peak = is_maximum & (maximum(v0 + H * maximum(f0, 0), v1 - H * f1) > top)
     is_onset = (v0 < onset) & (v1 >= onset)
@@ -53,18 +55,68 @@ def _detect_voltage(cell: int, index: int, end: Expr) -> tuple[Expr, dict[str, E
         f"wait{cell}": where(is_peak, maximum(wait, end + quiet), wait),
     }
     if cell == 0:
-        counted = kinds | {PEAK: is_peak & (top <= threshold) & (maximum(v0, v1) > threshold)}
-        hits = [where(call("==", symbol("counted"), kind) & found, 1, 0) for kind, found in counted.items()]
-        updates["quota"] = symbol("quota") - total(hits)
+        updates["quota"] = _quota(kinds | {PEAK: is_peak & (top <= threshold) & (maximum(v0, v1) > threshold)})
     return total(where(found, kind, 0) for kind, found in kinds.items()), updates
 
 
-def records(voltages: Sequence[int], middles: Sequence[tuple[Expr, Expr]]) -> dict[str, list[Expr]]:
+def detect_jumps(
+    voltages: Sequence[int], firing: Firing, kept: Expr, flags: Mapping[str, Expr]
+) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """The flags of `detect` with those of events added, and the updates to make if any fired.
+
+    A jump is recorded as a step of length zero, with the state before it. The turn that follows it is found at the
+    start of the next step, for the jump counts as the slope before that.
+    """
+    flags, anything = dict(flags), ZERO
+    updates: dict[str, Expr] = {}
+    for cell, index in enumerate(voltages):
+        if index in firing.after:
+            found, remembered = _detect_jump(cell, symbol(f"x{index}"), firing.after[index], firing.spiked[cell])
+            flags[f"flags_{voltage_monitor(cell)}"] += found
+            anything += found
+            updates |= remembered
+    flags[f"flags_{STATES}"] += anything * symbol("keep_states")
+    flags["samples_due"] = where(kept, flags["samples_due"], symbol("samples"))
+    return flags, updates
+
+
+def _detect_jump(cell: int, before: Expr, after: Expr, spiked: Expr) -> tuple[Expr, dict[str, Expr]]:
+    names = ("threshold", "onset", "top", "low_time", "last_slope", "last_turn", "quiet", "wait")
+    threshold, onset, top, low_time, last_slope, last_turn, quiet, wait = (symbol(f"{name}{cell}") for name in names)
+    is_spike = spiked > 0
+    is_maximum = is_spike | ((after < before) & (last_slope > 0))
+    is_minimum = (after > before) & (last_slope < 0)
+    is_peak = is_spike | (is_maximum & (before > top))
+    kinds = {
+        PEAK: is_peak,
+        ONSET: (before < onset) & (after >= onset),
+        MAXIMUM: is_maximum & (wait <= CLOCK),
+        MINIMUM: is_minimum & (wait <= CLOCK),
+    }
+    updates = {
+        f"top{cell}": where(is_spike, threshold, where(is_peak, before, top)),
+        f"low_time{cell}": where(is_spike, CLOCK, low_time),
+        f"last_slope{cell}": where(is_spike, -1, where(call("!=", after, before), after - before, last_slope)),
+        f"last_turn{cell}": where(kinds[MAXIMUM] | kinds[MINIMUM], before, last_turn),
+        f"wait{cell}": where(is_peak, maximum(wait, CLOCK + quiet), wait),
+    }
+    if cell == 0:
+        updates["quota"] = _quota(kinds | {PEAK: is_peak & (top <= threshold)})
+    return total(where(found, kind, 0) for kind, found in kinds.items()), updates
+
+
+def _quota(counted: Mapping[int, Expr]) -> Expr:
+    hits = [where(call("==", symbol("counted"), kind) & found, 1, 0) for kind, found in counted.items()]
+    return symbol("quota") - total(hits)
+
+
+def records(voltages: Sequence[int], courses: Sequence[Course], has_jumps: bool) -> dict[str, list[Expr]]:
     """The columns of each monitor."""
 
-    def course(index: int) -> list[Expr]:
-        v0, f0, v1, f1 = (symbol(f"{letter}{index}") for letter in "xfyk")
-        return [v0, f0, *middles[index], v1, f1]
+    def columns_of(course: Course) -> list[Expr]:
+        if not has_jumps:
+            return list(course)
+        return [where(H > 0, column, still) for column, still in zip(course, [course.start, ZERO] * 3)]
 
     columns = {
         voltage_monitor(cell): [
@@ -72,9 +124,9 @@ def records(voltages: Sequence[int], middles: Sequence[tuple[Expr, Expr]]) -> di
             H,
             symbol(f"flags_{voltage_monitor(cell)}"),
             symbol(f"low_time{cell}"),
-            *course(index),
+            *columns_of(courses[index]),
         ]
         for cell, index in enumerate(voltages)
     }
-    everything = [column for index in range(len(middles)) for column in course(index)]
+    everything = [column for course in courses for column in columns_of(course)]
     return columns | {STATES: [CLOCK, H, symbol("samples"), symbol("samples_due"), *everything]}

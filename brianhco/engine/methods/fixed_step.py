@@ -7,7 +7,7 @@ Handing it the circuit's own equations would send them through SymPy, which expa
 import functools
 from collections.abc import Callable, Mapping, Sequence
 
-from brianhco.engine.methods.stepping import CLOCK, STEP, Attempt, H, all_finite, variables
+from brianhco.engine.methods.stepping import CLOCK, STEP, TRIAL_TIME, Attempt, H, all_finite, staged_attempt, variables
 from brianhco.model.expressions.expression import ZERO, Expr, call, fold, split_linear, substitute, symbol
 from brianhco.model.expressions.grammar import parse_expression
 
@@ -23,6 +23,8 @@ x_support = x + k + kick
 k_end = dt*f(x_support, t + dt)
 x_new = x + (k + k_end)/2 + kick
 """
+
+_STEEPEST = 0.02  # of its scale in one step: 1 mV, within which an exponential upstroke does not run away
 
 Vector = list[Expr]
 
@@ -44,6 +46,13 @@ def _scheme(method: str, noisy: bool) -> list[tuple[str, Expr]]:
     return [(name.strip(), parse_expression(text, {"slope": 2, "sqrt": 1})) for name, text in statements]
 
 
+def steep_limits(method: str, reset_voltages: Sequence[int]) -> list[Expr]:
+    """Limits that keep our default for noise from leaping far past a reset. Brian2's own methods keep their step."""
+    if method != "stochastic_rk2":
+        return []
+    return [_STEEPEST * symbol(f"scale{index}") / call("abs", symbol(f"f{index}")) for index in reset_voltages]
+
+
 def fixed_attempt(
     method: str,
     slopes: Sequence[Expr],
@@ -56,7 +65,7 @@ def fixed_attempt(
     x, y, f, k = (variables(letter, count) for letter in "xyfk")
 
     def at(lowered: Vector, state: Vector, time: Expr) -> Vector:
-        return substitute(lowered, {f"y{i}": value for i, value in enumerate(state)} | {"trial_time": time})
+        return substitute(lowered, {f"y{i}": value for i, value in enumerate(state)} | {TRIAL_TIME: time})
 
     if method == "exponential_euler":
         # Brian2's rule, in a form that holds at a zero rate. Instantaneous gates count as constant during the step.
@@ -84,13 +93,13 @@ def fixed_attempt(
             known[name] = fold([expression], visit)[0]
         new = known["x"]
 
-    stage = {f"y{i}": call("where", h > 0, new[i], x[i]) for i in range(count)} | {"trial_time": CLOCK + h}
+    stage = {f"y{i}": call("where", h > 0, new[i], x[i]) for i in range(count)} | {TRIAL_TIME: CLOCK + h}
     middles = [
         (0.5 * (x[i] + y[i]) + 0.125 * H * (f[i] - k[i]), 1.5 * (y[i] - x[i]) / H - 0.25 * (f[i] + k[i]))
         for i in range(count)
     ]
     finite = all_finite([*y, *k])
-    return Attempt([stage], finite, {"step": call("where", finite, STEP, 0)}, middles)
+    return staged_attempt([stage], finite, {"step": call("where", finite, STEP, 0)}, middles)
 
 
 def _small_power(base: Expr, exponent: Expr) -> Expr:

@@ -4,19 +4,34 @@ Each switch is held fixed during a step, so the step sees smooth equations. A st
 across is tried again, shorter, until it ends just past the crossing; there the switch flips and the slopes are renewed.
 """
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from brianhco.engine.methods.stepping import CLOCK, NEVER, STEP, TOLERANCE, H, maximum, minimum
-from brianhco.model.expressions.expression import Expr, call, fold, symbol, symbols, walk, where
+from brianhco.engine.methods.gradients import gradients
+from brianhco.engine.methods.stepping import CLOCK, NEVER, STEP, TOLERANCE, TRIAL_TIME, H, maximum, minimum
+from brianhco.model.expressions.expression import (
+    INEQUALITIES,
+    ONE,
+    Expr,
+    call,
+    fold,
+    margin_of,
+    symbol,
+    symbols,
+    total,
+    walk,
+    where,
+)
 
 _MOST_CHATTER = 200  # flips with no step of ordinary length among them
 _SLACK = 10  # tolerances of a step: a switch that flips this late costs about as much as the step's own error
 _CLOCK_ROUNDING = 2e-15  # of the time: a few of its last bits
 _ORDINARY = 1000  # slacks: a longer step is not one that closes in on a crossing
+_ORDINARY_SHARE = 0.01  # of the usual step: nor is a longer one than this, however loose the tolerance
 _SHORT_OF = 0.1  # of the way to a crossing, where the second try ends at the earliest
-_INEQUALITIES = ("<", "<=", ">", ">=")
+_LEEWAY = symbol("leeway")  # further slacks that the search for this crossing has been granted
 
 
 @dataclass(frozen=True)
@@ -37,7 +52,8 @@ class Verdict:
     passable: Expr  # the step crosses no switch, or ends just past one
     flipped: Expr
     updates: dict[str, Expr]  # if the step is kept, or is the one of length zero that renews the slopes
-    cap: Expr  # the longest next attempt
+    search: dict[str, Expr]  # after any accurate step; `cap` is the longest next attempt
+    longest: Expr  # a bound on the usual step, and so on the slack, where crossings come faster than such steps
     sliding: Expr  # the state is held on a switch, which flips at every step
 
 
@@ -61,13 +77,13 @@ def hold_switches(slopes: Sequence[Expr], states: Collection[str], time: str) ->
         return switches.setdefault((margin, inclusive), symbol(f"mode{len(switches)}"))
 
     def visit(node: Expr, args: list[Expr]) -> Expr:
-        if node.op in (*_INEQUALITIES, "sign"):
+        if node.op in (*INEQUALITIES, "sign"):
             used = symbols(node)
             on_state = any(name in states for name in used)
             if node.op == "sign" and (on_state or time in used):
                 return mode(args[0], False) - mode(-args[0], False)
             if node.op != "sign" and (node in counted if on_state else time in used):
-                return mode(args[0] - args[1] if ">" in node.op else args[1] - args[0], "=" in node.op) > 0.5
+                return mode(margin_of(call(node.op, *args)), "=" in node.op) > 0.5
         if node.op == "int" and args[0].op == ">" and args[0].args[0] in switches.values():
             return args[0].args[0]
         return call(node.op, *args) if args else node
@@ -81,8 +97,14 @@ def watch_switches(switches: Sequence[Switch], margins: Sequence[Expr]) -> dict[
     return {f"margin{j}": margin for j, margin in enumerate(margins)} | {"strayed": where(astray, 1, symbol("strayed"))}
 
 
-def judge_switches(switches: Sequence[Switch]) -> Verdict:
-    slack = maximum(_SLACK * TOLERANCE * STEP, _CLOCK_ROUNDING * CLOCK)  # how far past a crossing a step may end
+def judge_switches(switches: Sequence[Switch], event_margins: Sequence[Expr] | None) -> Verdict:
+    """`event_margins` are the lowered margins if the system has events, which call for more care than a kink."""
+    if event_margins is None:
+        slack = maximum(_SLACK * TOLERANCE * STEP, _CLOCK_ROUNDING * CLOCK)  # how far past a crossing a step may end
+    else:
+        on_time = TRIAL_TIME in symbols(*event_margins)
+        slack = maximum(TOLERANCE * STEP, _CLOCK_ROUNDING * CLOCK) if on_time else TOLERANCE * STEP
+        slack *= 1 + _LEEWAY
     crossings, overshoots, distances = [], [], []
     updates: dict[str, Expr] = {}
     for j, switch in enumerate(switches):
@@ -94,15 +116,44 @@ def judge_switches(switches: Sequence[Switch]) -> Verdict:
         distances.append(where((to_go >= 0) & (to_go < NEVER), to_go, NEVER))
         updates |= {f"mode{j}": where(switch.is_on(end), 1, 0), f"start_margin{j}": end}
     flipped, overshoot = reduce(Expr.__or__, crossings), maximum(*overshoots)
-    grazed = (symbol("strayed") > 0) & ~flipped & (_ORDINARY * slack < H)  # across and back within one step
+    is_ordinary = minimum(_ORDINARY * slack, _ORDINARY_SHARE * STEP) < H
+    grazed = (symbol("strayed") > 0) & ~flipped  # across and back within one step
+    for j, rate in _rates(event_margins or ()).items():
+        updates[f"start_rate{j}"] = rate
+        grazed |= _may_have_touched(j, rate) & ~crossings[j]
+    grazed &= is_ordinary
     too_far = overshoot > slack
     # Aim a little short: from there the secant converges much faster than from the start of the step.
     retry = H - overshoot - minimum(_SHORT_OF * (H - overshoot), overshoot) + 0.5 * slack
     approach = where(~flipped & (symbol("cap") <= H), minimum(*distances) + 0.5 * slack, NEVER)
     chatter = symbol("chatter")
-    updates["chatter"] = where(_ORDINARY * slack < H, 0, chatter + where(flipped, 1, 0))
-    cap = where(too_far, retry, where(grazed, 0.5 * H, approach))
-    return Verdict(~too_far & ~grazed, flipped, updates, cap, chatter > _MOST_CHATTER)
+    updates["chatter"] = where(is_ordinary, 0, chatter + where(flipped, 1, 0))
+    search = {"cap": where(too_far, retry, where(grazed, 0.5 * H, approach))}
+    if event_margins is not None:
+        # A margin may move by less than its last bit within the slack, and the search would then go round for ever.
+        stuck = too_far & (retry < 2 * slack)
+        search["leeway"] = where(stuck, 2 * _LEEWAY + 1, where(flipped & ~too_far, 0, _LEEWAY))
+    longest = where(too_far & (symbol("cap") >= NEVER), maximum(retry, 0.5 * STEP), NEVER)
+    return Verdict(~too_far & ~grazed, flipped, updates, search, longest, chatter > _MOST_CHATTER)
+
+
+def any_flipped(switches: Sequence[Switch], chosen: Sequence[int]) -> Expr | None:
+    flips = [_differs(j, switches[j], symbol(f"margin{j}")) for j in chosen]
+    return reduce(Expr.__or__, flips) if flips else None
+
+
+def _rates(margins: Sequence[Expr]) -> dict[int, Expr]:
+    """How fast each margin changes at the end of the step."""
+    speeds = {name: symbol(f"k{name[1:]}") for name in symbols(*margins) if re.fullmatch(r"y\d+", name)}
+    speeds[TRIAL_TIME] = ONE
+    found = gradients(margins, speeds)
+    return {j: total(slope * speeds[name] for name, slope in each.items()) for j, each in enumerate(found) if each}
+
+
+def _may_have_touched(index: int, rate: Expr) -> Expr:
+    """Whether the margin turned within the step, so near zero that the tangents at both ends reach across."""
+    start, end = symbol(f"start_margin{index}"), symbol(f"margin{index}")
+    return (start * (start + H * symbol(f"start_rate{index}")) < 0) & (end * (end - H * rate) < 0)
 
 
 def _differs(index: int, switch: Switch, margin: Expr) -> Expr:

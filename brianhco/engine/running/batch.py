@@ -5,15 +5,22 @@ An element's steps depend on its own values alone, never on where a segment ends
 
 import numpy as np
 
-from brianhco.engine.codegen.kernel import STALL_WINDOW
+from brianhco.engine.codegen.kernel import DIVERGED, STALL_WINDOW, STALLED, kernel_for
 from brianhco.engine.devices.program import Arrays, Program
-from brianhco.engine.ensemble import STATUSES, PerElement
+from brianhco.engine.devices.project import TABLE_ROWS
+from brianhco.engine.ensemble import PerElement
+from brianhco.engine.methods import edges, events
 from brianhco.engine.methods.stepping import NEVER
-from brianhco.engine.running.job import ELEMENT, Job
+from brianhco.engine.running.job import ELEMENT, LONGEST_STEP, PROVED_STIFF, Job
 from brianhco.engine.running.observer import Observer
+from brianhco.engine.running.stiffness import proves_stiff
+from brianhco.engine.schedule import Playback, played
+from brianhco.errors import InputError
+from brianhco.model.cell import STIFF_METHOD
 from brianhco.model.expressions.expression import evaluate
 
 MOST_ATTEMPTS = 1e9  # an element that would need more is called stalled
+_LONGEST_WINDOW = 1e6  # attempts between two looks at whether a run is stiff; the first are far sooner
 _FIRST_STEP = 1e-6  # seconds: short for any cell, and the controller lengthens it fivefold with each step
 _ABSURD = 1e9  # times its scale: a voltage this large has blown up
 
@@ -25,7 +32,10 @@ class Batch:
         self._size, self._states = ensemble.size, len(system.states)
         self._voltages = [system.states.index(name) for name in system.voltages]
         self._observer = Observer(job)
-        times = np.array(np.broadcast_arrays(np.zeros(1), *(change.time for change in ensemble.changes)))[1:]
+        self._courses = played(ensemble.changes)
+        self._table = edges.table_of(list(self._courses.values())) if self._courses else {}
+        self._changes = [change for change in ensemble.changes if not isinstance(change, Playback)]
+        times = np.array(np.broadcast_arrays(np.zeros(1), *(change.time for change in self._changes)))[1:]
         self._change_times = np.broadcast_to(times, (len(times), self._size))
 
         self.parameters = {
@@ -35,6 +45,7 @@ class Batch:
         initial = self._initial_fields() | self._observer.initial_fields()
         self.fields |= {name: self._each(value) for name, value in initial.items() if name in self.fields}
         self.end = self._each(ensemble.duration)
+        self._reviewed_clock, self._reviewed_attempts = np.zeros((2, self._size))
         self.live = np.ones(self._size, bool)
         everyone = np.arange(self._size)
         self._apply_changes(everyone, self._change_times <= 0)
@@ -48,16 +59,17 @@ class Batch:
 
     def advance(self, program: Program, seconds: float) -> Arrays:
         """Run one segment. Returns the measures of the elements that it finished."""
-        rows = np.flatnonzero(self.live)
-        sent = {name: values[rows] for name, values in self.fields.items()}
-        changed, records = program.advance(sent, {}, seconds)
+        rows, sent, table = self.next_launch()
+        changed, records = program.advance(sent, table, seconds)
         for name, values in changed.items():
-            self.fields[name][rows] = values
+            self.fields[name][rows] = self.fields[name][rows] + (values - sent[name]) if name == "row" else values
         self._observer.file(records, sent, rows)
 
         stopped = rows[self.fields["going"][rows] == 0]
+        if self._job.solver.may_change:
+            self._review(stopped)
         clock = self.fields["clock"][stopped]
-        failed, has_enough = self.fields["failed"][stopped] > 0, self.fields["quota"][stopped] <= 0
+        failed, has_enough = self.fields["failed"][stopped] != 0, self.fields["quota"][stopped] <= 0
         ended = (clock >= self.end[stopped]) | failed | has_enough
         if (due := self._change_times[:, stopped] == clock).any():
             self._apply_changes(stopped, due)
@@ -65,6 +77,18 @@ class Batch:
         finished = self._conclude(stopped[ended])
         self._aim(stopped[self.live[stopped]])
         return finished
+
+    def next_launch(self) -> tuple[np.ndarray, Arrays, Arrays]:
+        """The rows to run next, their fields, and as much of the table as a launch takes, from the hindmost on."""
+        rows = np.flatnonzero(self.live)
+        if not self._table:
+            return rows, {name: values[rows] for name, values in self.fields.items()}, {}
+        first = int(self.fields["row"][rows].min())
+        table = {name: column[first : first + TABLE_ROWS] for name, column in self._table.items()}
+        horizon = table["edge"][-1] if len(table["edge"]) == TABLE_ROWS else NEVER
+        rows = rows[self.fields["clock"][rows] < horizon]
+        sent = {name: values[rows] for name, values in self.fields.items()}
+        return rows, sent | {"row": sent["row"] - first, "until": np.minimum(sent["until"], horizon)}, table
 
     def snapshot(self) -> Arrays:
         """All that the runs under way need in order to go on in another process."""
@@ -80,15 +104,38 @@ class Batch:
         self._observer.restore(saved, rows, places)
 
     def _columns(self) -> list[np.ndarray]:
-        return [self.end, *self.fields.values(), *self.parameters.values()]
+        reviews = (self._reviewed_clock, self._reviewed_attempts)
+        return [self.end, *self.fields.values(), *self.parameters.values(), *reviews]
+
+    def _review(self, stopped: np.ndarray) -> None:
+        """Look at the elements that the kernel stopped for that. They are stiff, or stalled, or go on as they were."""
+        fields, system = self.fields, self._job.ensemble.system
+        is_due = fields["review_at"][stopped] == fields["attempts"][stopped] + STALL_WINDOW
+        if not (rows := stopped[is_due & (fields["failed"][stopped] == STALLED)]).size:
+            return
+        own = {name: values[rows] for name, values in fields.items()}
+        clock, attempts = own["clock"], own["attempts"]
+        parameters = {name: values[rows] for name, values in self.parameters.items()}
+        parameters |= {name: course.at(clock) for name, course in self._courses.items()}
+        stiff = proves_stiff(system, self._job.solver.tolerance, own, parameters, self.end[rows])
+        if stiff.any():
+            try:
+                kernel_for(system, STIFF_METHOD, tuple(self._courses))
+            except InputError:  # too large for that method
+                stiff[:] = False
+        least_progress = self.end[rows] * (attempts - self._reviewed_attempts[rows]) / MOST_ATTEMPTS
+        crawling = clock - self._reviewed_clock[rows] < least_progress
+        fields["failed"][rows] = np.select([stiff, crawling], [PROVED_STIFF, STALLED], 0)
+        fields["review_at"][rows] = attempts + np.minimum(attempts, _LONGEST_WINDOW)
+        self._reviewed_clock[rows], self._reviewed_attempts[rows] = clock, attempts
 
     def _conclude(self, rows: np.ndarray) -> Arrays:
         """Measure the runs that have ended, except those that are to go on."""
         ensemble, fields = self._job.ensemble, self.fields
         states = np.column_stack([fields[f"x{i}"][rows] for i in range(self._states)])
         scales = np.array([ensemble.system.scales[name] for name in ensemble.system.voltages])
-        blown = (fields["failed"][rows] == 1) | ~(np.abs(states[:, self._voltages]) < _ABSURD * scales).all(axis=1)
-        statuses = np.where(blown, STATUSES.index("diverged"), fields["failed"][rows])
+        blown = ~(np.abs(states[:, self._voltages]) < _ABSURD * scales).all(axis=1)
+        statuses = np.where(blown, DIVERGED, fields["failed"][rows])
         finished, later = self._observer.conclude(rows, states, statuses, fields)
         going_on = later > fields["clock"][rows]
         self.end[rows[going_on]] = later[going_on]
@@ -97,15 +144,16 @@ class Batch:
 
     def _initial_fields(self) -> dict[str, PerElement]:
         ensemble, solver, system = self._job.ensemble, self._job.solver, self._job.ensemble.system
-        longest = system.solver.max_step or NEVER
+        longest = np.minimum(system.solver.max_step or NEVER, ensemble.values.get(LONGEST_STEP, NEVER))
         fields: dict[str, PerElement] = {
             "tolerance": solver.tolerance,
-            "step": solver.dt or min(_FIRST_STEP, longest),
+            "step": solver.dt or np.minimum(_FIRST_STEP, longest),
             "ideal_step": _FIRST_STEP,
             "max_step": longest,
             "cap": NEVER,
             "review_at": STALL_WINDOW,
             "seed": _streams(ensemble.seed, self._job.numbers),
+            **events.initial_fields(len(system.events)),
         }
         for index, name in enumerate(system.states):
             fields |= {
@@ -116,7 +164,7 @@ class Batch:
 
     def _apply_changes(self, rows: np.ndarray, due: np.ndarray) -> None:
         for index in np.flatnonzero(due.any(axis=1)):
-            change, changed = self._job.ensemble.changes[index], rows[due[index]]
+            change, changed = self._changes[index], rows[due[index]]
             self.parameters[change.name][changed] = np.broadcast_to(change.value, self._size)[changed]
 
     def _renew(self, rows: np.ndarray) -> None:
@@ -130,10 +178,12 @@ class Batch:
     def _aim(self, rows: np.ndarray) -> None:
         """Send elements on to their next change or their end."""
         times = self._change_times[:, rows]
-        edges = np.where(times > self.fields["clock"][rows], times, NEVER).min(axis=0, initial=NEVER)
-        self.fields["until"][rows] = np.minimum(edges, self.end[rows])
+        next_times = np.where(times > self.fields["clock"][rows], times, NEVER).min(axis=0, initial=NEVER)
+        self.fields["until"][rows] = np.minimum(next_times, self.end[rows])
         self.fields["going"][rows] = 1
-        if self._job.solver.dt is None:
+        if self._job.solver.may_change:  # so it stops at every review, which is then done here
+            self.fields["least_progress"][rows] = NEVER
+        elif self._job.solver.dt is None:
             self.fields["least_progress"][rows] = self.end[rows] * STALL_WINDOW / MOST_ATTEMPTS
 
     def _each(self, value: PerElement) -> np.ndarray:

@@ -32,22 +32,25 @@ def decode_events(
             value = interpolation.value_at(curve, u)
             table = np.column_stack([value, start + 0.5 * h * (u + 1), value, excursion])
             if states:
-                table = np.column_stack([table, _states_at(records[STATES], element, start, u)])
+                table = np.column_stack([table, _states_at(records[STATES], element, start, h, u)])
             for kind in kinds:
                 found = flags[chosen] & kind > 0
-                if kind == PEAK:  # the kernel records whatever might reach the threshold
-                    found &= value > fields[f"threshold{cell}"][element]
+                if (
+                    kind == PEAK
+                ):  # the kernel records whatever might reach the threshold, and a jump only if it is a spike
+                    found &= (value > fields[f"threshold{cell}"][element]) | (h == 0)
                 owners.append(element[found])
                 tables.append(table[found])
                 tables[-1][:, 0] = event_code(cell, kind)
     return np.concatenate(owners), np.concatenate(tables)
 
 
-def _states_at(records: np.ndarray, element: np.ndarray, start: np.ndarray, u: np.ndarray) -> np.ndarray:
+def _states_at(records: np.ndarray, element: np.ndarray, start: np.ndarray, h: np.ndarray, u: np.ndarray) -> np.ndarray:
     # Complex numbers sort by their real part and then their imaginary part: here by element and then time.
     keys = records[:, 0] + 1j * records[:, 1]
-    order = np.argsort(keys)
-    steps = records[order[np.searchsorted(keys[order], element + 1j * start)]]
+    order = np.argsort(keys, kind="stable")
+    first, after = (np.searchsorted(keys[order], element + 1j * start, side) for side in ("left", "right"))
+    steps = records[order[np.where(h == 0, first, after - 1)]]  # jumps come before the step that starts at their time
     return interpolation.value_at(_curves(steps, slice(None)), u[:, None])
 
 

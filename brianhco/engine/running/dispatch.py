@@ -6,19 +6,20 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from brianhco.engine.codegen.kernel import kernel_for
+from brianhco.engine.codegen.kernel import Kernel
 from brianhco.engine.devices.choice import CAPACITIES, program_for
 from brianhco.engine.devices.program import Arrays, Program
 from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.methods.solver import Solver
 from brianhco.engine.running.collector import Collector
-from brianhco.engine.running.job import Job
+from brianhco.engine.running.job import ELEMENT, PROVED_STIFF, STATUS, Job, kernel_of
 from brianhco.engine.running.worker import SEGMENT_SECONDS, WorkerProcess, can_be_sent, segments
+from brianhco.model.cell import STIFF_METHOD
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -54,47 +55,64 @@ def run_ensemble(
     ensemble: Ensemble,
     solver: Solver,
     workers: Workers,
-    journal: Journal | None = None,
+    journal_for: Callable[[Kernel], Journal] | None = None,
     numbers: np.ndarray | None = None,
     on_progress: Callable[[float], None] = lambda fraction: None,
     on_build: Callable[[], None] = lambda: None,
+    on_stiff: Callable[[np.ndarray], None] = lambda stiff: None,
 ) -> Outcome:
-    """If the ensemble is part of a larger one, `numbers` are the positions there that its measure should see."""
-    collector = Collector(ensemble)
-    for finished in journal.finished() if journal else ():
-        collector.add(finished)
-    if collector.done.all():
-        return collector.outcome()
-    kernel = kernel_for(ensemble.system, solver.method)
+    """If the ensemble is part of a larger one, `numbers` are the positions there that its measure should see.
+
+    Elements that prove stiff start again with the stiff method once the others are done, and `on_stiff` is told which.
+    """
+    collector, stiff = Collector(ensemble), np.zeros(ensemble.size, bool)
     lock = threading.Lock()
 
-    def make_job(elements: np.ndarray) -> Job:
-        return Job(
-            ensemble.part(elements), elements, elements if numbers is None else numbers[elements], kernel, solver
-        )
-
-    def deliver(finished: Arrays) -> None:
-        with lock:
-            collector.add(finished)
-            if journal:
-                journal.add(finished)
+    def collect(finished: Arrays) -> None:
+        if (proved := finished[STATUS] == PROVED_STIFF).any():
+            stiff[finished[ELEMENT][proved].astype(int)] = True
+            finished = {name: values[~proved] for name, values in finished.items()}
+        collector.add(finished)
 
     def report(under_way: float) -> float:
         on_progress(fraction := float(np.count_nonzero(collector.done) + under_way) / ensemble.size)
         return fraction
 
-    shares = _shares(np.flatnonzero(~collector.done), workers)
-    try:
-        if workers.client is not None:
-            from brianhco.engine.running.cluster import run_on_cluster
+    def run(waiting: np.ndarray, solver: Solver) -> None:
+        if not waiting.any():
+            return
+        kernel = kernel_of(ensemble, solver)
+        journal = journal_for(kernel) if journal_for else None
 
-            run_on_cluster(workers.client, workers.device, map(make_job, shares), deliver, lambda: report(0))
-        else:
-            program = program_for(kernel, workers.device or "cpp", on_build)
-            _run_here(program, workers.count, shares, make_job, deliver, report, journal)
-    finally:
-        if journal:
-            journal.flush()
+        def make_job(elements: np.ndarray) -> Job:
+            seen_as = elements if numbers is None else numbers[elements]
+            return Job(ensemble.part(elements), elements, seen_as, kernel, solver)
+
+        def deliver(finished: Arrays) -> None:
+            with lock:
+                collect(finished)
+                if journal:
+                    journal.add(finished)
+
+        shares = _shares(np.flatnonzero(waiting), workers)
+        try:
+            if workers.client is not None:
+                from brianhco.engine.running.cluster import run_on_cluster
+
+                run_on_cluster(workers.client, workers.device, map(make_job, shares), deliver, lambda: report(0))
+            else:
+                program = program_for(kernel, workers.device or "cpp", on_build)
+                _run_here(program, workers.count, shares, make_job, deliver, report, journal)
+        finally:
+            if journal:
+                journal.flush()
+
+    for finished in journal_for(kernel_of(ensemble, solver)).finished() if journal_for else ():
+        collect(finished)
+    run(~collector.done & ~stiff, solver)
+    if stiff.any():
+        on_stiff(stiff)
+        run(~collector.done, replace(solver, method=STIFF_METHOD, may_change=False))
     return collector.outcome()
 
 

@@ -25,7 +25,7 @@ from brianhco.model.expressions.expression import (
 )
 from brianhco.model.expressions.units import NO_DIMENSION, Unit, Value
 from brianhco.model.model_file import TIME
-from brianhco.model.synapse import POST, PRE, Synapse, current_sign
+from brianhco.model.synapse import POST, PRE, Synapse, borrowed_names, current_sign
 
 # What XPPAUT 6.11 can hold. Past these it fails or overruns its buffers.
 LONGEST_NAME = 9
@@ -99,6 +99,12 @@ def _supplied(unit: Unit) -> Scaled:
 
 
 def write_circuit(circuit: Circuit, time_unit: Unit) -> str:
+    for part in _parts(circuit):
+        if part.file.rules:
+            what = "[[events]]" if isinstance(part, Cell) else "on_pre"
+            raise InputError(f"{part.file.name} has {what}, which cannot be written to an .ode file.")
+        if isinstance(part, Synapse) and (borrowed := list(borrowed_names(part.file))):
+            raise InputError(f"{part.file.name} reads {borrowed[0]}, which cannot be written to an .ode file.")
     draft = _drafted(circuit, time_unit)
     fixed = dict(zip(draft.fixed, _elementary(draft.fixed.values())))
     slopes = dict(zip(draft.initial, _elementary(draft.slopes[name] for name in draft.initial)))

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from brianhco.errors import InputError
-from brianhco.model.brian.making import constant_value, equations_text, make_cell
+from brianhco.model.brian.making import cell_with_events, constant_value, equations_text
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell, with_hints
 from brianhco.model.expressions.expression import symbols
-from brianhco.model.expressions.grammar import NAME, Equation, parse_equations, parse_expression
+from brianhco.model.expressions.grammar import NAME, UNLESS_REFRACTORY, Equation, parse_equations, parse_expression
 from brianhco.model.expressions.supplied import PHYSICAL_CONSTANTS, supplied
 from brianhco.model.expressions.units import Amount, Quantity, Value, parse_value, to_quantity
 from brianhco.model.model_file import TIME, blaming
+from brianhco.model.rules import parse_rules
 
 if TYPE_CHECKING:
     import brian2
@@ -33,8 +34,8 @@ def from_brian(
     """The first neuron of a Brian2 `NeuronGroup`, or of a slice of one, with its present values.
 
     Constants are found as Brian2's `run` finds them: in the group's namespace, and then in `namespace` or else among
-    the caller's variables. A threshold such as "v > -20*mV" becomes the spike threshold. `voltage` and `current` are
-    as in `make_cell`.
+    the caller's variables. A threshold with a reset or a refractory time becomes an event, and one such as
+    "v > -20*mV" without them the spike threshold. `voltage` and `current` are as in `make_cell`.
     """
     import brian2
 
@@ -49,10 +50,13 @@ def from_brian(
     scope = {**outside, **group.namespace, "i": index, "N": len(group)}
 
     with blaming(group.name):
-        _refuse_what_would_be_lost(group)
+        _refuse_what_would_be_lost(group, scope)
         equations = group.user_equations
-        lines = parse_equations(equations_text(equations))
-        used = symbols(*(line.expression for line in lines if isinstance(line, Equation)))
+        text, events = equations_text(equations), _events(group)
+        if not any("refractory" in event for event in events):  # the flag then does nothing
+            text = text.replace(f" ({UNLESS_REFRACTORY})", "")
+        in_events = [each for rule in parse_rules({"events": events}, {}) for each in rule.expressions]
+        used = symbols(*(line.expression for line in parse_equations(text) if isinstance(line, Equation)), *in_events)
         own = {name: _value_of(group, name, index) for name in equations if name not in equations.subexpr_names}
         parameters = _constants([name for name in used if name not in equations.names], scope)
         parameters |= {name: own[name] for name in equations if name in equations.parameter_names}
@@ -61,17 +65,45 @@ def from_brian(
         if float(parameters.pop(STIMULUS, 0)):
             raise InputError(f"{STIMULUS} is the input for pulses and must be 0; give a steady current another name")
         variable, level = _threshold(group, scope | own, voltage)
-    cell = make_cell(equations, parameters, initial, name=group.name, voltage=variable, current=current)
-    return with_hints(cell, threshold=level)
+    cell = cell_with_events(text, parameters, initial, group.name, variable, current, events)
+    return cell if cell.fires_by_reset else with_hints(cell, threshold=level)
 
 
-def _refuse_what_would_be_lost(group: brian2.NeuronGroup) -> None:
+def _events(group: brian2.NeuronGroup) -> list[dict[str, str]]:
+    """Those of the group's events that change anything, as the tables of a model file."""
+    clamps = any(UNLESS_REFRACTORY in each.flags for each in group.user_equations.values())
+    events = []
+    for name, condition in group.events.items():
+        event = {"condition": " ".join(condition.split()), "reset": group.event_codes.get(name) or ""}
+        if name == "spike" and (event["reset"].strip() or clamps):
+            event |= _refractory(group._refractory, event["condition"], clamps)
+        if event["reset"].strip() or "refractory" in event:
+            events.append(event)
+    return events
+
+
+def _refractory(given: Quantity | str | bool, threshold: str, clamps: bool) -> dict[str, str]:
+    if given is False:
+        return {}
+    if not isinstance(given, str):
+        return {"refractory": f"{float(given)!r} s"}
+    expression = parse_expression(given)
+    if expression.op != "int":
+        return {"refractory": given}
+    if expression is parse_expression(threshold) and not clamps:  # an event fires only on becoming true anyway
+        return {}
+    raise InputError(f'it is refractory while "{given[:60]}"; only a refractory time can be taken')
+
+
+def _refuse_what_would_be_lost(group: brian2.NeuronGroup, scope: Mapping[str, object]) -> None:
     import brian2
 
-    if reset := group.event_codes.get("spike"):
-        raise InputError(f'it has the reset "{reset.strip()[:60]}", and a cell here is continuous; run it in Brian2')
-    if acting := [event for event in group.event_codes if event != "spike"]:
-        raise InputError(f'it runs code on the event "{acting[0]}"; write that as an equation')
+    for name in sorted(group.user_equations.identifiers):
+        if isinstance(scope.get(name), brian2.TimedArray):
+            raise InputError(
+                f"{name} is a TimedArray, which is a stimulus and no part of a cell; write I_stim in place of "
+                f"{name}(t), and run with pulses=[Waveform({name})]"
+            )
     for runner in group.contained_objects:
         if type(runner) is brian2.CodeRunner:
             raise InputError(

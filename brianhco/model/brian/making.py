@@ -25,6 +25,7 @@ from brianhco.model.expressions.grammar import (
     advice_on,
     parse_equations,
     parse_expression,
+    parse_statements,
 )
 from brianhco.model.expressions.supplied import supplied
 from brianhco.model.expressions.units import (
@@ -35,13 +36,15 @@ from brianhco.model.expressions.units import (
     Value,
     dimension_of,
     familiar_unit,
+    parse_time,
     parse_unit,
     parse_value,
     si_name,
 )
 from brianhco.model.model_file import TIME, ModelFile, blaming, in_order_of_use
-from brianhco.model.synapse import STRENGTH, is_summed, outward_sign, parse_synapse
-from brianhco.model.toml_tables import Table, toml_text
+from brianhco.model.rules import DELAY
+from brianhco.model.synapse import STRENGTH, has_current, is_summed, outward_sign, parse_synapse
+from brianhco.model.toml_tables import Table, text_field, toml_text
 
 if TYPE_CHECKING:
     import brian2
@@ -67,8 +70,24 @@ def make_cell(
     - `current`: a current in the voltage's equation, such as "I", beside which pulses and synapses enter. It is found
       unaided in most equations, and those that use `I_stim` and `I_syn` need none.
     """
+    return cell_with_events(equations, parameters, initial, name, voltage, current, [])
+
+
+def cell_with_events(
+    equations: brian2.Equations | str,
+    parameters: Mapping[str, Amount] | None,
+    initial: Mapping[str, Amount] | None,
+    name: str,
+    voltage: str | None,
+    current: str | None,
+    events: Sequence[Mapping[str, str]],
+) -> Cell:
+    """`make_cell`, with `events` as the tables of a model file."""
     with blaming(name):
         document = _document(equations, parameters, initial, name)
+        if events:
+            document["events"] = list(events)
+            _make_states_of_assigned(document, "\n".join(event["reset"] for event in events))
         if voltage is not None:
             document["spikes"] = {"variable": voltage}
         plain = parse_cell(toml_text(document))
@@ -81,19 +100,34 @@ def make_synapse(
     initial: Mapping[str, Amount] | None = None,
     *,
     name: str = "synapse",
+    on_pre: str | None = None,
+    delay: Amount | None = None,
 ) -> ModelFile:
     """A synapse from Brian2 `Equations` or their text. It goes wherever a synapse's name does.
 
     Its current is its `(summed)` variable, or else `I_syn`. Its strength `g` is its one conductance, whatever its name.
-    `parameters` and `initial` are as in `make_cell`.
+    `parameters` and `initial` are as in `make_cell`. The statements `on_pre` run at each spike of the source, or a
+    `delay` later, which is then a parameter like any other.
     """
     with blaming(name):
         document: Table = {"kind": "synapse", "keep_values": True} | _document(
             equations, parameters, initial, name, True
         )
+        if on_pre is not None:
+            document["on_pre"] = text_field({"on_pre": on_pre}, "on_pre")
+            _make_states_of_assigned(document, on_pre)
+        if delay is not None:
+            if on_pre is None:
+                raise InputError(
+                    "a delay needs on_pre; equations that read the source at an earlier time cannot be run"
+                )
+            document["parameters"][DELAY] = _value(
+                Value(parse_time(delay, "the delay", allow_zero=True), SECOND), DELAY
+            ).written
         _name_the_strength(document)
         synapse = parse_synapse(toml_text(document))
-        if not is_summed(synapse) and outward_sign(synapse) < 0:  # written inward, as only a summed current may be
+        is_inward = has_current(synapse) and outward_sign(synapse) < 0
+        if is_inward and not is_summed(synapse):  # only a summed current may be written so
             document["equations"] += f"{SYNAPTIC_CURRENT}_post = {SYNAPTIC_CURRENT} : "
             document["equations"] += f"{synapse.units[SYNAPTIC_CURRENT].name} ({SUMMED})\n"
         return parse_synapse(toml_text(document))
@@ -199,8 +233,16 @@ def constant_value(text: str, values: Mapping[str, Value], defined: Mapping[str,
     return Value(float(size), Unit(si_name(dimension), 1.0, dimension))
 
 
+def _make_states_of_assigned(document: Table, statements: str) -> None:
+    """A parameter line that statements assign to is a variable that only jumps."""
+    for name in {statement.name for statement in parse_statements(statements)} & document["parameters"].keys():
+        text, found = re.subn(rf"(?m)^\s*{name}\s*:", f"d{name}/dt = 0 :", document["equations"])
+        if found:
+            document["equations"], document["initial"][name] = text, document["parameters"].pop(name)
+
+
 def _name_the_strength(document: Table) -> None:
-    """A synapse's only conductance is its strength `g`."""
+    """A synapse's only conductance is its strength `g`; or the weight `w` of one that has just `on_pre`."""
     parameters = document["parameters"]
     if STRENGTH in document["initial"]:
         raise InputError(f"{STRENGTH} names a synapse's strength; give this variable another name, or write it as g*S")
@@ -209,9 +251,12 @@ def _name_the_strength(document: Table) -> None:
     conductances = [
         name for name, value in parameters.items() if parse_value(value, name).unit.dimension in _CONDUCTANCES
     ]
-    if not conductances and STRENGTH in re.findall(NAME, document["equations"]):
+    texts = [key for key in ("equations", "on_pre") if key in document]
+    if not conductances and any(STRENGTH in re.findall(NAME, document[key]) for key in texts):
         parameters[STRENGTH] = "0 nS"
+    elif not conductances and "on_pre" in document and "w" in parameters:
+        conductances = ["w"]
     if len(conductances) == 1:
         (name,) = conductances
         parameters[STRENGTH] = parameters.pop(name)
-        document["equations"] = re.sub(rf"(?<![\w.]){name}\b", STRENGTH, document["equations"])
+        document |= {key: re.sub(rf"(?<![\w.]){name}\b", STRENGTH, document[key]) for key in texts}

@@ -1,13 +1,14 @@
 """A circuit as ordinary Brian2 groups and synapses, for a user's own script."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import brian2
 import numpy as np
 from brian2.core.functions import DEFAULT_FUNCTIONS
 
+from brianhco.errors import InputError
 from brianhco.model.brian.namespace import NOT_ZERO, SELECT, brian_namespace
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell
 from brianhco.model.expressions.expression import (
@@ -23,7 +24,8 @@ from brianhco.model.expressions.expression import (
 )
 from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Dimension, combine, si_name
 from brianhco.model.model_file import ModelFile
-from brianhco.model.synapse import POST, PRE, STRENGTH, Synapse, current_sign
+from brianhco.model.rules import DELAY, Rule
+from brianhco.model.synapse import POST, PRE, STRENGTH, THRESHOLD, Synapse, borrowed_names, current_sign, has_current
 
 _TAKEN = {SELECT, NOT_ZERO}
 _TAKEN |= {
@@ -48,6 +50,7 @@ _TAKEN |= {"stop", "source", "target", "active", "id", "auto", "double", "float"
 def to_brian(
     cells: Sequence[Cell], synapses: Sequence[Synapse], method: str
 ) -> tuple[list[brian2.NeuronGroup], list[brian2.Synapses]]:
+    _refuse_what_would_differ(cells, synapses)
     members: dict[Hashable, list[int]] = {}
     for number, cell in enumerate(cells, 1):
         members.setdefault((cell.file.text, replace(cell.spikes, fixed=())), []).append(number)
@@ -65,14 +68,35 @@ def to_brian(
     connections = []
     for pathway, own in pathways.items():
         ends = cells[own[0].pre - 1], cells[own[0].post - 1]
-        equations = _synapse_equations(own[0].file, *ends, inlets[pathway])
+        equations, on_pre = _synapse_code(own[0].file, *ends, inlets[pathway])
         connection = brian2.Synapses(
-            groups[pathway[1]], groups[pathway[2]], equations, method=method, namespace=brian_namespace()
+            groups[pathway[1]], groups[pathway[2]], equations, on_pre, method=method, namespace=brian_namespace()
         )
         connection.connect(i=[place[each.pre][1] for each in own], j=[place[each.post][1] for each in own])
         _set_values(connection, own)
+        if own[0].file.queues:
+            connection.delay = [each.parameters[DELAY].si for each in own] * brian2.second
         connections.append(connection)
     return list(groups.values()), connections
+
+
+def _refuse_what_would_differ(cells: Sequence[Cell], synapses: Sequence[Synapse]) -> None:
+    """Brian2 fires an event at every step for which its condition holds, and a group has one kind of spike."""
+    for cell in cells:
+        if len(cell.file.rules) > cell.fires_by_reset:
+            raise InputError(f"{cell.name} has events other than one reset of its voltage, which to_brian cannot give.")
+    for synapse in (each for each in synapses if each.file.rules):
+        source, target = cells[synapse.pre - 1], cells[synapse.post - 1]
+        threshold = None if source.spikes.threshold is None else source.spikes.threshold * source.volts
+        if not source.fires_by_reset and synapse.parameters[THRESHOLD].si != threshold:
+            raise InputError(
+                f"In Brian2 on_pre runs at the spike threshold of {source.name}; set that to the {THRESHOLD} of the "
+                f"{synapse.file.name} synapse with with_spikes."
+            )
+        if synapse.file.rules[0].assigns(POST) and target.voltage_unit.dimension == NO_DIMENSION:
+            raise InputError(
+                f"to_brian cannot give an on_pre that sets the voltage of {target.name}, which has no unit."
+            )
 
 
 def _group(cells: Sequence[Cell], inlets: Sequence[str], method: str) -> brian2.NeuronGroup:
@@ -84,7 +108,12 @@ def _group(cells: Sequence[Cell], inlets: Sequence[str], method: str) -> brian2.
         f"{SYNAPTIC_CURRENT} = {' + '.join(inlets)} : {current}" if inlets else f"{SYNAPTIC_CURRENT} : {current}"
     )
     spiking = {}
-    if first.spikes.threshold is not None:
+    if first.fires_by_reset:
+        (rule,), write = file.rules, _writer(file, {})
+        assert rule.condition
+        spiking = {"threshold": write(rule.condition), "reset": _statements(rule, write)}
+        spiking |= {"refractory": write(rule.wait)} if rule.wait else {}
+    elif first.spikes.threshold is not None:
         above = f"{_safe(first.spikes.variable)} > {first.spikes.threshold!r}*{_unit(first.voltage_unit.dimension)}"
         spiking = {"threshold": above, "refractory": above}
     group = brian2.NeuronGroup(len(cells), "\n".join(lines), method=method, namespace=brian_namespace(), **spiking)
@@ -92,33 +121,46 @@ def _group(cells: Sequence[Cell], inlets: Sequence[str], method: str) -> brian2.
     return group
 
 
-def _synapse_equations(file: ModelFile, source: Cell, target: Cell, inlet: str) -> str:
-    """A synapse is written in volts and amps, and its `g` takes the unit of the target's conductances."""
+def _synapse_code(file: ModelFile, source: Cell, target: Cell, inlet: str) -> tuple[str, str | None]:
+    """The equations and `on_pre`. They are in volts and amps, and `g` takes the unit of the target's conductances."""
 
     def in_volts(cell: Cell, end: str) -> str:
         name = f"{_safe(cell.spikes.variable)}_{end}"
         return f"({name}*{cell.volts!r}*volt)" if cell.voltage_unit.dimension == NO_DIMENSION else name
 
+    names = {PRE: in_volts(source, "pre"), POST: in_volts(target, "post"), SYNAPTIC_CURRENT: "I_synapse"}
+    names |= {name: f"{_safe(own)}_{end}" for name, (own, end) in borrowed_names(file).items()}
+    on_pre = _statements(file.rules[0], _writer(file, names)) if file.rules else None
+    if not has_current(file):
+        return "\n".join(_equations(file, names, {}, clock_driven=True)), on_pre
     conductance = target.conductance_unit.dimension
     current = combine(conductance, VOLT.dimension)
     dimensions = {
         file.parameters[STRENGTH].unit.dimension: conductance,
         file.units[SYNAPTIC_CURRENT].dimension: current,
     }
-    names = {PRE: in_volts(source, "pre"), POST: in_volts(target, "post"), SYNAPTIC_CURRENT: "I_synapse"}
     lines = _equations(file, names, dimensions, clock_driven=True)
     back = f"/({target.volts!r}*volt)" if target.voltage_unit.dimension == NO_DIMENSION else ""
     sign = "-" if current_sign(file, target) < 0 else ""
-    return "\n".join(
-        [*lines, f"{inlet}_post = {sign}I_synapse{back} : {_unit(target.current_unit.dimension)} (summed)"]
-    )
+    lines.append(f"{inlet}_post = {sign}I_synapse{back} : {_unit(target.current_unit.dimension)} (summed)")
+    return "\n".join(lines), on_pre
 
 
-def _equations(
-    file: ModelFile, names: Mapping[str, str], dimensions: Mapping[Dimension, Dimension], clock_driven: bool = False
-) -> list[str]:
+def _statements(rule: Rule, write: Callable[[Expr], str]) -> str:
+    """A sum is written with +=, so that Brian2 adds up the spikes of one step."""
+    lines = []
+    for statement in rule.statements:
+        target, value = symbol(statement.name), statement.expression
+        is_sum = value.op in ("+", "-") and value.args[0] is target
+        lines.append(
+            f"{write(target)} {value.op}= {write(value.args[1])}" if is_sum else f"{write(target)} = {write(value)}"
+        )
+    return "\n".join(lines)
+
+
+def _writer(file: ModelFile, names: Mapping[str, str]) -> Callable[[Expr], str]:
+    """What writes the file's expressions for Brian2, with these of its names replaced."""
     known = {name: _safe(name) for name in [*file.units, *file.parameters]} | dict(names)
-
     has_branches = any(node.op == "where" for node in walk(equation.expression for equation in file.equations))
 
     def text(node: Expr, args: list[str]) -> str:
@@ -137,18 +179,27 @@ def _equations(
                 return f"(expm1({args[0]} + 1e-100*int({args[0]} == 0))/({args[0]} + 1e-100*int({args[0]} == 0)))"
         return node_text(node, args)
 
+    return lambda expression: fold([expression], text)[0]
+
+
+def _equations(
+    file: ModelFile, names: Mapping[str, str], dimensions: Mapping[Dimension, Dimension], clock_driven: bool = False
+) -> list[str]:
+    write = _writer(file, names)
+
     def unit(dimension: Dimension) -> str:
         return _unit(dimensions.get(dimension, dimension))
 
     lines = []
     for equation in file.equations:
-        left = f"d{known[equation.name]}/dt" if equation.differential else known[equation.name]
+        left = ("d{}/dt" if equation.differential else "{}").format(write(symbol(equation.name)))
         flag = " (clock-driven)" * (clock_driven and equation.differential)
+        flag += " (unless refractory)" * (equation.name in file.clamped)
         expression = (
             _linear_outside(equation.expression, equation.name) if equation.differential else equation.expression
         )
-        lines.append(f"{left} = {fold([expression], text)[0]} : {unit(file.units[equation.name].dimension)}{flag}")
-    return lines + [f"{known[name]} : {unit(value.unit.dimension)}" for name, value in file.parameters.items()]
+        lines.append(f"{left} = {write(expression)} : {unit(file.units[equation.name].dimension)}{flag}")
+    return lines + [f"{write(symbol(name))} : {unit(value.unit.dimension)}" for name, value in file.parameters.items()]
 
 
 def _linear_outside(slope: Expr, name: str) -> Expr:
@@ -166,7 +217,7 @@ def _linear_outside(slope: Expr, name: str) -> Expr:
 
 
 def _set_values(owner: brian2.Group, parts: Sequence[Cell | Synapse]) -> None:
-    for name in [*parts[0].parameters, *parts[0].initial]:
+    for name in [*parts[0].file.parameters, *parts[0].file.states]:
         setattr(owner, f"{_safe(name)}_", np.array([{**part.parameters, **part.initial}[name].si for part in parts]))
 
 

@@ -14,13 +14,17 @@ def check_equation(equation: Equation, dimensions: Mapping[str, Dimension]) -> N
     """Raise unless both sides of the equation, and all the terms in it, agree."""
     left = f"d{equation.name}/dt" if equation.differential else equation.name
     wanted = combine(dimensions[equation.name], SECOND.dimension, -equation.differential)
+    check_dimension(equation.expression, wanted, dimensions, f"the equation for {left}")
+
+
+def check_dimension(expression: Expr, wanted: Dimension, dimensions: Mapping[str, Dimension], place: str) -> None:
     try:
-        found = dimension_in(equation.expression, dimensions)
+        found = dimension_in(expression, dimensions)
     except ModelError as error:
-        raise ModelError(f"the units in the equation for {left} do not agree: {error}") from None
-    if found != wanted and equation.expression is not ZERO:
+        raise ModelError(f"the units in {place} do not agree: {error}") from None
+    if found != wanted and expression is not ZERO:
         raise ModelError(
-            f"the units in the equation for {left} do not agree: "
+            f"the units in {place} do not agree: "
             f"the left side is in {si_name(wanted)} and the right side in {si_name(found)}"
         )
 

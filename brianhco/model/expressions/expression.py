@@ -16,7 +16,8 @@ import numpy as np
 T = TypeVar("T")
 NumpyForm = Callable[..., np.ndarray]
 
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+INEQUALITIES = ("<", "<=", ">", ">=")
+COMPARISONS = (*INEQUALITIES, "==", "!=")
 LOGICAL = (*COMPARISONS, "and", "or", "not")
 
 
@@ -159,6 +160,12 @@ def call(op: str, *operands: Operand) -> Expr:
 
 def where(condition: Expr, then: Operand, otherwise: Operand) -> Expr:
     return call("where", condition, then, otherwise)
+
+
+def margin_of(inequality: Expr) -> Expr:
+    """What is positive where the inequality holds."""
+    left, right = inequality.args
+    return left - right if ">" in inequality.op else right - left
 
 
 def total(terms: Iterable[Operand]) -> Expr:

@@ -19,6 +19,7 @@ NAME = r"[A-Za-z_][A-Za-z0-9_]{0,63}"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"\s*(?:({NUMBER})|({NAME})|(\*\*|//|[<>=!]=|[-+*/%<>(),])|(\S))")
 _HEAD = re.compile(rf"\s*(?:d({NAME})\s*/\s*dt|({NAME}))\s*=(?!=)(.*)", re.DOTALL)
+_STATEMENT = re.compile(rf"({NAME})\s*([-+*/]?)=(?!=)(.*)")
 _OPERATORS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.Mod: "%", ast.USub: "neg",
     ast.FloorDiv: "//", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==",
@@ -27,11 +28,8 @@ _OPERATORS: dict[type, str] = {
 _UNIT_AND_FLAGS = re.compile(r"(.*[\w)])\s*\(([A-Za-z][A-Za-z ,-]*)\)")
 # One circuit is integrated in continuous time, so these change nothing.
 _IDLE_FLAGS = ("constant", "shared", "constant over dt", "clock-driven", "event-driven")
-SUMMED = "summed"
-_REFUSED_FLAGS = {
-    "linked": "write the equation of the variable that it is linked to in its place",
-    "unless refractory": "a cell here has no reset and so no refractory time; leave the flag out",
-}
+SUMMED, UNLESS_REFRACTORY = "summed", "unless refractory"
+_REFUSED_FLAGS = {"linked": "write the equation of the variable that it is linked to in its place"}
 # What Brian2's equations can use and these cannot, and what to do instead
 _NOISE = "for a noisy current, pass noise= to Simulation or Sweep"
 _RANDOM = f"give the value as a parameter and sweep it, or {_NOISE}"
@@ -65,6 +63,27 @@ class Declaration:
 
     name: str
     unit: str
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """`name = expression`, in a reset or `on_pre`."""
+
+    name: str
+    expression: Expr
+
+
+def parse_statements(text: str) -> tuple[Assignment, ...]:
+    """Parse assignments with =, +=, -=, *= or /=, parted by semicolons or new lines."""
+    if len(text) > MAX_EXPRESSION_LENGTH:
+        raise ModelError(f"the statements are longer than the limit of {MAX_EXPRESSION_LENGTH:,} characters")
+    assignments = []
+    for statement in filter(None, map(str.strip, re.split(r"[;\n]", re.sub(r"#.*", "", text)))):
+        if not (found := _STATEMENT.fullmatch(statement)):
+            raise ModelError(f'"{_short(statement)}" is not an assignment such as "x = ..." or "x += ..."')
+        name, operator, value = found[1], found[2], parse_expression(found[3])
+        assignments.append(Assignment(name, Expr(operator, (symbol(name), value)) if operator else value))
+    return tuple(assignments)
 
 
 def parse_equations(text: str) -> list[Equation | Declaration]:
@@ -108,7 +127,7 @@ def _unit_and_flags(name: str, ending: str) -> tuple[str, tuple[str, ...]]:
     if len(ending) <= _LONGEST_UNIT and (found := _UNIT_AND_FLAGS.fullmatch(ending)):
         unit, flags = found[1], [" ".join(flag.split()) for flag in found[2].split(",")]
     for flag in flags:
-        if flag not in (*_IDLE_FLAGS, SUMMED):
+        if flag not in (*_IDLE_FLAGS, SUMMED, UNLESS_REFRACTORY):
             advice = f"; {_REFUSED_FLAGS[flag]}" if flag in _REFUSED_FLAGS else suggest(flag, _IDLE_FLAGS)
             raise ModelError(f'{name} has the flag "{flag}", which cannot be taken{advice}')
     return "1" if unit in ("boolean", "integer") else unit, tuple(flags)

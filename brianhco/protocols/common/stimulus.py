@@ -33,7 +33,10 @@ class Pulse:
     interval: Amount | None = None
 
 
-def stimulus_changes(circuit: Circuit, pulses: Sequence[Pulse]) -> list[Change]:
+Stimulus = Pulse
+
+
+def stimulus_changes(circuit: Circuit, pulses: Sequence[Stimulus]) -> list[Change]:
     """The total current into each cell after each of its edges."""
     if not isinstance(pulses, Sequence) or not all(isinstance(pulse, Pulse) for pulse in pulses):
         raise InputError("pulses must be a list of Pulse.")

@@ -37,7 +37,13 @@ def test_every_loop_of_a_cell_vectorises(name):
     assert scalar_loops(hco.load_cell(name)) == []
 
 
-@pytest.mark.parametrize("synapse", builtin_names("synapse"))
+LIKE_EXPONENTIAL = ("double_exponential", "depressing")  # the same kinds of loop, so only the long tests compile them
+
+
+@pytest.mark.parametrize(
+    "synapse",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in LIKE_EXPONENTIAL)) for name in builtin_names("synapse")],
+)
 def test_every_loop_of_a_pair_vectorises(synapse):
     assert scalar_loops(hco.half_center(hco.load_cell("leech"), synapse=synapse, g=0.005)) == []
 

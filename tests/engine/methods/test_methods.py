@@ -10,8 +10,8 @@ from support import cell_from, leech_pair_slopes
 
 import brianhco as hco
 from brianhco.engine.ensemble import Ensemble
-from brianhco.engine.methods.solver import Solver
-from brianhco.engine.methods.tableaus import ADAPTIVE_METHODS
+from brianhco.engine.methods.solver import ADAPTIVE_METHODS, Solver
+from brianhco.engine.methods.tableaus import EXPLICIT_PAIRS
 from brianhco.engine.running.dispatch import Workers, run_ensemble
 from brianhco.model.circuit import system_of
 
@@ -43,6 +43,7 @@ def error_with_step(method, step, device="numpy"):
     [
         ("dop853", 8, 4e-3),
         ("dopri5", 5, 1e-3),
+        ("rosenbrock", 5, 2e-3),
         ("rk4", 4, 1e-3),
         ("rk2", 2, 5e-4),
         ("stochastic_rk2", 2, 5e-4),
@@ -61,7 +62,7 @@ def test_compiled_fixed_step_method_agrees_with_numpy():
 
 @pytest.mark.parametrize(("name", "order"), [("dop853", 6), ("dopri5", 4)])
 def test_middle_weights_meet_the_order_conditions_of_linear_and_quadrature_problems(name, order):
-    tableau = ADAPTIVE_METHODS[name]
+    tableau = EXPLICIT_PAIRS[name]
     matrix = np.zeros((len(tableau.stages) + 1,) * 2)
     for row, weights in enumerate(tableau.stages, 1):
         matrix[row, :row] = weights

@@ -210,8 +210,13 @@ def test_what_a_group_does_beside_its_equations_is_never_dropped():
     group.run_regularly("v += 1*mV")
     with pytest.raises(hco.InputError, match="regularly"):
         hco.from_brian(group)
-    with pytest.raises(hco.InputError, match='reset "v = 0'):
-        hco.from_brian(brian2.NeuronGroup(1, "dv/dt = -v/ms : volt", threshold="v > 1*mV", reset="v = 0*mV"))
+    with pytest.raises(hco.InputError, match='refractory while "v > 0'):
+        hco.from_brian(
+            brian2.NeuronGroup(1, "dv/dt = -v/ms : 1", threshold="v > 1", reset="v = 0.5", refractory="v > 0.1")
+        )
+    played = {"drive": brian2.TimedArray([0, 1], 1 * ms)}
+    with pytest.raises(hco.InputError, match=r"drive is a TimedArray.*Waveform\(drive\)"):
+        hco.from_brian(brian2.NeuronGroup(1, "dv/dt = (drive(t) - v)/ms : 1", namespace=played))
     with pytest.raises(hco.InputError, match="drive is a ndarray"):
         hco.from_brian(brian2.NeuronGroup(2, "dv/dt = drive/ms : 1", namespace={"drive": np.ones(2)}))
     with pytest.raises(hco.InputError, match="not a PoissonGroup"):

@@ -81,7 +81,6 @@ def test_an_equation_runs_over_lines_up_to_its_unit():
         ("2*g : siemens", "is neither"),
         ("x : 1 (linked)", "linked to in its place"),
         ("x : 1 (konstant)", 'did you mean "constant"'),
-        ("dx/dt = 1 : 1 (unless refractory)", "unless refractory"),
         pytest.param("x = 1 : 1\n" * 1001, "limit of 1,000", id="equations"),
         pytest.param(("x = " + "1+" * 40 + "1 : 1\n") * 900, "limit of 60,000", id="terms"),
     ],
