@@ -43,7 +43,7 @@ def error_with_step(method, step, device="numpy"):
     [
         ("dop853", 8, 4e-3),
         ("dopri5", 5, 1e-3),
-        ("rosenbrock", 5, 2e-3),
+        ("rosenbrock", 5, 1e-3),
         ("rk4", 4, 1e-3),
         ("rk2", 2, 5e-4),
         ("stochastic_rk2", 2, 5e-4),
