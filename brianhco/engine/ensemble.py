@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brianhco.engine.run import Run
+from brianhco.engine.run import Run, Runs
 from brianhco.errors import NumericalError
 from brianhco.model.system import System
 
 PerElement = float | np.ndarray  # one number for all the elements, or one for each
 Measures = dict[str, ArrayLike]  # of one run
-STATUSES = ("ok", "diverged", "stalled")
+BatchWork = Callable[[Runs], Mapping[str, np.ndarray]]
+_FAILURES = {
+    "diverged": "blew up or became undefined",
+    "stalled": "stalled (too stiff for its length and method, or stuck on a switch)",
+    "chattering": "chattered (an event fires again and again with no time between; does its reset leave its condition "
+    "true?)",
+    "overflowed": "overflowed a synapse's queue of delayed spikes (raise `queue` in the synapse's file, or shorten its "
+    "delay)",
+}
+STATUSES = ("ok", *_FAILURES)
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,34 @@ class Sampling:
     every: PerElement
     start: PerElement = 0.0
     names: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class BatchMeasure:
+    """A `measure` that takes all the runs that end together, and returns arrays with a row for each."""
+
+    work: BatchWork
+
+    def __call__(self, run: Run) -> Measures:
+        return {name: values[run.place] for name, values in run.batch.once(self.work).items()}
+
+    def adding(self, more: Callable[..., Mapping[str, np.ndarray]], *settings: object) -> BatchMeasure:
+        """These measures and those of `more(*settings, runs)`."""
+        return BatchMeasure(partial(_both, self.work, partial(more, *settings)))
+
+
+def _both(first: BatchWork, second: BatchWork, runs: Runs) -> dict[str, np.ndarray]:
+    return {**runs.once(first), **second(runs)}
+
+
+@dataclass(frozen=True)
+class BatchExtend:
+    """An `extend` that takes all the runs that end together, and returns for each a later time or else 0."""
+
+    work: Callable[[Runs], np.ndarray]
+
+    def __call__(self, run: Run) -> float | None:
+        return float(run.batch.once(self.work)[run.place]) or None
 
 
 T = TypeVar("T")
@@ -108,12 +147,7 @@ class Failure:
 
     def __str__(self) -> str:
         state = ", ".join(f"{name} = {value:.6g}" for name, value in list(self.state.items())[:16])
-        what = (
-            "blew up or became undefined"
-            if self.status == "diverged"
-            else "stalled (too stiff for its length, or stuck on a switch)"
-        )
-        return f"{what} at t = {self.time:.6g} s, with {state} (SI units)"
+        return f"{_FAILURES[self.status]} at t = {self.time:.6g} s, with {state} (SI units)"
 
 
 @dataclass(frozen=True)
@@ -130,6 +164,11 @@ class Outcome:
             return np.full(len(self.status), np.nan)
         return self.measures[name]
 
+    def part(self, elements: np.ndarray) -> Outcome:
+        """The outcome of some elements that finished."""
+        measures = {name: values[elements] for name, values in self.measures.items()}
+        return Outcome(measures, self.status[elements], self.end_time[elements], [])
+
     def checked(self) -> Outcome:
         """For ensembles that are of no use unless every element finishes."""
         if self.failures:
@@ -142,5 +181,5 @@ class Outcome:
 
     def rows(self, name: str, width: int) -> np.ndarray:
         """A measure with `width` entries for each element, in that shape even if every element failed."""
-        size = len(self.status)
-        return np.broadcast_to(self[name].reshape(size, -1), (size, width))
+        size, values = len(self.status), self[name]
+        return np.broadcast_to(values.reshape(size, math.prod(values.shape[1:])), (size, width))

@@ -1,8 +1,9 @@
-"""One element's run, as a measure sees it."""
+"""Finished runs, as a measure sees them: a batch at a time, or one by one."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,6 +33,74 @@ class Events:
         return len(self.times)
 
 
+@dataclass(frozen=True)
+class Log:
+    """The rows of several runs in one table. Those of run `k` go from `offsets[k]` up to `offsets[k + 1]`."""
+
+    offsets: np.ndarray
+    table: np.ndarray
+
+    def __getitem__(self, run: int) -> np.ndarray:
+        return self.table[self.offsets[run] : self.offsets[run + 1]]
+
+    @property
+    def owner(self) -> np.ndarray:
+        return np.arange(len(self.offsets) - 1).repeat(np.diff(self.offsets))
+
+    def select(self, chosen: np.ndarray) -> Log:
+        if chosen.all():
+            return self
+        places = np.flatnonzero(chosen)
+        return Log(places.searchsorted(self.offsets), self.table.take(places, axis=0))
+
+
+@dataclass
+class Runs:
+    """The runs that have reached their end together. Each array has an entry for each; `runs[k]` is one `Run`."""
+
+    elements: np.ndarray
+    times: np.ndarray
+    states: np.ndarray
+    voltages: list[int]
+    least_turn: list[float]  # for each cell: the voltage's smaller turns were not recorded
+    events: Log
+    samples: Log  # the time, and then each sampled variable
+    _memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.elements)
+
+    def __getitem__(self, place: int) -> Run:
+        return Run(self.elements.item(place), self.times.item(place), self.states[place], self.voltages, self, place)
+
+    def once(self, work: Callable[..., T], *arguments: Hashable) -> T:
+        """`work(runs, *arguments)`, kept until the runs go on."""
+        return _once(self, self._memo, work, arguments)
+
+    def of_kind(self, cell: int, kind: int) -> Log:
+        return self.events.select(self.events.table[:, CODE] == event_code(cell, kind))
+
+    def turns(self, cell: int) -> Log:
+        """The voltage's maxima and minima together, in order of time."""
+        codes = self.events.table[:, CODE]
+        found = self.events.select((codes == event_code(cell, MAXIMUM)) | (codes == event_code(cell, MINIMUM)))
+        return Log(found.offsets, found.table[np.argsort(found.owner + 1j * found.table[:, TIME], kind="stable")])
+
+    def spikes(self, cell: int) -> Log:
+        """The highest point of each excursion above the threshold."""
+        peaks = self.of_kind(cell, PEAK)
+        owner, excursions, values = peaks.owner, peaks.table[:, EXCURSION], peaks.table[:, VALUE]
+        chosen = np.ones(len(owner), bool)
+        if (same := (excursions[1:] == excursions[:-1]) & (owner[1:] == owner[:-1])).any():
+            lowest_first = np.lexsort((values, np.concatenate([[0], np.cumsum(~same)])))
+            chosen[lowest_first[:-1][same]] = False
+        # A voltage that has come to rest above the threshold has a highest point too.
+        places = np.flatnonzero(chosen)
+        last = places[np.diff(owner[places], append=-1) != 0]
+        chosen[last] = np.abs(values[last] - self.states[owner[last], self.voltages[cell]]) >= self.least_turn[cell]
+        return peaks.select(chosen)
+
+
 @dataclass
 class Run:
     """One finished run, as a measure sees it: its end `time`, its `state` then, and the events that were watched.
@@ -43,60 +112,48 @@ class Run:
     time: float  # how far the run has gone
     state: np.ndarray  # at that time, in the order of the system's states
     voltages: list[int]  # where each cell's voltage is in the state
-    _least_turn: list[float]
-    _events: list[np.ndarray]
-    _samples: list[np.ndarray]
+    batch: Runs  # that it ended with
+    place: int  # in that
     _memo: dict[Hashable, Any] = field(default_factory=dict)
 
     def once(self, work: Callable[..., T], *arguments: Hashable) -> T:
         """`work(run, *arguments)`, kept until the run goes on: `extend` and several measures ask for the same."""
-        if (work, arguments) not in self._memo:
-            self._memo[work, arguments] = work(self, *arguments)
-        return self._memo[work, arguments]
+        return _once(self, self._memo, work, arguments)
 
     def spikes(self, cell: int = 0) -> Events:
         """The highest point of each excursion above the threshold."""
-        rows = self._rows(cell, PEAK)
-        if len(rows) > 1 and (same := rows[1:, EXCURSION] == rows[:-1, EXCURSION]).any():
-            excursion = np.concatenate([[0], np.cumsum(~same)])
-            rows = rows[np.lexsort((rows[:, VALUE], excursion))[np.append(~same, True)]]
-        # A voltage that has come to rest above the threshold has a highest point too.
-        if len(rows) and abs(rows[-1, VALUE] - self.state[self.voltages[cell]]) < self._least_turn[cell]:
-            rows = rows[:-1]
-        return _events(rows)
+        return events_of(self.batch.once(Runs.spikes, cell)[self.place])
 
     def onsets(self, cell: int = 0) -> Events:
         """Upward crossings of the onset level."""
-        return _events(self._rows(cell, ONSET))
+        return self._events(cell, ONSET)
 
     def maxima(self, cell: int = 0) -> Events:
         """The voltage's maxima, if the cell's `Watch` asked for extrema."""
-        return _events(self._rows(cell, MAXIMUM))
+        return self._events(cell, MAXIMUM)
 
     def minima(self, cell: int = 0) -> Events:
         """The voltage's minima, if the cell's `Watch` asked for extrema."""
-        return _events(self._rows(cell, MINIMUM))
+        return self._events(cell, MINIMUM)
 
     @property
     def sample_times(self) -> np.ndarray:
-        return self._sample_table[:, 0]
+        return self.batch.samples[self.place][:, 0]
 
     @property
     def samples(self) -> np.ndarray:
         """A row for each sample time, with a column for each sampled variable."""
-        return self._sample_table[:, 1:]
+        return self.batch.samples[self.place][:, 1:]
 
-    @cached_property
-    def _sample_table(self) -> np.ndarray:
-        return np.concatenate(self._samples)
-
-    @cached_property
-    def _event_table(self) -> np.ndarray:
-        return self._events[0] if len(self._events) == 1 else np.concatenate(self._events)
-
-    def _rows(self, cell: int, kind: int) -> np.ndarray:
-        return self._event_table.compress(self._event_table[:, CODE] == event_code(cell, kind), axis=0)
+    def _events(self, cell: int, kind: int) -> Events:
+        return events_of(self.batch.once(Runs.of_kind, cell, kind)[self.place])
 
 
-def _events(rows: np.ndarray) -> Events:
+def events_of(rows: np.ndarray) -> Events:
     return Events(rows[:, TIME], rows[:, VALUE], rows[:, FIRST_STATE:])
+
+
+def _once(subject: Run | Runs, memo: dict[Hashable, Any], work: Callable[..., T], arguments: tuple[Hashable, ...]) -> T:
+    if (work, arguments) not in memo:
+        memo[work, arguments] = work(subject, *arguments)
+    return memo[work, arguments]

@@ -9,6 +9,7 @@ from brianhco.engine.ensemble import Outcome
 from brianhco.engine.methods.solver import Solver
 
 SAMPLE_SIZE = 64
+SPIKE_COUNT = "_spike_count"  # a measure that must not move, if a run ends at the same time again
 _BORDER_SHARE = 0.75  # of the sample at most, so that the inside of each region is seen too
 _MOST_COUNTS = 8  # in one measure of one run; a longer array is a sequence, and tells no border
 
@@ -18,6 +19,7 @@ class Report(TypedDict):
     points: int
     tolerance: float | None
     dt: float | None
+    passed: bool
     changed_points: list[int]
     largest_change: dict[str, float]
 
@@ -33,7 +35,9 @@ def choose_points(outcome: Outcome, shape: tuple[int, ...] | None) -> np.ndarray
     shape = shape or (size,)
     regimes = [outcome.status, *(values for name, values in outcome.measures.items() if name == "regime")]
     counts = [
-        values for values in outcome.measures.values() if values.size <= _MOST_COUNTS * size and _is_discrete(values)
+        values
+        for name, values in outcome.measures.items()
+        if name != SPIKE_COUNT and values.size <= _MOST_COUNTS * size and _is_discrete(values)
     ]
     chosen = np.empty(0, int)
     for candidates, room in (
@@ -69,6 +73,9 @@ def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solv
     Measures whose names start with an underscore are a protocol's working values, and are left out.
     """
     changed = first.status[chosen] != again.status
+    if SPIKE_COUNT in first.measures.keys() & again.measures.keys():
+        moved = (np.abs(first[SPIKE_COUNT][chosen] - again[SPIKE_COUNT]) > 0).any(axis=1)
+        changed |= moved & (first.end_time[chosen] == again.end_time)
     largest = {}
     for name in sorted(name for name in first.measures.keys() & again.measures.keys() if not name.startswith("_")):
         common = (slice(None), *map(slice, np.minimum(first[name].shape, again[name].shape)[1:]))
@@ -84,6 +91,7 @@ def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solv
         "points": len(chosen),
         "tolerance": None if solver.dt else solver.tolerance,
         "dt": solver.dt,
+        "passed": not changed.any(),
         "changed_points": chosen[changed].tolist(),
         "largest_change": largest,
     }
@@ -93,7 +101,7 @@ def describe(report: Report) -> str:
     setting = f"step {report['dt']:g} s" if report["dt"] else f"tolerance {report['tolerance']:g}"
     changed = report["changed_points"]
     verdict = (
-        f"a regime or count changed at {len(changed)} (numbers {changed[:10]})"
+        f"verification failed, for a regime or count changed at {len(changed)} (numbers {changed[:10]})"
         if changed
         else "no regime or count changed"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from brianhco.analysis.locking.ratios import FEWEST_CYCLES, PRECISION, Locking, find_locking, phase_at
 from brianhco.analysis.phases import circular_mean, phase_lags, wrapped
-from brianhco.analysis.rhythm.regimes import has_stopped
+from brianhco.analysis.rhythm.verdict import has_stopped
 
 MODES = (
     "both silent", "cell 1 silent", "cell 2 silent", "alternating spikes", "in-phase spikes", "alternating bursts",

@@ -1,11 +1,12 @@
-"""Bursts in a train of spikes."""
+"""The bursts in one train of spikes whose burst gap is known."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-_LEAST_GAP_RATIO = 2.2  # between the shortest pause and the longest interval inside a burst
+from brianhco.analysis.rhythm.cycles import Cycles
+from brianhco.analysis.rhythm.groups import Groups
 
 
 @dataclass(frozen=True)
@@ -21,22 +22,12 @@ class Bursts:
     def __len__(self) -> int:
         return len(self.first)
 
-    def cycles(self, after: float = -math.inf) -> "Cycles":
+    def cycles(self, after: float = -math.inf) -> Cycles:
         """The whole bursts that start after a time and are followed by another."""
         chosen = (self.whole_start[:-1] & (self.first[:-1] >= after)).nonzero()[0]
         first = self.first[chosen]
-        return Cycles(first, self.last[chosen] - first, self.first[chosen + 1] - first, self.spikes[chosen])
-
-
-@dataclass(frozen=True)
-class Cycles:
-    start: np.ndarray
-    duration: np.ndarray
-    period: np.ndarray
-    spikes: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.start)
+        duration, period = self.last[chosen] - first, self.first[chosen + 1] - first
+        return Cycles(Groups.sized([len(first)]), first, duration, period, self.spikes[chosen])
 
 
 def find_bursts(spikes: np.ndarray, burst_gap: float, start: float, end: float) -> Bursts:
@@ -46,17 +37,6 @@ def find_bursts(spikes: np.ndarray, burst_gap: float, start: float, end: float) 
     several = counts > 1
     first, last = spikes[edges[:-1][several]], spikes[edges[1:][several] - 1]
     return Bursts(first, last, counts[several], first - start > burst_gap, end - last > burst_gap)
-
-
-def estimate_burst_gap(spikes: np.ndarray) -> float:
-    """A gap in the middle of the widest break among the intervals, or infinity if they are all of one kind."""
-    intervals = np.sort(np.diff(spikes))
-    intervals = intervals[intervals > 0]
-    if len(intervals) < 2:
-        return math.inf
-    ratios = intervals[1:] / intervals[:-1]
-    widest = int(np.argmax(ratios))
-    return math.sqrt(intervals[widest] * intervals[widest + 1]) if ratios[widest] >= _LEAST_GAP_RATIO else math.inf
 
 
 def cycle_starts(spikes: np.ndarray, burst_gap: float, start: float, end: float) -> np.ndarray:

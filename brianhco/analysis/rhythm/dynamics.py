@@ -1,97 +1,87 @@
-"""Tell periodic, quasi-periodic and chaotic sequences apart, and find the small oscillations of a mixed mode."""
+"""The kind of motion behind a regime: its period, a mixed mode, a torus or chaos."""
+
+import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-QUASI_PERIODIC, CHAOTIC = "quasi-periodic", "chaotic"
-LEAST_APERIODIC = 32  # a shorter sequence that does not repeat is left unnamed
-_LEAST_BANDED, _MOST_USED = 200, 1024
-_LEAST_RISE, _LARGE_RISE = 0.005, 0.08  # of the voltage's range; a ripple below the first is no oscillation
+from brianhco.analysis.rhythm.findings import BURSTING, SILENT, SUBTHRESHOLD, TONIC
+from brianhco.analysis.rhythm.sequences import CHAOTIC, LEAST_APERIODIC, QUASI_PERIODIC, aperiodic_kind, sequence_period
+from brianhco.analysis.rhythm.verdict import Reading, Verdicts
 
-
-def sequence_period(values: np.ndarray, within: float, repeats: int = 3, longest: int = 512) -> int:
-    """The shortest shift under which the whole sequence repeats at least `repeats` times; 0 if there is none.
-
-    Rows count as single values.
-    """
-    values = values.reshape(len(values), -1) if len(values) else np.empty((0, 1))
-    most = min(len(values) // repeats, longest)
-    if not most:
-        return 0
-
-    def mismatch(shift: int) -> float:
-        return float(np.abs(values[shift:] - values[:-shift]).max())
-
-    for shift in (np.flatnonzero(np.abs(values[-2 : -2 - most : -1] - values[-1]).max(axis=1) <= within) + 1).tolist():
-        if mismatch(shift) <= within:
-            # An approach from alternate sides matches itself two steps on long before it does one step on.
-            return next(part for part in range(1, shift + 1) if not shift % part and mismatch(part) <= 30 * within)
-    return 0
+_PERIODIC = {TONIC: "period-{} spiking", BURSTING: "period-{} bursting", SUBTHRESHOLD: "period-{} oscillation"}
+_MIXED, _CHAOTIC_MIXED = "mixed-mode", "chaotic mixed-mode"
+_KINDS = ("rest", *_PERIODIC.values(), _MIXED, QUASI_PERIODIC, CHAOTIC, _CHAOTIC_MIXED)
+_PRECISION, _TOLERANCES = 1e-4, 1000  # of a sequence that repeats although the state was not seen to
+_FEW_CYCLES = 16  # so few that agree within 1% hide no torus or chaos that could be told
+_LARGE_RISE = 0.08  # of the voltage's range: a lesser single hump between spikes is an afterpotential
 
 
-def aperiodic_kind(values: np.ndarray) -> str | None:
-    """Whether a sequence that does not repeat is quasi-periodic or chaotic; `None` if it is short or still settling.
-
-    On a torus some shift nearly repeats the sequence all along, and twice or three times that shift misses by twice or
-    three times as much. In chaos, the mismatch at the best shift is already as large as at its multiples.
-    """
-    values = values[-_MOST_USED:]
-    count = len(values)
-    if count < LEAST_APERIODIC:
-        return None
-    windows = sliding_window_view(values, count - count // 4)
-    mismatches = np.abs(windows[1:] - windows[0]).mean(axis=1)
-    # The closest returns: the shifts that do better than every shorter one
-    *returns, best = (np.flatnonzero(mismatches == np.minimum.accumulate(mismatches)) + 1).tolist()
-    moves, typical = np.abs(values[best:] - values[:-best]), mismatches.max()
-    close = moves.mean() < 0.05 * typical
-    if not moves.any() or moves[len(moves) // 2 :].max() < 0.3 * moves[: len(moves) // 2].max():
-        return None
-    # Where the best shift is nearly exact, what is left of the transient can hide the pattern that a shorter one shows.
-    for shift in [best, *(returns[::-1][:3] if close else [])]:
-        if _slides(values, shift):
-            # A slow drift, or a modulation that is dying away, slides too.
-            early, late = np.ptp(values[: count // 2]), np.ptp(values[count // 2 :])
-            miss = _mismatch(values, shift)
-            turned = miss * count / shift > 0.5 * typical or shift > 16
-            returned = shift > 1 and miss < 0.4 * typical
-            return QUASI_PERIODIC if turned and returned and abs(late - early) < 0.03 * early else None
-    if count < _LEAST_BANDED and (close or _adds_up(values, best)):
-        return None  # narrow bands and rare slips take a long record to tell from the approach to a long period
-    # A torus can jump, as when bursts gain a spike in a fixed order. Long shifts then do better than short ones.
-    ordered = best > 16 and _adds_up(values, best) and moves.mean() < mismatches[: best // 2].min() / 2
-    return QUASI_PERIODIC if ordered and moves.max() > 0.5 * np.ptp(values) else CHAOTIC
+def dynamics_name(code: int) -> str:
+    return _KINDS[code % len(_KINDS)].format(code // len(_KINDS))
 
 
-def _mismatch(values: np.ndarray, shift: int) -> float:
-    return float(np.abs(values[shift:] - values[:-shift]).mean())
+def _code(kind: str, period: int | np.ndarray = 0) -> int | np.ndarray:
+    return _KINDS.index(kind) + len(_KINDS) * period
 
 
-def _adds_up(values: np.ndarray, shift: int) -> bool:
-    once, twice, thrice = (_mismatch(values, times * shift) for times in (1, 2, 3))
-    return twice > 1.7 * once and thrice > 2.4 * once
+def dynamics_codes(verdicts: Verdicts, reading: Reading, end: np.ndarray) -> np.ndarray:
+    """For each run a code for `dynamics_name`, or NaN if it is too short to tell."""
+    rhythms, marks = verdicts.rhythms, verdicts.marks
+    codes = np.full(len(end), np.nan)
+    if reading.noisy:
+        return codes
+    codes[rhythms.regime == SILENT] = _code("rest")
+    # A longer pattern that does not repeat exactly may be the approach to a shorter one, or to a torus.
+    periodic = rhythms.steady | (rhythms.pattern == 1)
+    for regime, kind in _PERIODIC.items():
+        codes = np.where(periodic & (rhythms.regime == regime), _code(kind, rhythms.pattern), codes)
+
+    # Only a long run that never returns is looked at on its own.
+    since = end / 2 if reading.transient is None else np.full(len(end), reading.transient)
+    late, places = marks.runs.select(marks.times >= marks.runs.spread(since))
+    plain = rhythms.steady | ((rhythms.pattern == 1) & (rhythms.cycles.runs.counts < _FEW_CYCLES))
+    precision = max(_PRECISION, _TOLERANCES * reading.tolerance)
+    for run in np.flatnonzero(~plain & (rhythms.regime > SILENT) & (late.counts > LEAST_APERIODIC)).tolist():
+        own = places[late.span(run)]
+        if rhythms.regime[run] == SUBTHRESHOLD:
+            found = _of_crests(marks.values[own], precision * verdicts.swing[run])
+        else:
+            found = _of_intervals(marks.intervals[own[1:]], verdicts.burst_gap[run], precision)
+        codes[run] = codes[run] if math.isnan(found) else found
+
+    if reading.is_driven:  # synaptic potentials are no mixed mode
+        return codes
+    mixed = (rhythms.regime > SUBTHRESHOLD) & np.isfinite(codes) & (codes != _code(QUASI_PERIODIC)) & _mixes(verdicts)
+    return np.where(mixed, np.where(codes == _code(CHAOTIC), _code(_CHAOTIC_MIXED), _code(_MIXED)), codes)
 
 
-def _slides(values: np.ndarray, shift: int) -> bool:
-    """Whether each entry moves smoothly on from one shift to the next, by nearly as much as the time before."""
-    moves = values[shift:] - values[:-shift]
-    smooth = np.abs(moves).max() <= 0.5 * np.ptp(values) and _mismatch(moves, shift) < 0.6 * np.abs(moves).mean()
-    return bool(smooth) and _adds_up(values, shift)
+def _of_crests(heights: np.ndarray, within: float) -> float:
+    period = _period(heights, within)
+    return float(_code(_PERIODIC[SUBTHRESHOLD], period)) if period else _aperiodic(heights)
 
 
-def is_mixed_mode(
-    spikes: np.ndarray, threshold: float, maxima: tuple[np.ndarray, np.ndarray], minima: tuple[np.ndarray, np.ndarray]
-) -> bool:
-    """Whether two oscillations below the threshold, or one large one, come between two successive spikes.
+def _of_intervals(intervals: np.ndarray, gap: float, precision: float) -> float:
+    if not (period := _period(intervals, precision * intervals.max())):
+        return _aperiodic(intervals)
+    pauses = int(np.count_nonzero(intervals[-period:] > gap))
+    return float(_code(_PERIODIC[BURSTING], pauses) if 0 < pauses < period else _code(_PERIODIC[TONIC], period))
 
-    Extrema are pairs of times and values. A single small hump is taken for an afterpotential.
-    """
-    times, values = maxima
-    below = (values < threshold) & (times > spikes[0]) & (times < spikes[-1])
-    if not below.any() or not len(minima[0]):
-        return False
-    after = np.searchsorted(minima[0], times[below])
-    feet = np.maximum(minima[1][np.maximum(after - 1, 0)], minima[1][np.minimum(after, len(minima[0]) - 1)])
-    rises = (values[below] - feet) / (values[times >= spikes[0]].max() - minima[1][minima[0] > spikes[0]].min())
-    places = np.searchsorted(spikes, times[below][rises > _LEAST_RISE])
-    return bool(rises.max() > _LARGE_RISE or (places[1:] == places[:-1]).any())
+
+def _period(values: np.ndarray, within: float) -> int:
+    return sequence_period(values, within) or sequence_period(values[len(values) // 2 :], within, repeats=4)
+
+
+def _aperiodic(values: np.ndarray) -> float:
+    return float(_code(kind)) if (kind := aperiodic_kind(values)) else math.nan
+
+
+def _mixes(verdicts: Verdicts) -> np.ndarray:
+    """Whether two oscillations below the threshold, or one large one, come between two spikes of the recent cycles."""
+    peaks, cycles = verdicts.peaks, verdicts.rhythms.cycles
+    small, places = peaks.runs.select(~verdicts.is_spike)
+    times, values = peaks.times[places], peaks.values[places]
+    first, last = cycles.runs.first(cycles.start), cycles.runs.last(cycles.start + cycles.period)
+    counted = (times > small.spread(first)) & (times < small.spread(last)) & (values < small.spread(verdicts.threshold))
+    rises = values - np.maximum(peaks.before[places], peaks.after[places])
+    follows = (places == small.previous(places, -2) + 1) & small.previous(counted, False)
+    return small.any(counted & (follows | (rises > _LARGE_RISE * small.spread(verdicts.swing))))

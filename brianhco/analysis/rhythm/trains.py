@@ -7,8 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from brianhco.analysis.phases import phase_lags
-from brianhco.analysis.rhythm.bursts import Bursts, Cycles, estimate_burst_gap, find_bursts
-from brianhco.analysis.rhythm.regimes import Rhythm, spiking_rhythm
+from brianhco.analysis.rhythm.bursts import Bursts, find_bursts
+from brianhco.analysis.rhythm.cycles import Cycles, noisy_rhythms
+from brianhco.analysis.rhythm.findings import Rhythm
+from brianhco.analysis.rhythm.groups import Groups
+from brianhco.analysis.rhythm.pauses import estimate_burst_gap
+
+_OVERTAKEN = 1.1  # cells in phase take turns to lead, and a lag up to this is then a lag just over zero
+_COMPANY = 0.15  # intervals whose logarithms are this close keep each other company
+_MOST_COMPANY = 1 / 50  # of all the intervals: what is first asked of each
 
 
 @dataclass(frozen=True)
@@ -41,31 +48,18 @@ class Train:
     def _cycles(self) -> list[Cycles]:
         if self.is_bursting:
             return [bursts.cycles() for bursts in self.bursts]
-        blanks = [np.full(len(each.spikes) - 1, np.nan) for each in self.stretches]
-        return [
-            Cycles(each.spikes[:-1], blank, np.diff(each.spikes), blank) for each, blank in zip(self.stretches, blanks)
-        ]
+        return [_spike_cycles(each.spikes) for each in self.stretches]
 
     @cached_property
     def cycles(self) -> Cycles:
         """From each whole burst to the next, or from spike to spike if there are no bursts."""
         fields = ("start", "duration", "period", "spikes")
-        return Cycles(*(np.concatenate([[], *(getattr(each, name) for each in self._cycles)]) for name in fields))
+        columns = [np.concatenate([[], *(getattr(each, name) for each in self._cycles)]) for name in fields]
+        return Cycles(Groups.sized([len(columns[0])]), *columns)
 
     def rhythm(self) -> Rhythm:
         """The simulations' measures, over all whole cycles. They describe the cell while it fires."""
-        if not self.stretches:
-            return Rhythm("silent", settled=True)
-        cycles = self.cycles
-        if not len(cycles):
-            return Rhythm(None)
-        # Laid end to end, the whole cycles make one unbroken train with the same measures.
-        starts = np.append(0, np.cumsum(cycles.period))
-        if not self.is_bursting:
-            return spiking_rhythm(starts, math.inf, 0, starts[-1], precision=None)
-        counts, durations = np.append(cycles.spikes, 2).astype(int), np.append(cycles.duration, self.burst_gap / 2)
-        spikes = np.concatenate([np.linspace(at, at + d, n) for at, d, n in zip(starts, durations, counts)])
-        return spiking_rhythm(spikes, self.burst_gap, -2 * self.burst_gap, spikes[-1], precision=None)
+        return noisy_rhythms(self.cycles)[0] if self.stretches else Rhythm("silent", steady=True)
 
     def lags_of(self, other: "Train") -> np.ndarray:
         """For each cycle, the delay to the other's next onset over the period; NaN if a gap or a silence hides it."""
@@ -77,8 +71,7 @@ class Train:
             starts, periods = cycles.start[inside], cycles.period[inside]
             with np.errstate(divide="ignore", invalid="ignore"):  # from a cycle's end to the next start is no cycle
                 lags[inside] = phase_lags(np.column_stack([starts, starts + periods]).ravel(), onsets)[::2]
-        # Cells in phase take turns to lead, and a lag just over one is then a lag just over zero.
-        return np.where(lags < 1.1, lags % 1, np.nan)
+        return np.where(lags < _OVERTAKEN, lags % 1, np.nan)
 
     def phases_in(self, reference: "Train") -> np.ndarray:
         """Where each cycle starts within the reference's cycle at that time; NaN if that was not seen whole."""
@@ -98,6 +91,11 @@ def make_train(spikes: np.ndarray, spans: np.ndarray, burst_gap: float | None = 
     return train if burst_gap else replace(train, burst_gap=_burst_gap(_intervals(stretches)))
 
 
+def _spike_cycles(spikes: np.ndarray) -> Cycles:
+    blank = np.full(len(spikes) - 1, np.nan)
+    return Cycles(Groups.sized([len(blank)]), spikes[:-1], blank, np.diff(spikes), blank)
+
+
 def _intervals(stretches: list[Stretch]) -> np.ndarray:
     return np.concatenate([[], *(np.diff(each.spikes) for each in stretches)])
 
@@ -109,12 +107,12 @@ def _burst_gap(intervals: np.ndarray) -> float:
     estimate is first made on the intervals that have company, asking less and less of it.
     """
     logs = np.sort(np.log(intervals[intervals > 0]))
-    company = np.searchsorted(logs, logs + 0.15, side="right") - np.searchsorted(logs, logs - 0.15)
-    least = len(logs) / 50
+    company = np.searchsorted(logs, logs + _COMPANY, side="right") - np.searchsorted(logs, logs - _COMPANY)
+    least = _MOST_COMPANY * len(logs)
     while least > 1:
-        if math.isfinite(gap := estimate_burst_gap(np.append(0, np.cumsum(np.exp(logs[company >= least]))))):
+        if math.isfinite(gap := estimate_burst_gap(np.exp(logs[company >= least]))):
             above = np.count_nonzero(logs > math.log(gap))
             if min(above, len(logs) - above) >= 2:
                 return gap
         least /= 2
-    return estimate_burst_gap(np.append(0, np.cumsum(intervals)))
+    return estimate_burst_gap(intervals)

@@ -1,17 +1,18 @@
 """What a batch's monitors look for, the log of what they found, and the measures of the runs that end."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from brianhco.engine.codegen.monitors import STATES
 from brianhco.engine.devices.program import Arrays
-from brianhco.engine.ensemble import Measures, PerElement, Sampling, Watch
+from brianhco.engine.ensemble import BatchExtend, BatchMeasure, PerElement, Sampling, Watch
 from brianhco.engine.methods.stepping import NEVER
-from brianhco.engine.run import FIRST_STATE, MAXIMUM, MINIMUM, ONSET, PEAK, Run
-from brianhco.engine.running.decoding import Tagged, decode_events, decode_samples
+from brianhco.engine.run import FIRST_STATE, MAXIMUM, MINIMUM, ONSET, PEAK, Log, Runs
+from brianhco.engine.running.decoding import decode_events, decode_samples
 from brianhco.engine.running.job import ELEMENT, END_TIME, LAST_STATE, STATUS, Job
+from brianhco.engine.running.logbook import Logbook
 
 _LEAST_TURN, _JITTER = 1e-6, 30  # a turn of the voltage must exceed this share of its scale, and so many tolerances
 _REARM = 0.1  # of its scale: under noise a voltage must fall this far below the threshold before it can spike again
@@ -31,10 +32,8 @@ class Observer:
         self._sampled = [system.states.index(name) for name in names or system.states]
         least_turn = max(_LEAST_TURN, _JITTER * job.solver.tolerance)
         self._least_turn = [least_turn * system.scales[name] for name in system.voltages]
-        self.events: dict[int, list[np.ndarray]] = {}
-        self.samples: dict[int, list[np.ndarray]] = {}
-        self._no_events = np.empty((0, FIRST_STATE + self._event_states))
-        self._no_samples = np.empty((0, 1 + len(self._sampled)))
+        self._events = Logbook(ensemble.size, FIRST_STATE + self._event_states)
+        self._samples = Logbook(ensemble.size, 1 + len(self._sampled))
 
     def initial_fields(self) -> dict[str, PerElement]:
         ensemble, system = self._job.ensemble, self._job.ensemble.system
@@ -63,76 +62,85 @@ class Observer:
 
     def file(self, records: Arrays, sent: Arrays, rows: np.ndarray) -> None:
         """Log the records of a segment, for which the fields of these rows were `sent`."""
-        _file(decode_events(records, sent, len(self._voltages), self._event_states), rows, self.events)
+        owners, table = decode_events(records, sent, len(self._voltages), self._event_states)
+        self._events.add(rows[owners], table)
         if self._job.ensemble.sampling:
-            _file(decode_samples(records[STATES], sent, self._sampled), rows, self.samples)
+            owners, table = decode_samples(records[STATES], sent, self._sampled)
+            self._samples.add(rows[owners], table)
 
     def conclude(
         self, rows: np.ndarray, states: np.ndarray, statuses: np.ndarray, fields: Arrays
     ) -> tuple[Arrays, np.ndarray]:
         """The measures of those runs that are over, and for each run the later end that it goes on to, or 0."""
-        ensemble, results, ends = self._job.ensemble, [], np.zeros(len(rows))
-        for place, (row, state, status) in enumerate(zip(rows.tolist(), states, statuses.tolist())):
-            time = float(fields["clock"][row])
-            result: Mapping[str, ArrayLike] = {LAST_STATE: state}
-            if not status:
-                events = self.events.get(row, [self._no_events])
-                samples = self.samples.get(row, [self._no_samples])
-                run = Run(int(self._job.numbers[row]), time, state, self._voltages, self._least_turn, events, samples)
-                later = ensemble.extend(run) if ensemble.extend else None
-                if later is not None and later > time:
-                    ends[place], fields["quota"][row] = later, fields["quota"][row] or NEVER
-                    if ensemble.resample:
-                        self._thin(row, ensemble.resample(later), fields)
-                    continue
-                result = ensemble.measure(run)
-            results.append({**result, ELEMENT: int(self._job.elements[row]), STATUS: status, END_TIME: time})
-            self.forget(row)
-        return _stack(results), ends
-
-    def forget(self, row: int) -> None:
-        self.events.pop(row, None)
-        self.samples.pop(row, None)
+        ends, times, ok = np.zeros(len(rows)), fields["clock"][rows], statuses == 0
+        measures: Arrays = {}
+        if ok.any():
+            logs = (self._events.read(rows[ok]), self._samples.read(rows[ok]))
+            runs = Runs(self._job.numbers[rows[ok]], times[ok], states[ok], self._voltages, self._least_turn, *logs)
+            ends[ok], measures = self._measure(runs)
+        over = ends == 0
+        self._go_on(rows[~over], ends[~over], fields)
+        if not over.any():
+            return {}, ends
+        self._events.forget(rows[over])
+        self._samples.forget(rows[over])
+        finished = {ELEMENT: self._job.elements[rows], STATUS: statuses, END_TIME: times, LAST_STATE: states}
+        finished = {name: values[over].astype(float) for name, values in finished.items()}
+        for name, values in measures.items():
+            finished[name] = np.full((np.count_nonzero(over), *values.shape[1:]), np.nan)
+            finished[name][ok[over]] = values
+        return finished, ends
 
     def snapshot(self, rows: np.ndarray) -> Arrays:
         saved: Arrays = {}
-        for name, log, empty in self._logs():
-            parts = [np.concatenate(log.get(row, [empty])) for row in rows.tolist()]
-            saved |= {name: np.concatenate([empty, *parts]), f"{name}_ends": np.cumsum([0, *map(len, parts)])}
+        for name, book in (("events", self._events), ("samples", self._samples)):
+            log = book.read(rows)
+            saved |= {name: log.table, f"{name}_ends": log.offsets}
         return saved
 
     def restore(self, saved: Arrays, rows: np.ndarray, places: np.ndarray) -> None:
         """Take up the logs at these places of a snapshot."""
-        for name, log, _ in self._logs():
-            ends = saved[f"{name}_ends"]
-            log.update({row: [saved[name][ends[place] : ends[place + 1]]] for row, place in zip(rows.tolist(), places)})
+        for name, book in (("events", self._events), ("samples", self._samples)):
+            log = Log(saved[f"{name}_ends"], saved[name])
+            row_at = np.full(len(log.offsets) - 1, -1)
+            row_at[places] = rows
+            owners = row_at[log.owner]
+            book.forget(rows)  # a later snapshot replaces an earlier one
+            book.add(owners[owners >= 0], log.table[owners >= 0])
 
-    def _logs(self) -> list[tuple[str, dict[int, list[np.ndarray]], np.ndarray]]:
-        return [("events", self.events, self._no_events), ("samples", self.samples, self._no_samples)]
+    def _measure(self, runs: Runs) -> tuple[np.ndarray, Arrays]:
+        """Each run's later end or 0, and the measures of those with none."""
+        extend, measure = self._job.ensemble.extend, self._job.ensemble.measure
+        is_batched = isinstance(measure, BatchMeasure) and (extend is None or isinstance(extend, BatchExtend))
+        each = [] if is_batched else [runs[place] for place in range(len(runs))]
+        ends = np.zeros(len(runs))
+        if extend:
+            asked = extend.work(runs) if isinstance(extend, BatchExtend) else [extend(run) or 0.0 for run in each]
+            ends = np.where(np.asarray(asked) > runs.times, asked, 0.0)
+        over = np.flatnonzero(ends == 0)
+        if isinstance(measure, BatchMeasure) and len(over):
+            return ends, {name: values[over] for name, values in runs.once(measure.work).items()}
+        return ends, _stack([measure(each[place]) for place in over.tolist()])
 
-    def _thin(self, row: int, sampling: Sampling, fields: Arrays) -> None:
+    def _go_on(self, rows: np.ndarray, ends: np.ndarray, fields: Arrays) -> None:
+        fields["quota"][rows[fields["quota"][rows] == 0]] = NEVER
+        if resample := self._job.ensemble.resample:
+            for place, end in enumerate(ends.tolist()):
+                self._thin(rows[place : place + 1], resample(end), fields)
+
+    def _thin(self, row: np.ndarray, sampling: Sampling, fields: Arrays) -> None:
         """Keep those of a run's samples that the new sampling would have taken, and go on with that."""
-        table, rate = np.concatenate(self.samples.get(row, [self._no_samples])), 1 / sampling.every
+        table, rate = self._samples.read(row).table, 1 / sampling.every
         places = (table[:, 0] - sampling.start) * rate
         table = table[(places > -_SAME_SAMPLE) & (np.abs(places - places.round()) < _SAME_SAMPLE)]
         table[:, 0] = sampling.start + np.arange(len(table)) / rate
-        self.samples[row] = [table]
+        self._samples.forget(row)
+        self._samples.add(row.repeat(len(table)), table)
         for name, value in (("sample_start", sampling.start), ("sample_rate", rate), ("samples", len(table))):
             fields[name][row] = value
 
 
-def _file(tagged: Tagged, rows: np.ndarray, log: dict[int, list[np.ndarray]]) -> None:
-    """Append each element's share of a table to its log."""
-    positions, table = tagged
-    order = np.argsort(positions.astype(np.uint16 if len(rows) < 2**16 else np.int64), kind="stable")
-    counts = np.bincount(positions, minlength=len(rows))
-    table, ends = table[order], np.cumsum(counts).tolist()
-    for position in np.flatnonzero(counts).tolist():
-        # A copy, or one long run would keep the whole table of every segment alive.
-        log.setdefault(int(rows[position]), []).append(table[ends[position] - counts[position] : ends[position]].copy())
-
-
-def _stack(results: list[Measures]) -> Arrays:
+def _stack(results: Sequence[Mapping[str, ArrayLike]]) -> Arrays:
     """Stack measures of unequal shapes, with NaN for what is missing."""
     stacked = {}
     for name in dict.fromkeys(name for result in results for name in result):

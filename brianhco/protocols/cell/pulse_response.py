@@ -172,9 +172,9 @@ class _Answer:
         if self.measure(run)["_over"] or self._at_rest(run):
             return None
         rhythm = self.activity.rhythm(run)
-        switched = rhythm.settled and run.time > _SWITCHED_AFTER * (self.start[run.element] + self.width)
+        switched = rhythm.steady and run.time > _SWITCHED_AFTER * (self.start[run.element] + self.width)
         return None if switched else self.activity.later(run, _GROWTH * run.time)
 
     def _at_rest(self, run: Run) -> bool:
         rhythm = self.activity.rhythm(run)
-        return rhythm.settled and rhythm.regime == "silent"
+        return rhythm.steady and rhythm.regime == "silent"

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from brianhco.analysis.rhythm.findings import MEASURES
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit
 from brianhco.model.expressions.units import Amount, Quantity, parse_time
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common.activity import RHYTHM_VARIABLES, RhythmResult, activity_of
-from brianhco.protocols.common.dynamics import measure_with_dynamics, rhythm_variables
+from brianhco.protocols.common.activity import SimulatedRhythmResult, activity_of
+from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
+from brianhco.protocols.common.rhythm_rows import circuit_rows, timing_rows
 from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.common.synchrony import synchrony_of
 from brianhco.protocols.common.traces import (
     TracedResult,
     TracePlan,
@@ -28,13 +30,13 @@ from brianhco.protocols.common.traces import (
 from brianhco.protocols.datasets import Variable
 from brianhco.protocols.result import Flag, Label
 from brianhco.protocols.session import Session
-from brianhco.protocols.tables import Rows, Summary, measure_rows, show
+from brianhco.protocols.tables import Rows, Summary, measure_rows, show, values_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class SimulationResult(RhythmResult, TracedResult):
+class SimulationResult(SimulatedRhythmResult, TracedResult):
     """`regime`, `spikes_per_burst`, `burst_duration`, `interburst_interval`, `period`, `duty_cycle` and `spike_times`.
 
     `dynamics` refines the regime: "period-2 spiking", "mixed-mode", "quasi-periodic", "chaotic" and so on. For a
@@ -49,20 +51,24 @@ class SimulationResult(RhythmResult, TracedResult):
 
     def _summary(self) -> Summary:
         cells = cell_summaries(self.data)
-        return {**cells[0], **({"cells": cells} if len(cells) > 1 else {}), "duration": self.data["duration"].values}
+        whole = values_of(self.data, [name for name in ("rhythmic", "duration") if name in self.data])
+        return {**cells[0], **({"cells": cells} if len(cells) > 1 else {}), **whole}
 
     def _rows(self) -> Rows:
         counts = self.data["spike_times"].count("spike").values
-        names = [name for name in ("regime", "dynamics", *RHYTHM_VARIABLES[1:], "duration") if name in self.data]
-        return [*measure_rows(self.data, names), ("spikes", show(counts))]
+        names = [name for name in ("regime", "dynamics", *MEASURES) if name in self.data]
+        rows = [*circuit_rows(self.data), *measure_rows(self.data, names), *timing_rows(self.data)]
+        return [*rows, *measure_rows(self.data, ["settled", "duration"]), ("spikes", show(counts))]
 
     def _figure(self, portrait: Sequence[str] | None = None, **options: Any) -> Figure:
+        from brianhco.plotting.circuits.phase_diagram import with_phase_diagram
         from brianhco.plotting.portraits import plot_portrait
         from brianhco.plotting.traces import plot_simulation
 
         if portrait is not None:
             return plot_portrait(self.data, portrait, **options)
-        return plot_simulation(self.data, **options)
+        figure = plot_simulation(self.data, **options)
+        return figure if options.get("ax") else with_phase_diagram(figure, self.data)
 
 
 @dataclass(frozen=True)
@@ -100,15 +106,11 @@ class Simulation(Protocol[SimulationResult]):
         every = None if self.sample_interval is None else parse_time(self.sample_interval, "The sample interval")
         plan = TracePlan(system.solver.dt, len(names), every=every)
 
-        ensemble = activity.ensemble(
-            system,
-            1,
-            changes=changes,
-            seed=self.seed,
-            watch=activity.watch(extrema=not system.noise),
-            measure=partial(measure_with_dynamics, activity),
-        )
+        synchrony = synchrony_of(circuit, activity)
+        measure = synchrony.watching(dynamics_measure(activity))
+        ensemble = activity.ensemble(system, 1, changes=changes, seed=self.seed, measure=measure)
         outcome, traced = run_traced(session, circuit, activity, ensemble, plan, "Simulating", names)
+        outcome = synchrony.tested(session, ensemble, outcome)
         activity.remark(outcome, session)
         duration: Variable = ((), outcome.end_time[0], {"units": "s"})
         data = xr.Dataset(rhythm_variables(activity, outcome) | traced | {"duration": duration})

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.rhythm.regimes import MEASURES
-from brianhco.engine.ensemble import Measures
+from brianhco.analysis.rhythm.findings import MEASURES
+from brianhco.engine.ensemble import BatchMeasure, Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
@@ -20,20 +20,22 @@ from brianhco.model.circuit import Circuit, as_circuit
 from brianhco.model.expressions.units import Amount, Quantity
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.cell.simulation import Simulation
-from brianhco.protocols.common.activity import Activity, RhythmResult, activity_of
+from brianhco.protocols.common.activity import SimulatedRhythmResult, activity_of
 from brianhco.protocols.common.carry import DIRECTION, carried_grid, run_carried, status_variables
-from brianhco.protocols.common.dynamics import dynamics_watch, measure_with_dynamics, rhythm_variables
+from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
 from brianhco.protocols.common.exponents import Exponents
 from brianhco.protocols.common.points import (
     RESERVED,
-    START,
     GridResult,
     grid_dims,
     model_at,
     nearest_point,
+    start_states,
     start_variables,
 )
+from brianhco.protocols.common.rhythm_rows import verdict_counts
 from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.common.synchrony import synchrony_of
 from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.session import Session
 from brianhco.protocols.tables import Rows, Summary, count_rows, point_counts, show, span_text, tally
@@ -42,11 +44,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EXPONENT = ("lyapunov", "lyapunov_error")
-_BYTES_PER_CELL = 120  # at each point
+_BYTES_PER_CELL = 200  # at each point
 _GROWTH_SAMPLES, _FEWER_SAMPLES, _MANY_STATES = 1024, 384, 8  # for an exponent; fewer where each is long
 
 
-class SweepResult(RhythmResult, GridResult):
+class SweepResult(SimulatedRhythmResult, GridResult):
     """The measures of a simulation as arrays, one dimension for each varied name, with `status` and `end_time`.
 
     `plot(measure="period")` chooses what to draw.
@@ -62,11 +64,11 @@ class SweepResult(RhythmResult, GridResult):
         tallies = {"regimes": tally(self.data["regime"])}
         if "dynamics" in self.data:
             tallies["dynamics"] = tally(self.data["dynamics"])
-        return {**point_counts(self.data), **tallies}
+        return {**point_counts(self.data), **verdict_counts(self.data), **tallies}
 
     def _rows(self) -> Rows:
         data = self.data
-        rows = count_rows(point_counts(data) | tally(data["regime"]))
+        rows = count_rows(point_counts(data) | verdict_counts(data) | tally(data["regime"]))
         if "dynamics" in data:
             rows.append(("dynamics", show([f"{name} ({count:,})" for name, count in tally(data["dynamics"]).items()])))
         for name in (*grid_dims(data), *MEASURES, "lyapunov"):
@@ -127,6 +129,9 @@ class Sweep(Protocol[SweepResult]):
         activity = activity_of(circuit, system, session, self.duration, self.transient).after(changes)
         samples = _GROWTH_SAMPLES if len(system.states) < _MANY_STATES else _FEWER_SAMPLES
         exponents = Exponents(activity, 1, samples) if self.lyapunov else None
+        synchrony = synchrony_of(circuit, activity)
+        measure = synchrony.watching(dynamics_measure(activity))
+        measure = measure.adding(start_states, len(activity.scales)) if self.carry else measure
         ensemble = activity.ensemble(
             system,
             grid.size,
@@ -134,11 +139,11 @@ class Sweep(Protocol[SweepResult]):
             changes=changes,
             seed=self.seed,
             shape=grid.shape,
-            watch=dynamics_watch(activity),
-            measure=partial(_measure, activity, exponents, bool(self.carry)),
+            measure=partial(_with_exponent, measure, exponents) if exponents else measure,
         )
-        ensemble = exponents.prepare(ensemble) if exponents else ensemble
-        outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {grid.size:,} points")
+        prepared = exponents.prepare(ensemble) if exponents else ensemble
+        outcome = run_carried(session, prepared, grid, self.carry, f"Sweeping {grid.size:,} points")
+        outcome = synchrony.tested(session, ensemble, outcome)
         activity.remark(outcome, session)
         data = rhythm_variables(activity, outcome, dims, shape) | status_variables(outcome, grid, self.carry)
         if exponents:
@@ -148,8 +153,5 @@ class Sweep(Protocol[SweepResult]):
         return xr.Dataset(data | (start_variables(circuit, outcome, dims, shape) if self.carry else {}), coords)
 
 
-def _measure(activity: Activity, exponents: Exponents | None, carried: bool, run: Run) -> Measures:
-    measures = measure_with_dynamics(activity, run)
-    if carried:
-        measures[START] = run.samples[0, : len(activity.scales)]
-    return measures | exponents.measure(run) if exponents else measures
+def _with_exponent(measure: BatchMeasure, exponents: Exponents, run: Run) -> Measures:
+    return measure(run) | exponents.measure(run)

@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from brianhco.analysis.chaos.grouping import SAME, group_runs
-from brianhco.analysis.rhythm.dynamics import sequence_period
-from brianhco.analysis.rhythm.regimes import MEASURES
-from brianhco.engine.ensemble import Ensemble, Measures, Outcome, Sampling
+from brianhco.analysis.rhythm.findings import MEASURES
+from brianhco.analysis.rhythm.sequences import sequence_period
+from brianhco.engine.ensemble import BatchMeasure, Ensemble, Measures, Outcome, Sampling
 from brianhco.engine.run import Events, Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
@@ -21,9 +21,11 @@ from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.expressions.units import Amount, Amounts, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.starts import parse_box, starting_states
-from brianhco.protocols.common.activity import Activity, RhythmResult, activity_of
-from brianhco.protocols.common.dynamics import dynamics_names, measure_with_dynamics, rhythm_variables
+from brianhco.protocols.common.activity import Activity, SimulatedRhythmResult, activity_of
+from brianhco.protocols.common.dynamics import dynamics_measure, dynamics_names, rhythm_variables
 from brianhco.protocols.common.points import state_variables, with_stored_state
+from brianhco.protocols.common.remarks import note_remarks
+from brianhco.protocols.common.synchrony import synchrony_of
 from brianhco.protocols.datasets import Variables
 from brianhco.protocols.session import Session
 from brianhco.protocols.tables import MOST_ROWS, Rows, Summary, count_rows, show, values_of
@@ -35,14 +37,19 @@ _POINTS = 48  # of each run's deepest minima are compared
 _SAMPLES, _MOST_TRACED = 6000, 8  # in the figure
 _OVERSAMPLING = 20  # evenly in time, from which those are picked
 _TRACED_MINIMA = 60  # of an attractor that does not repeat
+_LATE = 0.75  # of the run: a cell with no minimum after this has stopped oscillating
+_RESTING_SPAN = 0.01  # of the first stretch, for which a state of rest is traced
+# The most that a run at rest may move, and a cycle miss itself or drift: all well within what makes one attractor
+_RESTS, _RETURNS, _DRIFTS = SAME / 100, SAME / 4, SAME / 50
+_TOLERANCES = 100  # or so many, if that is a larger drift
 _WANDERING = ("quasi-periodic", "chaotic", "chaotic mixed-mode")
 
 
-class AttractorsResult(RhythmResult):
+class AttractorsResult(SimulatedRhythmResult):
     """For each attractor, commonest first: its `share` of the starts, a `state` on it, and a simulation's measures.
 
-    `reached` gives the attractor's number for each `start_state`, or 0 for none. `plot(portrait=[...])` chooses two or
-    three variables to draw the attractors in.
+    The shares refer to the `box`, given by its low and its high corner. `reached` gives the attractor's number for each
+    `start_state`, or 0 for none. `plot(portrait=[...])` chooses two or three variables to draw the attractors in.
     """
 
     attractor: np.ndarray
@@ -51,6 +58,7 @@ class AttractorsResult(RhythmResult):
     dynamics: np.ndarray
     reached: np.ndarray
     start_state: np.ndarray
+    box: np.ndarray
     variable: np.ndarray
     state_units: np.ndarray
     is_voltage: np.ndarray
@@ -72,15 +80,20 @@ class AttractorsResult(RhythmResult):
         return {"starts": self.data.sizes["start"], "unassigned": int((self.data["reached"] == 0).sum())}
 
     def _summary(self) -> Summary:
-        names = ("share", "regime", "dynamics", *MEASURES)
+        names = [name for name in ("share", "regime", "dynamics", *MEASURES, "doubtful") if name in self.data]
         attractors = [
             values_of(each, names) | {"state": dict(zip(each["variable"].values, each["state"].values))}
             for each in self._attractors()
         ]
-        return {"attractors": attractors, **self._counts()}
+        box = dict(zip(self.data["variable"].values, self.data["box"].values.T)) if "box" in self.data else None
+        return {"attractors": attractors, **self._counts(), "box": box}
 
     def _rows(self) -> Rows:
         rows = count_rows(self._counts() | {"attractors": self.data.sizes["attractor"]})
+        if "box" in self.data:
+            ranges = zip(self.data["variable"].values, *self.data["box"].values, self.data["state_units"].values)
+            spans = [f"{name} {show(low, digits=3)} to {show(high, unit, 3)}" for name, low, high, unit in ranges]
+            rows.append(("shares of the box", ", ".join(spans)))
         for number, found in enumerate(self._attractors()[: MOST_ROWS // 2], 1):
             parts = [f"{float(found['share']):.1%} of the starts", show(found["dynamics"].values)]
             for name, form in (("spikes_per_burst", "{} spikes per burst"), ("period", "period {} s")):
@@ -101,8 +114,9 @@ class AttractorsResult(RhythmResult):
 class Attractors(Protocol[AttractorsResult]):
     """Run a cell or a circuit from many `starts`, and group the runs by where they end up.
 
-    The first start is the model's own. The others are spread evenly, as picked by `seed`, over a box a little larger
-    than the one that the run from there covers. `box` replaces a variable's range with a pair or with "LOW:HIGH".
+    The first start is the model's own. The others are spread evenly, as picked by `seed`, over a box, to which
+    the shares refer. More runs start beside every equilibrium and across the range of the voltage, and the box is a
+    little larger than what those and the first reach. `box` replaces a variable's range with a pair or "LOW:HIGH".
     With no `duration`, each run goes on until its state repeats, up to the model's limit.
     """
 
@@ -121,34 +135,37 @@ class Attractors(Protocol[AttractorsResult]):
         box, seed = parse_box(circuit, self.box), parse_count(self.seed, "The seed", 0)
         session.reserve(8.0 * size * (_POINTS + 4) * len(system.states), f"A search from {size:,} starts")
         activity = activity_of(circuit, system, session, self.duration)
-        starts = starting_states(session, system, activity.duration, box, size, seed)
+        starts = starting_states(session, circuit, activity.duration, box, size, seed)
+        every, synchrony = np.vstack([starts.spread, starts.probes]), synchrony_of(circuit, activity)
         ensemble = activity.ensemble(
             system,
-            size,
-            values=dict(zip(system.states, starts.T)),
-            watch=activity.watch(extrema=True),
-            event_states=True,
-            measure=partial(_measure, activity),
+            len(every),
+            values=dict(zip(system.states, every.T)),
+            measure=partial(_measure, activity, synchrony.watching(dynamics_measure(activity))),
             extend=partial(_extend, activity) if activity.limit else None,
         )
         outcome = session.run(ensemble, f"Following {size:,} starts").checked_any()
+        outcome = synchrony.tested(session, ensemble, outcome)
 
         exact = outcome["_exact"] == 1
         wandering = np.isin(dynamics_names(outcome["dynamics"]), _WANDERING).any(axis=1) & ~exact
         groups = group_runs([each[np.isfinite(each[:, 0])] for each in outcome["_points"]], exact, wandering)
-        founders, counts = np.unique(groups[groups >= 0], return_counts=True)
+        founders = np.unique(groups[groups >= 0])
+        counts = np.count_nonzero(groups[:size] == founders[:, None], axis=1)
         order = np.argsort(-counts, kind="stable")
         founders, counts = founders[order], counts[order]
-        numbers = np.zeros(size + 1, int)  # the last entry serves the group -1
+        numbers = np.zeros(len(every) + 1, int)  # the last entry serves the group -1
         numbers[founders] = np.arange(1, len(founders) + 1)
-        _remark(session, int(np.sum((groups < 0) & (outcome.status == 0))), counts, activity)
+        _remark(session, int(np.sum(((groups < 0) & (outcome.status == 0))[:size])), counts, activity)
+        note_remarks(outcome.part(founders), len(circuit.cells), session, "attractors")
 
-        rhythms = xr.Dataset(rhythm_variables(activity, outcome, ["attractor"], [size])).isel(attractor=founders)
+        rhythms = xr.Dataset(rhythm_variables(activity, outcome, ["attractor"], [len(every)])).isel(attractor=founders)
         data = rhythms.drop_vars("settled").assign(
-            share=("attractor", counts / size, {"units": "1"}), reached=("start", numbers[groups])
+            share=("attractor", counts / size, {"units": "1"}), reached=("start", numbers[groups[:size]])
         )
+        data = data.assign(state_variables(circuit, "box", ["end"], starts.box))
         data = data.assign(state_variables(circuit, "state", ["attractor"], outcome["_state"][founders]))
-        data = data.assign(state_variables(circuit, "start_state", ["start"], starts))
+        data = data.assign(state_variables(circuit, "start_state", ["start"], starts.spread))
         data = data.assign(_orbits(session, circuit, outcome, founders[:_MOST_TRACED]))
         return data.assign_coords(attractor=np.arange(1, len(founders) + 1))
 
@@ -157,7 +174,7 @@ def _section(activity: Activity, run: Run) -> Events | None:
     """The voltage minima in the second half of the run, of the first cell that still has any."""
     for cell in range(len(activity.cells)):
         minima = run.minima(cell)
-        if len(minima) and minima.times[-1] > 0.75 * run.time:
+        if len(minima) and minima.times[-1] > _LATE * run.time:
             late = minima.times > run.time / 2
             return Events(minima.times[late], minima.values[late], minima.states[late] / activity.scales)
     return None
@@ -165,7 +182,7 @@ def _section(activity: Activity, run: Run) -> Events | None:
 
 def _rests(activity: Activity, run: Run) -> bool:
     silent = all(activity.rhythm(run, cell).regime == "silent" for cell in range(len(activity.cells)))
-    return silent and activity.drift(run)[1] < SAME / 100
+    return silent and activity.drift(run)[1] < _RESTS
 
 
 def _cycle_length(activity: Activity, run: Run) -> int:
@@ -175,31 +192,31 @@ def _cycle_length(activity: Activity, run: Run) -> int:
     if section is None or None in regimes or set(regimes) == {"silent"}:
         return 0
     # A flat minimum's time is uncertain, and with it the state of a cell that is spiking then. Means are steadier.
-    length = sequence_period(section.states, SAME / 4)
+    length = sequence_period(section.states, _RETURNS)
     if not length:
         return 0
     turns = section.states[(len(section) - 1) % length :: length]
     third = len(turns) // 3
     drift = np.abs(turns[:third].mean(axis=0) - turns[-third:].mean(axis=0)).max()
-    return length if drift < max(SAME / 50, 100 * activity.tolerance) else 0
+    return length if drift < max(_DRIFTS, _TOLERANCES * activity.tolerance) else 0
 
 
 def _extend(activity: Activity, run: Run) -> float | None:
     return None if _rests(activity, run) or _cycle_length(activity, run) else activity.later(run, run.time)
 
 
-def _measure(activity: Activity, run: Run) -> Measures:
+def _measure(activity: Activity, rhythms: BatchMeasure, run: Run) -> Measures:
     rests, length = _rests(activity, run), _cycle_length(activity, run)
     section = None if rests else _section(activity, run)
     if section is None:
-        state, points, span = run.state, run.state[None] / activity.scales, activity.duration / 100
+        state, points, span = run.state, run.state[None] / activity.scales, _RESTING_SPAN * activity.duration
     else:
         last = slice(-length, None) if length else slice(None)
         points = section.states[last][np.argsort(section.values[last])[:_POINTS]]
         state = points[0] * activity.scales
         span = section.times[-1] - section.times[max(0, len(section) - 1 - (length or _TRACED_MINIMA))] or run.time / 2
     exact = rests or length > 0
-    return measure_with_dynamics(activity, run) | {"_points": points, "_state": state, "_exact": exact, "_span": span}
+    return rhythms(run) | {"_points": points, "_state": state, "_exact": exact, "_span": span}
 
 
 def _samples(scales: np.ndarray, run: Run) -> Measures:
@@ -229,6 +246,11 @@ def _remark(session: Session, unsettled: int, counts: np.ndarray, activity: Acti
         session.note(
             f"{unsettled:,} runs had reached no attractor by {activity.limit or activity.duration:g} s and are left "
             "unassigned. A longer duration may decide them."
+        )
+    if unreached := np.count_nonzero(counts == 0):
+        session.note(
+            f"{unreached:,} of the attractors took none of the starts in the box. They were reached from beside an "
+            "equilibrium, or from the model's own state at another voltage."
         )
     if (lone := np.count_nonzero(counts == 1)) > max(3, len(counts) / 2):
         session.note(

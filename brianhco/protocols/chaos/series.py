@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from brianhco.analysis.rhythm.dynamics import sequence_period
+from brianhco.analysis.rhythm.sequences import sequence_period
 from brianhco.engine.ensemble import Ensemble
 from brianhco.engine.run import Events, Run
 from brianhco.errors import InputError, suggest
@@ -68,7 +68,7 @@ class Series:
 
     def extend(self, run: Run) -> float | None:
         rhythm, count = self.activity.rhythm(run, self.cell), len(self.events(run, self.of))
-        if (rhythm.settled and not count) or count >= self.enough or (rhythm.regime and self.cycle_length(run)):
+        if (rhythm.steady and not count) or count >= self.enough or (rhythm.regime and self.cycle_length(run)):
             return None
         return self.activity.later(run, run.time)
 

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from brianhco.analysis.chaos import symbols
-from brianhco.analysis.rhythm.regimes import has_stopped
+from brianhco.analysis.rhythm.verdict import has_stopped
 from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError

@@ -14,6 +14,7 @@ import xarray as xr
 
 from brianhco.analysis.locking.pairs import MODES
 from brianhco.analysis.phases import phase_lags
+from brianhco.analysis.rhythm.findings import MEASURES
 from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
@@ -28,10 +29,12 @@ from brianhco.protocols.circuits.pair import (
     pair_of,
     pair_reader,
 )
-from brianhco.protocols.common.activity import RHYTHM_VARIABLES, RhythmResult
+from brianhco.protocols.common.activity import RHYTHM_VARIABLES, SimulatedRhythmResult
 from brianhco.protocols.common.carry import DIRECTION, carried_grid, carried_layout, run_carried, status_variables
-from brianhco.protocols.common.dynamics import measure_with_dynamics, rhythm_variables
+from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
 from brianhco.protocols.common.points import RESERVED, GridResult, grid_dims, model_at, simulation_of, start_variables
+from brianhco.protocols.common.remarks import note_remarks
+from brianhco.protocols.common.rhythm_rows import circuit_rows, timing_rows, verdict_counts
 from brianhco.protocols.common.stimulus import Pulse
 from brianhco.protocols.common.traces import TracedResult, TracePlan, cell_summaries, note_estimates, run_traced
 from brianhco.protocols.datasets import Variables, labels, padded
@@ -62,7 +65,7 @@ _CYCLES = {"cycle_start": "s", "cycle_period": "s", "cycle_duration": "s", "cycl
 _RESERVED = (*RESERVED, *_JOINT, *_PER_CELL, *_CYCLES, "intervals", "interval", "cycle")
 
 
-class CouplingResult(RhythmResult, TracedResult, GridResult):
+class CouplingResult(SimulatedRhythmResult, TracedResult, GridResult):
     """`locking`, `mode`, `locked_state`, `phase_lag` and `slips`, and each cell's measures, also cycle by cycle.
 
     `plot(view=...)` takes "traces", "cycles" or "lissajous" for one run, and "frequency", "ratio", "spikes", "lag",
@@ -103,13 +106,14 @@ class CouplingResult(RhythmResult, TracedResult, GridResult):
     def _summary(self) -> Summary:
         data = self.data
         found = {name: _without_none(data[name].values) for name in _JOINT}
+        found |= {"rhythmic": data["rhythmic"].values} if "rhythmic" in data else {}
         if "status" in data:
             names, counts = np.unique(data["locking"].values.astype(str), return_counts=True)
-            cells: list[Summary] = [
-                {name: data[name].values[..., cell] for name in (*RHYTHM_VARIABLES, *_PER_CELL)} for cell in (0, 1)
-            ]
+            own_names = [name for name in ("name", *RHYTHM_VARIABLES, *_PER_CELL) if name in data]
+            cells: list[Summary] = [{name: data[name].values[..., cell] for name in own_names} for cell in (0, 1)]
             return {
                 **point_counts(data),
+                **verdict_counts(data),
                 "axes": {str(name): data[name].values for name in data["status"].dims},
                 **found,
                 "lockings": dict(zip(names, counts)),
@@ -131,7 +135,9 @@ class CouplingResult(RhythmResult, TracedResult, GridResult):
             (name, UNDETERMINED if text == "-" and name in ("mode", "locking") else text)
             for name, text in measure_rows(data, _JOINT)
         ]
-        rows += measure_rows(data, [name for name in (*RHYTHM_VARIABLES[:-1], "dynamics", *_PER_CELL) if name in data])
+        rows += circuit_rows(data)
+        rows += measure_rows(data, [name for name in ("regime", *MEASURES, "dynamics", *_PER_CELL) if name in data])
+        rows += timing_rows(data)
         for cell in (1, 2):
             own = data.sel(cell=cell)
             if own["most_spikes"] > 1:
@@ -143,7 +149,7 @@ class CouplingResult(RhythmResult, TracedResult, GridResult):
     def _sweep_rows(self) -> Rows:
         """Along one parameter, each stretch with one rhythm; over several, how many points have it."""
         data = self.data
-        rows = count_rows(point_counts(data))
+        rows = count_rows(point_counts(data) | verdict_counts(data))
         names = data["mode"].copy(data=np.vectorize(_describe)(data["locking"], data["locked_state"], data["mode"]))
         axes = grid_dims(data)
         legs = (
@@ -161,8 +167,10 @@ class CouplingResult(RhythmResult, TracedResult, GridResult):
 
     def _figure(self, **options: Any) -> Figure:
         from brianhco.plotting.circuits.coupling import plot_coupling
+        from brianhco.plotting.circuits.phase_diagram import with_phase_diagram
 
-        return plot_coupling(self.data, **options)
+        figure = plot_coupling(self.data, **options)
+        return figure if options or "status" in self.data else with_phase_diagram(figure, self.data)
 
     def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
         """The point of a sweep nearest to a place in the first axes of its default figure."""
@@ -220,10 +228,10 @@ class Coupling(Protocol[CouplingResult]):
 
     def _single(self, session: Session, reader: PairReader, circuit: Circuit) -> xr.Dataset:
         activity, system = reader.activity, reader.system
-        watch, measure = activity.watch(extrema=not system.noise), partial(_measure_single, reader)
-        ensemble = reader.ensemble(1, {}, watch=watch, measure=measure)
+        ensemble = reader.ensemble(1, {}, measure=partial(_measure_single, reader))
         plan = TracePlan(system.solver.dt, len(system.states))
         outcome, traced = run_traced(session, circuit, activity, ensemble, plan, "Simulating")
+        outcome = reader.synchrony.tested(session, ensemble, outcome)
 
         duration = float(outcome.end_time[0])
         replace(activity, duration=duration, limit=None).remark(outcome, session)  # the pair chose where to stop
@@ -240,8 +248,11 @@ class Coupling(Protocol[CouplingResult]):
         session.reserve(each * size, f"A coupling sweep of {size:,} points")
         ensemble = reader.ensemble(grid.size, grid.values(), shape=grid.shape)
         outcome = run_carried(session, ensemble, grid, self.carry, f"Sweeping {size:,} points").checked_any()
+        outcome = reader.synchrony.tested(session, ensemble, outcome)
         _remark(outcome.measures, outcome.status == 0, session)
-        if not reader.activity.limit:
+        if reader.activity.limit:
+            note_remarks(outcome, 2, session)
+        else:
             reader.activity.remark(outcome, session)
 
         def folded(values: np.ndarray) -> np.ndarray:
@@ -261,7 +272,7 @@ def _measure_single(reader: PairReader, run: Run) -> Measures:
     cycles = np.array([padded(column, 1) for column in cycle_table(pair.trains)])
     lags = phase_lags(*(train.start for train in pair.trains))
     return (
-        measure_with_dynamics(reader.activity, run)
+        dynamics_measure(reader.activity)(run)
         | reader.measure(run)
         | {
             "_cycles": cycles,

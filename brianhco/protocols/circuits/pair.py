@@ -11,7 +11,7 @@ import numpy as np
 
 from brianhco.analysis.locking.pairs import MODES, Pair, Train, read_pair
 from brianhco.analysis.locking.ratios import FEWEST_CYCLES, PRECISION
-from brianhco.engine.ensemble import Change, Ensemble, Measures
+from brianhco.engine.ensemble import BatchMeasure, Change, Ensemble, Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
@@ -21,6 +21,7 @@ from brianhco.model.system import System
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.points import START
 from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.common.synchrony import Synchrony, synchrony_of
 from brianhco.protocols.datasets import padded
 from brianhco.protocols.session import Session
 
@@ -71,6 +72,8 @@ class PairReader:
     transient: float | None  # as the user gave it
     last_edge: float  # of the pulses, unless they go on to the end
     alike: bool
+    synchrony: Synchrony
+    rhythms: BatchMeasure  # each cell's own
 
     def ensemble(self, size: int, values: Mapping[str, np.ndarray], **settings: Any) -> Ensemble:
         own = {"measure": self.measure, "extend": self.extend if self.activity.limit else None}
@@ -107,7 +110,7 @@ class PairReader:
             done = False
         elif not all(pair.frequencies):
             rhythms = [self.activity.rhythm(run, cell) for cell in (0, 1)]
-            done = all(rhythm.settled for rhythm in rhythms) or _most_cycles(pair) >= _CONVINCING
+            done = all(rhythm.steady for rhythm in rhythms) or _most_cycles(pair) >= _CONVINCING
         else:
             restless = pair.locking.irregular or not pair.locking.locked
             done = pair.locking.settled or (restless and _fewest_cycles(pair) >= _CONVINCING)
@@ -121,7 +124,7 @@ class PairReader:
         found: Measures = {"_cycles": kept, "_intervals": intervals, START: run.samples[0]}
         if pair.locking.settled:  # a steep synapse leaves more jitter in the cycles than a lone cell's test allows
             found["_settled"] = np.ones(2)
-        return self.activity.measure(run) | pair_measures(pair) | found
+        return self.rhythms(run) | pair_measures(pair) | found
 
 
 def pair_reader(
@@ -147,7 +150,9 @@ def pair_reader(
     lasting = any(pulse.width is None for pulse in pulses) or (bool(edges) and not last_edge)
     parameters = {name: each for name, each in values.items() if name not in system.initial}
     alike = not lasting and not system.noise and is_mirrored(circuit, parameters)
-    return PairReader(system, activity, changes, seed, given.transient, last_edge, alike)
+    synchrony = synchrony_of(circuit, activity)
+    rhythms = synchrony.watching(activity.measure)
+    return PairReader(system, activity, changes, seed, given.transient, last_edge, alike, synchrony, rhythms)
 
 
 def pair_measures(pair: Pair) -> Measures:

@@ -2,38 +2,41 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from brianhco.analysis.rhythm.bursts import estimate_burst_gap
-from brianhco.analysis.rhythm.levels import estimate_onset, estimate_threshold, is_fading, spikes_among
-from brianhco.analysis.rhythm.regimes import (
-    MEASURES,
-    REGIMES,
-    Rhythm,
-    has_stopped,
-    measure_unit,
-    spiking_rhythm,
-    subthreshold_rhythm,
-)
-from brianhco.engine.ensemble import Change, Ensemble, Measures, Outcome, Sampling, Watch
-from brianhco.engine.run import Events, Run
+from brianhco.analysis.rhythm.circuits import burst_phases, is_rhythmic
+from brianhco.analysis.rhythm.findings import BURSTING, MEASURES, REGIMES, Rhythm, measure_unit
+from brianhco.analysis.rhythm.groups import Groups
+from brianhco.analysis.rhythm.levels import estimate_onset
+from brianhco.analysis.rhythm.peaks import Turns
+from brianhco.analysis.rhythm.recurrence import drifts
+from brianhco.analysis.rhythm.verdict import Reading, Record, Verdicts, judge
+from brianhco.engine.ensemble import BatchExtend, BatchMeasure, Change, Ensemble, Outcome, Sampling, Watch
+from brianhco.engine.run import CODE, FIRST_STATE, MINIMUM, TIME, VALUE, Events, Log, Run, Runs, event_code, events_of
 from brianhco.errors import InputError
-from brianhco.model.cell import SpikeSettings
+from brianhco.model.cell import Cell, SpikeSettings
 from brianhco.model.circuit import Circuit, system_of
+from brianhco.model.expressions.expression import symbols
 from brianhco.model.expressions.units import VOLT, Amount, Quantity, parse_time
 from brianhco.model.system import System
-from brianhco.protocols.datasets import Variables, labels
-from brianhco.protocols.result import Label, Number, Result
+from brianhco.protocols.common.remarks import REMARKS, doubts_of, note_remarks, note_unfinished, stored_rows
+from brianhco.protocols.datasets import Variables, labels, texts
+from brianhco.protocols.result import Flag, Label, Number, Result
 from brianhco.protocols.session import Session
+from brianhco.protocols.verification import SPIKE_COUNT
 
 FIRST_STRETCH, LONGEST_RUN = 2.0, 2000.0  # seconds, for a model file that gives no [solver] duration or max_duration
 _LEAST_SPIKE = 0.01  # volts: a smaller oscillation is not spiking when the threshold is estimated
-RHYTHM_VARIABLES = ("regime", *MEASURES, "settled")
+_MILLIVOLTS = 20  # a voltage without a unit that starts further from zero is in millivolts
+_FIXED_STEP_TOLERANCE = 1e-6  # what a fixed step is trusted to
+_SAMPLES = 8  # of the state in the first stretch, to tell rest from a slow passage
+_GROWTH, _GROWTH_IN_BURSTS = 0.6, 0.25  # of its length: by so much a run goes on; by a period at least if it bursts
+TIMING = ("period_cv", "onset_phase", "end_phase")
+RHYTHM_VARIABLES = ("regime", *MEASURES, *TIMING, "settled", "doubtful")
 
 
 class RhythmResult(Result):
@@ -45,6 +48,17 @@ class RhythmResult(Result):
     interburst_interval: Quantity | None
     period: Quantity | None
     duty_cycle: Number
+    period_cv: Number
+    onset_phase: Number
+    end_phase: Number
+    rhythmic: Flag
+
+
+class SimulatedRhythmResult(RhythmResult):
+    """A result with the verdict on simulated cells."""
+
+    name: Label
+    doubtful: Flag
 
 
 @dataclass(frozen=True)
@@ -61,7 +75,9 @@ class Activity:
     """How the runs of one circuit are read. Cells are counted from 0, as in `Run`."""
 
     cells: tuple[SpikeSettings, ...]
-    least_spikes: tuple[float, ...]
+    least_spikes: tuple[float | None, ...]
+    voltages: tuple[int, ...]  # where each cell's is in the state
+    returning: tuple[np.ndarray, ...]  # for each cell, the states that must come back for its rhythm to repeat
     scales: np.ndarray
     tolerance: float
     noisy: bool
@@ -75,8 +91,9 @@ class Activity:
             "duration": self.duration,
             "measure": self.measure,
             "watch": self.watch(),
-            "sampling": Sampling(self.duration / 8),  # to tell rest from a slow passage
-            "extend": self.extend if self.limit else None,
+            "event_states": not self.noisy,
+            "sampling": Sampling(self.duration / _SAMPLES),
+            "extend": BatchExtend(self._later_ends) if self.limit else None,
         }
         return Ensemble(system, size, **(own | settings))
 
@@ -88,154 +105,140 @@ class Activity:
         transient = last if self.transient is None else self.transient
         return replace(self, duration=self.duration + last, limit=self.limit + last, transient=transient)
 
-    def watch(self, extrema: bool = False, onsets: bool = False) -> list[Watch]:
-        """Spikes, and the extrema that quiet stretches need; with `extrema`, all of them."""
-        watches = []
-        for cell in self.cells:
-            everything = extrema or cell.threshold is None
-            quiet = 0.0 if everything else max(4 * (cell.burst_gap or 0), self.duration / 8)
-            start = None if self.noisy and not everything else 0.0
-            watches.append(Watch(cell.threshold, cell.onset if onsets else None, start, quiet))
-        return watches
+    def watch(self, extrema: bool = False) -> list[Watch]:
+        """Every turn of the voltage. Under noise only the spikes, if a threshold tells them and not all `extrema`."""
+        return [
+            Watch(cell.threshold, None, 0.0 if extrema else None)
+            if self.noisy and cell.threshold is not None
+            else Watch(extrema_from=0.0)
+            for cell in self.cells
+        ]
+
+    def reading(self, cell: int) -> Reading:
+        settings = self.cells[cell]
+        return Reading(
+            threshold=settings.threshold,
+            burst_gap=settings.burst_gap,
+            fixed=settings.fixed,
+            least_spike=self.least_spikes[cell],
+            voltage_scale=float(self.scales[self.voltages[cell]]),
+            scales=self.scales[self.returning[cell]],
+            tolerance=self.tolerance,
+            transient=self.transient,
+            noisy=self.noisy,
+            is_driven=len(self.cells) > 1,
+        )
+
+    def verdicts(self, runs: Runs, cell: int = 0) -> Verdicts:
+        return runs.once(self._verdicts, cell)
+
+    def _verdicts(self, runs: Runs, cell: int) -> Verdicts:
+        log = runs.once(self._turns, cell)
+        table = log.table
+        states = table[:, FIRST_STATE + self.returning[cell]] if table.shape[1] > FIRST_STATE else table[:, :0]
+        is_maximum = table[:, CODE] != event_code(cell, MINIMUM)
+        turns = Turns(Groups(log.offsets), table[:, TIME].copy(), table[:, VALUE].copy(), is_maximum, states)
+        last_voltage = runs.states[:, self.voltages[cell]]
+        record = Record(turns, runs.times, last_voltage, runs.least_turn[cell], runs.once(self._drifts))
+        return judge(record, self.reading(cell))
+
+    def _turns(self, runs: Runs, cell: int) -> Log:
+        return runs.spikes(cell) if self.noisy and self.cells[cell].threshold is not None else runs.turns(cell)
+
+    def _drifts(self, runs: Runs) -> np.ndarray:
+        return drifts(Groups(runs.samples.offsets), runs.samples.table[:, 1:], self.scales)
+
+    def rhythm(self, run: Run, cell: int = 0) -> Rhythm:
+        """This and the next three read one run's share of what was found for its whole batch."""
+        return self.verdicts(run.batch, cell).rhythms[run.place]
 
     def firing(self, run: Run, cell: int = 0) -> Firing:
-        return run.once(self._firing, cell)
+        verdicts, spikes = self.verdicts(run.batch, cell), run.batch.once(self._spikes, cell)
+        threshold, gap = verdicts.threshold.item(run.place), verdicts.burst_gap.item(run.place)
+        return Firing(events_of(spikes[run.place]), threshold, gap)
 
-    def _firing(self, run: Run, cell: int) -> Firing:
-        settings = self.cells[cell]
-        after = run.time / 4 if self.transient is None else self.transient
-        threshold = math.nan if settings.threshold is None else settings.threshold
-        if settings.threshold is not None:
-            spikes = run.spikes(cell)
-        else:
-            maxima, minima = run.maxima(cell), run.minima(cell)
-            # Spikes that have stopped are still spikes, and the ringing that follows them is not.
-            lasting = not is_fading(maxima.times, maxima.values, minima.times, minima.values, after, run.time)
-            for late in (maxima.times >= after * lasting, slice(None)):
-                threshold = estimate_threshold(
-                    maxima.times[late], maxima.values[late], minima.times, minima.values, self.least_spikes[cell]
-                )
-                if math.isfinite(threshold):
-                    break
-            chosen = spikes_among(maxima.times, maxima.values, minima.times, minima.values, threshold)
-            spikes = Events(maxima.times[chosen], maxima.values[chosen], maxima.states[chosen])
-        gap = settings.burst_gap or estimate_burst_gap(spikes.times[spikes.times >= after])
-        return Firing(spikes, threshold, gap)
+    def drift(self, run: Run) -> tuple[float, float]:
+        """How far the state moved, against its scales, in the last eighth of the run but one and in the last."""
+        earlier, latest = run.batch.once(self._drifts)[:, run.place].tolist()
+        return earlier, latest
 
     def onset_level(self, run: Run, cell: int = 0) -> float:
-        """The cell's own onset level, or else an estimate, for which the run must have recorded all extrema; or NaN."""
+        """The cell's own onset level, or else an estimate, or NaN."""
         if (given := self.cells[cell].onset) is not None:
             return given
         firing, minima = self.firing(run, cell), run.minima(cell)
         spikes = firing.spikes.times
         return estimate_onset(spikes[spikes >= run.time / 4], firing.burst_gap, minima.times, minima.values)
 
-    def rhythm(self, run: Run, cell: int = 0) -> Rhythm:
-        return run.once(self._rhythm, cell)
-
-    def _rhythm(self, run: Run, cell: int) -> Rhythm:
-        firing, precision = self.firing(run, cell), max(1e-5, 200 * self.tolerance)
-        spikes, after = firing.spikes.times, self.transient or 0.0
-        if not has_stopped(spikes, run.time, after):
-            rhythm = spiking_rhythm(
-                spikes, firing.burst_gap, 0, run.time, self.transient, None if self.noisy else precision
-            )
-            # A damped oscillation passes an estimated threshold at even intervals, too.
-            heights = firing.spikes.values - firing.threshold
-            fading = self.cells[cell].threshold is None and rhythm.pattern == 1 and rhythm.regime == "tonic"
-            return Rhythm(None) if fading and heights[-1] < 0.9 * heights[len(heights) // 2] else rhythm
-        last_spike = spikes[-1] if len(spikes) else -math.inf
-        if self.noisy:
-            return Rhythm("silent", settled=True) if last_spike < max(after, run.time / 2) else Rhythm(None)
-        maxima, minima = run.maxima(cell), run.minima(cell)
-        since = max(after, (max(last_spike, 0) + run.time) / 2 if self.transient is None else last_spike)
-        late = maxima.times > since
-        wave = subthreshold_rhythm(
-            maxima.times[late], maxima.values[late], minima.values[minima.times > since], run.time, precision
-        )
-        if wave:
-            return wave
-        earlier, latest = self.drift(run)
-        if latest < max(1e-7, 100 * self.tolerance):
-            return Rhythm("silent", settled=True)
-        converging = latest < min(0.65 * earlier, 0.01)
-        if np.count_nonzero(late) >= 3 and len(
-            minima
-        ):  # a fading oscillation, which may yet level off as a small cycle
-            first_swing, swing = (
-                maxima.values[late][[0, -1]]
-                - minima.values[np.minimum(np.searchsorted(minima.times, [since, run.time]), len(minima) - 1)]
-            )
-            voltage_scale = self.scales[run.voltages[cell]]
-            return Rhythm("silent" if abs(swing) < max(0.3 * abs(first_swing), 0.02 * voltage_scale) else None)
-        # With no spike so far, only the time that has passed speaks for silence.
-        unpromising = last_spike < after and (
-            run.time - after > 3 * (self.cells[cell].burst_gap or 0) and latest < min(earlier, 0.05)
-        )
-        return Rhythm("silent" if converging or unpromising else None)
-
-    def drift(self, run: Run) -> tuple[float, float]:
-        """How far the state moved, against its scales, in the last eighth of the run but one and in the last."""
-        count = len(run.samples)
-        stride = max(1, count // 8)
-        if count < 2 * stride + 1:
-            return math.inf, math.inf
-        states = run.samples[count - 1 - 2 * stride :: stride, : len(self.scales)]
-        earlier, latest = (np.abs(np.diff(states, axis=0)) / np.maximum(self.scales, np.abs(states[-1]))).max(axis=1)
-        return float(earlier), float(latest)
-
-    def extend(self, run: Run) -> float | None:
-        """A later end for a run in which some cell has not settled, up to the limit."""
-        rhythms = [self.rhythm(run, cell) for cell in range(len(self.cells))]
-        if all(rhythm.settled for rhythm in rhythms):
-            return None
-        periods = [rhythm.period for rhythm in rhythms if rhythm.regime == "bursting"]
-        return self.later(run, max(periods[0], run.time / 4) if len(periods) == len(rhythms) else 0.6 * run.time)
+    def _spikes(self, runs: Runs, cell: int) -> Log:
+        verdicts = self.verdicts(runs, cell)
+        spikes, places = verdicts.peaks.runs.select(verdicts.is_spike)
+        return Log(spikes.offsets, runs.once(self._turns, cell).table[verdicts.peaks.turn[places]])
 
     def later(self, run: Run, more: float) -> float | None:
         return min(run.time + more, self.limit) if self.limit and run.time < self.limit else None
 
-    def measure(self, run: Run) -> Measures:
-        """For each cell: the regime as an index into `REGIMES`, the measures, and whether the rhythm settled."""
-        rhythms = [self.rhythm(run, cell) for cell in range(len(self.cells))]
-        measures = {name: [getattr(rhythm, name) for rhythm in rhythms] for name in MEASURES}
-        regimes = [REGIMES.index(rhythm.regime) if rhythm.regime else math.nan for rhythm in rhythms]
-        return {"regime": regimes, **measures, "_settled": [rhythm.settled for rhythm in rhythms]}
+    def _later_ends(self, runs: Runs) -> np.ndarray:
+        """A later end for each run in which some cell's rhythm is not steady, up to the limit."""
+        rhythms = [self.verdicts(runs, cell).rhythms for cell in range(len(self.cells))]
+        steady = np.all([each.steady for each in rhythms], axis=0)
+        bursting = np.all([each.regime == BURSTING for each in rhythms], axis=0)
+        another_burst = np.fmax(rhythms[0].measures["period"], _GROWTH_IN_BURSTS * runs.times)
+        more = np.where(bursting, another_burst, _GROWTH * runs.times)
+        return np.where(steady, 0.0, np.minimum(runs.times + more, self.limit or 0.0))
+
+    @property
+    def measure(self) -> BatchMeasure:
+        """For each cell: the regime as an index into `REGIMES`, the measures, and the remarks on them."""
+        return BatchMeasure(self._measures)
+
+    def _measures(self, runs: Runs) -> dict[str, np.ndarray]:
+        verdicts = [self.verdicts(runs, cell) for cell in range(len(self.cells))]
+        cycles = [each.rhythms.cycles for each in verdicts]
+        cells = []
+        for own in verdicts:
+            rhythms = own.rhythms
+            timing = (rhythms.measures["period_cv"], *burst_phases(rhythms.cycles, cycles[0]))
+            found = {"regime": rhythms.regime} | {name: rhythms.measures[name] for name in MEASURES}
+            found |= {f"_{name}": values for name, values in zip(TIMING, timing)}
+            found |= {"_settled": rhythms.steady, REMARKS: rhythms.remarks}
+            cells.append(found | {SPIKE_COUNT: own.peaks.runs.count(own.is_spike)})
+        measures = {name: np.column_stack([found[name] for found in cells]) for name in cells[0]}
+        return measures | {"rhythmic": is_rhythmic(cycles)}
+
+    def settled(self, outcome: Outcome) -> np.ndarray:
+        """For each run and cell, whether the rhythm is steady and its reading beyond doubt."""
+        return (outcome.rows("_settled", len(self.cells)) == 1) & ~doubts_of(outcome, len(self.cells))
 
     def variables(self, outcome: Outcome, dims: Sequence[str] = (), shape: Sequence[int] = ()) -> Variables:
         """What `measure` returned, as variables of a Dataset. A circuit's have the last dimension "cell"."""
-        several = len(self.cells) > 1
-        dims, shape = (*dims, *["cell"] * several), (*shape, *[len(self.cells)] * several)
+        count = len(self.cells)
+        cell_dims, cell_shape = (["cell"], [count]) if count > 1 else ([], [])
+        every = (*dims, *cell_dims)
 
-        def column(name: str) -> np.ndarray:
-            return outcome.rows(name, len(self.cells)).reshape(shape).copy()
+        def folded(rows: np.ndarray) -> np.ndarray:
+            return rows.reshape((*shape, *cell_shape)).copy()
 
-        found: Variables = {"regime": (dims, labels(column("regime"), REGIMES))}
-        found |= {name: (dims, column(name), {"units": measure_unit(name)}) for name in MEASURES}
-        found["settled"] = (dims, column("_settled") == 1)
-        if several:
-            found["cell"] = ("cell", np.arange(1, len(self.cells) + 1))
+        found: Variables = {"regime": (every, labels(folded(outcome.rows("regime", count)), REGIMES))}
+        found |= {name: (every, folded(outcome.rows(name, count)), {"units": measure_unit(name)}) for name in MEASURES}
+        found |= {name: (every, folded(stored_rows(outcome, f"_{name}", count)), {"units": "1"}) for name in TIMING}
+        found["settled"] = (every, folded(self.settled(outcome)))
+        found["doubtful"] = (every, folded(doubts_of(outcome, count)))
+        found["rhythmic"] = (dims, stored_rows(outcome, "rhythmic", 1).reshape(shape) == 1)
+        found["name"] = (cell_dims, texts([str(cell + 1) for cell in range(count)]).reshape(cell_shape))
+        if count > 1:
+            found["cell"] = ("cell", np.arange(1, count + 1))
         return found
 
     def remark(self, outcome: Outcome, session: Session) -> None:
-        """Say so if runs were too short to tell the regime, or ended before their rhythm had settled."""
-        size, ok = len(outcome.status), outcome.status == 0
-        regimes = outcome["regime"].reshape(size, -1)
-        unknown = np.isnan(regimes).any(axis=1) & ok
-        restless = (outcome["_settled"].reshape(size, -1) == 0) & (
-            (regimes != REGIMES.index("irregular")) | bool(self.limit)
-        )
-        if size > 1 and any(cell.threshold is None or cell.burst_gap is None for cell in self.cells):
+        """Say which runs were too short or had not settled, and whatever the verdicts leave to be said."""
+        if len(outcome.status) > 1 and any(cell.threshold is None or cell.burst_gap is None for cell in self.cells):
             session.note(
                 "Spike levels that the model lacks were estimated for each run; --threshold and --burst-gap fix them."
             )
         ending = f"the limit of {self.limit:g} s" if self.limit else f"{self.duration:g} s"
-        advice = "A longer duration may decide it."
-        session.note_runs(unknown, f"too short at {ending} to tell the regime. {advice}")
-        session.note_runs(
-            restless.any(axis=1) & ok & ~unknown,
-            f"not settled by {ending}; the measures describe the last cycles. {advice}",
-        )
+        note_unfinished(outcome, len(self.cells), ending, bool(self.limit), session)
+        note_remarks(outcome, len(self.cells), session)
 
 
 def activity_of(
@@ -253,14 +256,30 @@ def activity_of(
         length = parse_time(duration, "The duration")
         if skipped is not None and skipped >= length:
             raise InputError(f"The transient ({skipped:g} s) must be shorter than the duration ({length:g} s).")
-    solver = session.solver(system)
+    solver, states = session.solver(system), system_of(circuit).states
     return Activity(
         cells=tuple(cell.spikes for cell in circuit.cells),
-        least_spikes=tuple(_LEAST_SPIKE * (cell.voltage_unit.dimension == VOLT.dimension) for cell in circuit.cells),
-        scales=np.array([system.scales[name] for name in system_of(circuit).states]),
-        tolerance=1e-6 if solver.dt else solver.tolerance,
+        least_spikes=tuple(volts and _LEAST_SPIKE / volts for volts in map(membrane_volts, circuit.cells)),
+        voltages=tuple(map(states.index, system.voltages)),
+        returning=tuple(_returning(system, states, cell) for cell in range(len(circuit.cells))),
+        scales=np.array([system.scales[name] for name in states]),
+        tolerance=_FIXED_STEP_TOLERANCE if solver.dt else solver.tolerance,
         noisy=bool(system.noise),
         duration=length,
         limit=limit,
         transient=skipped,
     )
+
+
+def membrane_volts(cell: Cell) -> float | None:
+    """The volts in one SI unit of the cell's voltage, if that is known to be a membrane potential."""
+    in_volts = cell.voltage_unit.dimension == VOLT.dimension
+    return cell.volts if in_volts or abs(cell.initial[cell.spikes.variable].si) > _MILLIVOLTS else None
+
+
+def _returning(system: System, states: Sequence[str], cell: int) -> np.ndarray:
+    """The cell's own states that act on its voltage. Another cell's, caught in mid-spike, would never quite return."""
+    acting = [system.voltages[cell]]
+    for name in acting:
+        acting += [other for other in symbols(system.slopes[name]) if other in states and other not in acting]
+    return np.array(sorted(states.index(name) for name in acting if name.startswith(f"{cell + 1}.")))

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brianhco.engine.ensemble import STATUSES, Ensemble, Measures, Outcome
-from brianhco.engine.run import Run
+from brianhco.engine.ensemble import STATUSES, BatchMeasure, Ensemble, Measures, Outcome
+from brianhco.engine.run import Run, Runs
 from brianhco.engine.running.collector import Collector
 from brianhco.engine.running.job import ELEMENT, END_TIME, LAST_STATE, STATUS
 from brianhco.errors import InputError
@@ -58,7 +58,8 @@ def run_carried(session: Session, ensemble: Ensemble, grid: Grid, carry: str | N
         (leg, index) for leg, name in enumerate(_DIRECTIONS[carry]) for index in rising[:: 1 if name == "up" else -1]
     ]
     collector = Collector(replace(ensemble, size=int(np.prod(shape))))
-    state = None
+    own, state = ensemble.measure, None
+    measure = own.adding(_last_states) if isinstance(own, BatchMeasure) else partial(_with_state, own)
     with session.progress.task(label) as update:
         for number, (leg, index) in enumerate(steps):
             points = index * across + np.arange(across)
@@ -67,9 +68,7 @@ def run_carried(session: Session, ensemble: Ensemble, grid: Grid, carry: str | N
                 starts = [part.values.get(name, part.system.initial[name]) for name in states]
                 state = np.column_stack([np.broadcast_to(start, across) for start in starts])
             values = {**part.values, **dict(zip(states, state.T))}
-            part = replace(
-                part, values=values, measure=partial(_with_state, ensemble.measure), seed=ensemble.seed + number
-            )
+            part = replace(part, values=values, measure=measure, seed=ensemble.seed + number)
             outcome = session.run(part, label, verify=number % max(1, len(steps) // _VERIFIED_STEPS) == 0, quiet=True)
             last = outcome.rows(_CARRIED, len(states)).copy()
             state = np.where(outcome.status[:, None] == 0, last, state)
@@ -85,6 +84,10 @@ def run_carried(session: Session, ensemble: Ensemble, grid: Grid, carry: str | N
             collector.add(measures | ends)
             update((number + 1) / len(steps))
     return collector.outcome()
+
+
+def _last_states(runs: Runs) -> dict[str, np.ndarray]:
+    return {_CARRIED: runs.states}
 
 
 def _with_state(measure: Callable[[Run], Mapping[str, ArrayLike]], run: Run) -> Measures:

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from brianhco.analysis.rhythm.bursts import find_bursts
-from brianhco.analysis.rhythm.regimes import REGIMES
+from brianhco.analysis.rhythm.findings import REGIMES
 from brianhco.engine.ensemble import Ensemble, Measures, PerElement
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
@@ -98,8 +98,6 @@ def find_orbits(
         system,
         size,
         values=values,
-        watch=activity.watch(extrema=True),
-        event_states=True,
         measure=partial(_measure, activity, anchor),
     )
     outcome = session.run(ensemble, f"Settling {cell.name}", verify=False).checked_any()
@@ -129,6 +127,6 @@ def _measure(activity: Activity, anchor: Anchor, run: Run) -> Measures:
     regime = REGIMES.index(rhythm.regime) if rhythm.regime else math.nan
     levels = (firing.threshold, firing.burst_gap, activity.onset_level(run))
     return {
-        "summary": [regime, rhythm.settled, rhythm.period, rhythm.spikes_per_burst, *levels, *extent],
+        "summary": [regime, rhythm.steady, rhythm.period, rhythm.spikes_per_burst, *levels, *extent],
         "state": state,
     }

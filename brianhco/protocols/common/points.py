@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from brianhco.engine.ensemble import Outcome
+from brianhco.engine.run import Runs
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, resolve, started_at, system_of, unit_of
 from brianhco.model.expressions.units import Quantity, Value
@@ -28,6 +29,8 @@ RESERVED = (
     "lyapunov",
     "lyapunov_error",
     "dynamics",
+    "rhythmic",
+    "name",
     "status",
     "end_time",
     "cell",
@@ -55,6 +58,11 @@ def state_variables(circuit: Circuit, name: str, dims: Sequence[str], states: np
         "variable": ("variable", texts([short_name(circuit, each) for each in names])),
         "state_units": ("variable", texts([unit.name for unit in units])),
     }
+
+
+def start_states(count: int, runs: Runs) -> dict[str, np.ndarray]:
+    """The measure `START`: the first so many variables of each run's first sample."""
+    return {START: runs.samples.table[runs.samples.offsets[:-1], 1 : 1 + count]}
 
 
 def start_variables(circuit: Circuit, outcome: Outcome, dims: Sequence[str], shape: Sequence[int]) -> Variables:

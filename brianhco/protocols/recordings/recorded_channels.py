@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from brianhco.analysis.phases import circular_mean
-from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES, Rhythm, measure_unit
+from brianhco.analysis.rhythm.circuits import burst_phases, is_rhythmic
+from brianhco.analysis.rhythm.findings import MEASURES, REGIMES, Rhythm, measure_unit
 from brianhco.analysis.rhythm.trains import Train, make_train
 from brianhco.analysis.signals.sampling import bridge_gaps, outline, read_clock, stretches_of, times_at
 from brianhco.errors import InputError
@@ -156,15 +157,20 @@ def measure_variables(
     gaps = [_gaps(each.spans, start, end) for each in found]
     lags = np.array([trains[0].lags_of(train) for train in trains[1:]]).reshape(len(trains) - 1, len(cycles[0]))
     seen = np.isfinite(lags).any(axis=0)
+    onsets, ends = np.array([burst_phases(each, cycles[0]) for each in cycles])[..., 0].T
     seconds = {"units": "s"}
     codes = np.array([REGIMES.index(rhythm.regime) if rhythm.regime else math.nan for rhythm in rhythms])
     return {
         "channel": ("channel", np.array([each.name for each in found], dtype=object)),
+        "name": ("channel", np.array([each.name for each in found], dtype=object)),
         "regime": ("channel", labels(codes, REGIMES)),
         **{
             name: ("channel", [getattr(each, name) for each in rhythms], {"units": measure_unit(name)})
-            for name in MEASURES
+            for name in (*MEASURES, "period_cv")
         },
+        "onset_phase": ("channel", onsets),
+        "end_phase": ("channel", ends),
+        "rhythmic": ((), is_rhythmic(cycles)[0]),
         "burst_gap": ("channel", [t.burst_gap if t.burst_gap < math.inf else math.nan for t in trains], seconds),
         "threshold": ("channel", [each.threshold for each in found]),
         "least_height": ("channel", [each.least_height for each in found]),

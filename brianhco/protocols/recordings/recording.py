@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.rhythm.regimes import MEASURES
+from brianhco.analysis.rhythm.findings import MEASURES
 from brianhco.errors import InputError
 from brianhco.files import PathLike
 from brianhco.io.recordings import export
@@ -20,7 +20,8 @@ from brianhco.io.recordings.reading import read_table
 from brianhco.io.recordings.table import seconds_in
 from brianhco.model.expressions.units import Amount, Quantity, parse_time, parse_unit, parse_value
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common.activity import RhythmResult
+from brianhco.protocols.common.activity import TIMING, RhythmResult
+from brianhco.protocols.common.rhythm_rows import circuit_rows, timing_rows
 from brianhco.protocols.recordings import recorded_channels as recorded
 from brianhco.protocols.recordings.held_arrays import HeldArrays, hold
 from brianhco.protocols.session import Session
@@ -38,6 +39,7 @@ class RecordingResult(RhythmResult):
     """
 
     channel: np.ndarray
+    name: np.ndarray
     burst_gap: Quantity
     threshold: np.ndarray
     least_height: np.ndarray
@@ -80,7 +82,8 @@ class RecordingResult(RhythmResult):
                 "name": channel["channel"].item(),
                 **{
                     name: channel[name].values
-                    for name in ("regime", *MEASURES, "burst_gap", "threshold", "least_height")
+                    for name in ("regime", *MEASURES, *TIMING, "burst_gap", "threshold", "least_height")
+                    if name in channel
                 },
                 "cycles": channel["cycle_start"].count().values,
                 "gaps": np.column_stack([channel[name].dropna("gap") for name in ("gap_start", "gap_end")]),
@@ -89,12 +92,17 @@ class RecordingResult(RhythmResult):
             for channel in (self.data.isel(channel=index) for index in range(self.data.sizes["channel"]))
         ]
         lags = values_of(self.data, ("phase_lags", "lag_times", "mean_phase_lags"))
+        lags |= values_of(self.data, ["rhythmic"] if "rhythmic" in self.data else [])
         rate = self.data["rate"].values if "rate" in self.data else None
         return {"channels": channels, **lags, "rate": rate, "duration": (self.data["end"] - self.data["start"]).values}
 
     def _rows(self) -> Rows:
         data = self.data
-        rows = [*measure_rows(data, ("channel", "regime", *MEASURES, "burst_gap"))]
+        rows = [
+            *circuit_rows(data),
+            *measure_rows(data, ("channel", "regime", *MEASURES, "burst_gap")),
+            *timing_rows(data),
+        ]
         rows += [("spikes", show(data["spike_times"].count("spike").values))]
         rows += [("whole cycles", show(data["cycle_start"].count("cycle").values))]
         rows += measure_rows(data, ["mean_phase_lags"] if data.sizes["follower"] else [])
@@ -102,9 +110,11 @@ class RecordingResult(RhythmResult):
         return rows + measure_rows(data, ["rate"] if "rate" in data else [])
 
     def _figure(self, **options: Any) -> Figure:
+        from brianhco.plotting.circuits.phase_diagram import with_phase_diagram
         from brianhco.plotting.recordings import plot_recording
 
-        return plot_recording(self.data, **options)
+        figure = plot_recording(self.data, **options)
+        return figure if options.get("axes") is not None else with_phase_diagram(figure, self.data)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.rhythm.regimes import MEASURES, REGIMES, measure_unit
+from brianhco.analysis.rhythm.findings import MEASURES, REGIMES, measure_unit
 from brianhco.analysis.search.target_search import Point, TargetSearch, distance
 from brianhco.engine.ensemble import Outcome
 from brianhco.errors import InputError
@@ -18,7 +18,8 @@ from brianhco.model.cell import Cell
 from brianhco.model.circuit import as_circuit, system_of
 from brianhco.model.expressions.units import ONE, Amount, parse_time, parse_value
 from brianhco.protocols.base import Protocol
-from brianhco.protocols.common.activity import Activity, RhythmResult, activity_of
+from brianhco.protocols.common.activity import Activity, SimulatedRhythmResult, activity_of
+from brianhco.protocols.common.remarks import note_remarks
 from brianhco.protocols.datasets import Variables
 from brianhco.protocols.session import Session
 from brianhco.protocols.tables import Rows, Summary, measure_rows, show, values_of
@@ -35,7 +36,7 @@ _PATIENT_STRETCHES, _PATIENT_PERIODS = 10, 20  # a trial gets so many of the mod
 _ROUNDS_PER_LINE = 20  # of progress
 
 
-class TuningResult(RhythmResult):
+class TuningResult(SimulatedRhythmResult):
     """The `parameters` that were found, the measures of `Simulation` there, and whether the targets were `reached`.
 
     `errors` is each measure less its target, and `reachable` its least and greatest value anywhere in the search.
@@ -140,6 +141,7 @@ class Tuning(Protocol[TuningResult]):
             )
         outcome = trials.run(np.array([point]), activity, "Measuring the tuned cell", verify=True).checked()
         data = xr.Dataset(activity.variables(outcome) | trials.variables(point, outcome))
+        note_remarks(outcome, 1, session)
         if not data["reached"]:
             slow = f" Rhythms that take over {trials.activity.limit:.4g} s to settle were not followed."
             session.note(_shortfall(data, axes) + slow)
@@ -201,7 +203,7 @@ class _Trials:
     def measures(self, outcome: Outcome) -> np.ndarray:
         """A column for each target. Bursts of mixed sizes are left out, for their mean describes none of them."""
         wanted = np.isin(outcome["regime"].ravel(), [REGIMES.index(name) for name in self.regimes])
-        wanted &= (outcome["_settled"].ravel() == 1) & ~(outcome["spikes_per_burst"].ravel() % 1 > 0)
+        wanted &= self.activity.settled(outcome).ravel() & ~(outcome["spikes_per_burst"].ravel() % 1 > 0)
         return np.column_stack([np.where(wanted, outcome[name].ravel(), np.nan) for name in self.targets])
 
     def residuals(self, measures: np.ndarray) -> np.ndarray:

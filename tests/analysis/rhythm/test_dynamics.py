@@ -3,7 +3,7 @@ import pytest
 
 from brianhco.analysis.chaos.growth import growth_rates
 from brianhco.analysis.chaos.maps import passed_fixed_points
-from brianhco.analysis.rhythm.dynamics import aperiodic_kind, is_mixed_mode, sequence_period
+from brianhco.analysis.rhythm.sequences import aperiodic_kind, sequence_period
 
 
 def logistic(rate, count=600, start=0.3):
@@ -66,13 +66,6 @@ def test_random_slips_are_chaos_and_ordered_ones_a_torus():
 )
 def test_short_drifting_and_fading_sequences_get_no_name(values):
     assert aperiodic_kind(values) is None
-
-
-@pytest.mark.parametrize(("humps", "mixed"), [([], False), ([0.02], False), ([0.2], True), ([0.02, 0.02], True)])
-def test_a_mixed_mode_takes_two_small_oscillations_or_a_large_one(humps, mixed):
-    maxima = np.array([1, *humps, 1])
-    times = np.arange(len(maxima), dtype=float)
-    assert is_mixed_mode(times[[0, -1]], 0.5, (times, maxima), (times[:-1] + 0.5, np.zeros(len(times) - 1))) is mixed
 
 
 @pytest.mark.parametrize("rate", [3.7, 3.8, 3.95])

@@ -1,0 +1,59 @@
+"""The rows that a batch's runs have recorded so far, segment by segment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from brianhco.engine.run import Log
+
+
+@dataclass
+class _Page:
+    """One segment's table. A run's rows are at `order[start : start + count]`, with its own start and count."""
+
+    table: np.ndarray
+    order: np.ndarray
+    starts: np.ndarray
+    counts: np.ndarray
+
+    def of(self, runs: np.ndarray) -> np.ndarray:
+        return self.table.take(self.order[_ranges(self.starts[runs], self.counts[runs])], axis=0)
+
+
+class Logbook:
+    """Runs are named by their position in a batch of this `size`."""
+
+    def __init__(self, size: int, width: int) -> None:
+        self._size, self._width = size, width
+        self._pages: list[_Page] = []
+
+    def add(self, owners: np.ndarray, table: np.ndarray) -> None:
+        if len(table):
+            counts = np.bincount(owners, minlength=self._size)
+            order = owners.astype(np.min_scalar_type(self._size)).argsort(kind="stable")  # linear for short integers
+            self._pages.append(_Page(table, order, np.cumsum(counts) - counts, counts))
+
+    def read(self, runs: np.ndarray) -> Log:
+        pages = [page for page in self._pages if page.counts[runs].any()]
+        counts = sum((page.counts[runs] for page in pages), np.zeros(len(runs), np.intp))
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        if len(pages) == 1:
+            return Log(offsets, pages[0].of(runs))
+        table, filled = np.empty((offsets[-1], self._width)), offsets[:-1].copy()
+        for page in pages:
+            table[_ranges(filled, page.counts[runs])] = page.of(runs)
+            filled += page.counts[runs]
+        return Log(offsets, table)
+
+    def forget(self, runs: np.ndarray) -> None:
+        for page in self._pages:
+            page.counts[runs] = 0
+            if 2 * page.counts.sum() < len(page.table):  # or one long run would keep every segment's table alive
+                page.table = page.of(np.flatnonzero(page.counts))
+                page.order, page.starts = np.arange(len(page.table)), np.cumsum(page.counts) - page.counts
+        self._pages = [page for page in self._pages if len(page.table)]
+
+
+def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """So many whole numbers from each start, one range after another."""
+    return np.arange(counts.sum()) + (starts - (np.cumsum(counts) - counts)).repeat(counts)
