@@ -69,6 +69,14 @@ def above_threshold(peaks: Peaks, threshold: np.ndarray) -> Spikes:
     return Spikes(chosen & (peaks.values > level), no_peak, no_peak, threshold, no_run, no_run)
 
 
+def at_resets(peaks: Peaks, is_reset: np.ndarray) -> Spikes:
+    """The spikes of an integrate-and-fire cell, which are never in doubt. The threshold lies just under the lowest."""
+    runs, places = peaks.runs.select(is_reset)
+    lowest, no_peak, no_run = runs.min(peaks.values[places]), np.zeros_like(is_reset), np.zeros(len(runs), bool)
+    fall = np.nan_to_num(runs.min(peaks.values[places] - peaks.after[places]), posinf=0.0)
+    return Spikes(is_reset, no_peak, no_peak, lowest - _LEAST_PROMINENCE * fall, no_run, no_run)
+
+
 def choose_spikes(
     peaks: Peaks,
     late: np.ndarray,

@@ -14,7 +14,7 @@ from brianhco.analysis.rhythm.levels import estimate_threshold
 from brianhco.analysis.rhythm.pauses import CLEAR_BREAK, Gaps, Intervals, choose_gaps
 from brianhco.analysis.rhythm.peaks import Peaks, Turns, find_peaks
 from brianhco.analysis.rhythm.recurrence import Marks, Returns, find_returns, is_slowing, is_still
-from brianhco.analysis.rhythm.spikes import Spikes, above_threshold, choose_spikes, wave_crests
+from brianhco.analysis.rhythm.spikes import Spikes, above_threshold, at_resets, choose_spikes, wave_crests
 
 _PRECISION, _TOLERANCES = 1e-5, 200  # cycles agree within the first, or so many tolerances if that is more
 _LEAST_SWING = 0.3  # of its size: the least spike of a voltage whose unit is unknown
@@ -51,6 +51,7 @@ class Record:
     last_voltage: np.ndarray
     least_turn: float
     drift: np.ndarray  # from `drifts`
+    is_reset: np.ndarray | None = None  # for each turn, of a cell whose spikes are resets
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,8 @@ class _Judge:
         reading, peaks = self.reading, self.peaks
         if reading.threshold is not None and (reading.noisy or "threshold" in reading.fixed):
             return above_threshold(peaks, np.full(len(self.end), reading.threshold))
+        if self.record.is_reset is not None:
+            return at_resets(peaks, self.record.is_reset[peaks.turn])
         if reading.noisy:
             return above_threshold(peaks, self._noisy_thresholds())
         whole = self.record.turns.extent(np.zeros(len(self.end)))
@@ -247,7 +250,7 @@ class _Judge:
         found = {
             Remark.THRESHOLD_OVERRULED: spikes.overruled & ~stopped,
             Remark.GAP_OVERRULED: gaps.overruled,
-            Remark.PLATEAU: firing & (count_peaks(uncrossed) > 0),
+            Remark.PLATEAU: firing & (count_peaks(uncrossed) > 0) & (self.record.is_reset is None),
             Remark.LONE_SPIKE: bursting & (lone > 0),
             Remark.SPIKES_IN_DOUBT: (spikes.in_doubt & cycles.runs.filled)
             | (regular & (weak_decide | (count_peaks(spikes.borderline) > 0))),

@@ -17,7 +17,7 @@ from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import SimulatedRhythmResult, activity_of
 from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
 from brianhco.protocols.common.rhythm_rows import circuit_rows, timing_rows
-from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.common.stimulus import Stimulus, noisy_system, stimulus_changes
 from brianhco.protocols.common.synchrony import synchrony_of
 from brianhco.protocols.common.traces import (
     TracedResult,
@@ -77,7 +77,7 @@ class Simulation(Protocol[SimulationResult]):
 
     - `duration`: if left out, the run goes on until the rhythm has settled.
     - `transient`: only what follows this time is measured. If left out, the last cycles that agree are.
-    - `pulses`: currents to inject.
+    - `pulses`: currents to inject, each a `Pulse` or a `Waveform`.
     - `noise`: a white current noise in every cell, as the standard deviation of its mean over 1 ms; `seed` picks it.
     - `record`: subexpressions to trace beside the state variables, such as "I_Na" or "1-2.S".
     - `sample_interval`: the spacing of the traces. It has no effect on the accuracy of spike times.
@@ -87,7 +87,7 @@ class Simulation(Protocol[SimulationResult]):
     duration: Amount | None = None
     _: KW_ONLY
     transient: Amount | None = None
-    pulses: Sequence[Pulse] = ()
+    pulses: Sequence[Stimulus] = ()
     noise: Amount | None = None
     seed: int = 0
     record: Sequence[str] = ()
@@ -102,7 +102,7 @@ class Simulation(Protocol[SimulationResult]):
         activity = activity_of(circuit, system, session, self.duration, self.transient).after(changes)
         wanted = [self.record] if isinstance(self.record, str) else self.record
         recorded = [qualified_name(circuit, system, name) for name in wanted]
-        names = list(dict.fromkeys([*system.states, *recorded]))
+        names = list(dict.fromkeys([*(name for name in system.states if name not in system.bookkeeping), *recorded]))
         every = None if self.sample_interval is None else parse_time(self.sample_interval, "The sample interval")
         plan = TracePlan(system.solver.dt, len(names), every=every)
 

@@ -34,7 +34,7 @@ from brianhco.protocols.common.points import (
     start_variables,
 )
 from brianhco.protocols.common.rhythm_rows import verdict_counts
-from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.common.stimulus import Stimulus, noisy_system, stimulus_changes
 from brianhco.protocols.common.synchrony import synchrony_of
 from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.session import Session
@@ -107,7 +107,7 @@ class Sweep(Protocol[SweepResult]):
     duration: Amount | None = None
     _: KW_ONLY
     transient: Amount | None = None
-    pulses: Sequence[Pulse] = ()
+    pulses: Sequence[Stimulus] = ()
     noise: Amount | None = None
     seed: int = 0
     carry: str | None = None

@@ -63,6 +63,8 @@ def starting_states(
     ends = np.array([own, own])
     if box.keys() != set(system.states):
         ends = _widened(*_covered(session, system, np.vstack([own, probes]), duration), scales)
+    for index in map(system.states.index, system.bookkeeping):  # timers and queues start as the model has them
+        ends[:, index] = probes[:, index] = own[index]
     for name, given in box.items():
         ends[:, system.states.index(name)] = given
     spread = ends[0] + qmc.Halton(len(own), seed=seed).random(count - 1) * (ends[1] - ends[0])

@@ -35,7 +35,7 @@ from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variable
 from brianhco.protocols.common.points import RESERVED, GridResult, grid_dims, model_at, simulation_of, start_variables
 from brianhco.protocols.common.remarks import note_remarks
 from brianhco.protocols.common.rhythm_rows import circuit_rows, timing_rows, verdict_counts
-from brianhco.protocols.common.stimulus import Pulse
+from brianhco.protocols.common.stimulus import Stimulus
 from brianhco.protocols.common.traces import TracedResult, TracePlan, cell_summaries, note_estimates, run_traced
 from brianhco.protocols.datasets import Variables, labels, padded
 from brianhco.protocols.grid import Grid, Vary, make_grid
@@ -204,7 +204,7 @@ class Coupling(Protocol[CouplingResult]):
     vary: Vary | None = None
     carry: str | None = None
     transient: Amount | None = None
-    pulses: Sequence[Pulse] = ()
+    pulses: Sequence[Stimulus] = ()
     noise: Amount | None = None
     seed: int = 0
     apart: bool = True

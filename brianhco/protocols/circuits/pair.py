@@ -20,7 +20,7 @@ from brianhco.model.expressions.units import Amount, Value
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.points import START
-from brianhco.protocols.common.stimulus import Pulse, noisy_system, stimulus_changes
+from brianhco.protocols.common.stimulus import Stimulus, noisy_system, stimulus_changes
 from brianhco.protocols.common.synchrony import Synchrony, synchrony_of
 from brianhco.protocols.datasets import padded
 from brianhco.protocols.session import Session
@@ -133,7 +133,7 @@ def pair_reader(
     values: Mapping[str, np.ndarray],
     duration: Amount | None,
     transient: Amount | None,
-    pulses: Sequence[Pulse] = (),
+    pulses: Sequence[Stimulus] = (),
     noise: Amount | None = None,
     seed: int = 0,
 ) -> PairReader:

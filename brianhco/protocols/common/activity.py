@@ -16,9 +16,22 @@ from brianhco.analysis.rhythm.peaks import Turns
 from brianhco.analysis.rhythm.recurrence import drifts
 from brianhco.analysis.rhythm.verdict import Reading, Record, Verdicts, judge
 from brianhco.engine.ensemble import BatchExtend, BatchMeasure, Change, Ensemble, Outcome, Sampling, Watch
-from brianhco.engine.run import CODE, FIRST_STATE, MINIMUM, TIME, VALUE, Events, Log, Run, Runs, event_code, events_of
+from brianhco.engine.run import (
+    CODE,
+    FIRST_STATE,
+    MINIMUM,
+    PEAK,
+    TIME,
+    VALUE,
+    Events,
+    Log,
+    Run,
+    Runs,
+    event_code,
+    events_of,
+)
 from brianhco.errors import InputError
-from brianhco.model.cell import Cell, SpikeSettings
+from brianhco.model.cell import LONGEST_RUN, Cell, SpikeSettings
 from brianhco.model.circuit import Circuit, system_of
 from brianhco.model.expressions.expression import symbols
 from brianhco.model.expressions.units import VOLT, Amount, Quantity, parse_time
@@ -29,7 +42,7 @@ from brianhco.protocols.result import Flag, Label, Number, Result
 from brianhco.protocols.session import Session
 from brianhco.protocols.verification import SPIKE_COUNT
 
-FIRST_STRETCH, LONGEST_RUN = 2.0, 2000.0  # seconds, for a model file that gives no [solver] duration or max_duration
+FIRST_STRETCH = 2.0  # seconds, for a model file that gives no [solver] duration
 _LEAST_SPIKE = 0.01  # volts: a smaller oscillation is not spiking when the threshold is estimated
 _MILLIVOLTS = 20  # a voltage without a unit that starts further from zero is in millivolts
 _FIXED_STEP_TOLERANCE = 1e-6  # what a fixed step is trusted to
@@ -76,6 +89,7 @@ class Activity:
 
     cells: tuple[SpikeSettings, ...]
     least_spikes: tuple[float | None, ...]
+    fire_by_reset: tuple[bool, ...]
     voltages: tuple[int, ...]  # where each cell's is in the state
     returning: tuple[np.ndarray, ...]  # for each cell, the states that must come back for its rhythm to repeat
     scales: np.ndarray
@@ -140,6 +154,10 @@ class Activity:
         turns = Turns(Groups(log.offsets), table[:, TIME].copy(), table[:, VALUE].copy(), is_maximum, states)
         last_voltage = runs.states[:, self.voltages[cell]]
         record = Record(turns, runs.times, last_voltage, runs.least_turn[cell], runs.once(self._drifts))
+        if self.fire_by_reset[cell]:
+            resets = runs.of_kind(cell, PEAK)
+            moments = [each.owner + 1j * each.table[:, TIME] for each in (log, resets)]
+            record = replace(record, is_reset=is_maximum & np.isin(*moments))
         return judge(record, self.reading(cell))
 
     def _turns(self, runs: Runs, cell: int) -> Log:
@@ -260,6 +278,7 @@ def activity_of(
     return Activity(
         cells=tuple(cell.spikes for cell in circuit.cells),
         least_spikes=tuple(volts and _LEAST_SPIKE / volts for volts in map(membrane_volts, circuit.cells)),
+        fire_by_reset=tuple(cell.fires_by_reset for cell in circuit.cells),
         voltages=tuple(map(states.index, system.voltages)),
         returning=tuple(_returning(system, states, cell) for cell in range(len(circuit.cells))),
         scales=np.array([system.scales[name] for name in states]),
@@ -282,4 +301,8 @@ def _returning(system: System, states: Sequence[str], cell: int) -> np.ndarray:
     acting = [system.voltages[cell]]
     for name in acting:
         acting += [other for other in symbols(system.slopes[name]) if other in states and other not in acting]
-    return np.array(sorted(states.index(name) for name in acting if name.startswith(f"{cell + 1}.")))
+    return np.array(
+        sorted(
+            states.index(name) for name in acting if name.startswith(f"{cell + 1}.") and name not in system.bookkeeping
+        )
+    )

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from brianhco.engine.ensemble import Change, Ensemble, Measures, Outcome, Sampling
+from brianhco.engine.ensemble import Ensemble, Measures, Outcome, Sampling
 from brianhco.engine.run import Run
+from brianhco.engine.schedule import levels_at
 from brianhco.errors import InputError, suggest
 from brianhco.model.circuit import Circuit, unit_of
 from brianhco.model.expressions.units import Quantity, parse_unit, to_quantity
@@ -139,19 +140,9 @@ def run_traced(
     end = float(outcome.end_time[0])
     stride = int(np.rint(plan.spacing(end) / plan.thinnable(end).every)) if ensemble.extend else 1
     times, states = outcome["_times"][0, ::stride], outcome["_samples"][0, ::stride]
-    names = names or system.states
-    columns = system.evaluate(names, states, times, **_stimuli(system, ensemble.changes, times))
+    names = names or [name for name in system.states if name not in system.bookkeeping]
+    columns = system.evaluate(names, states, times, **levels_at(system, ensemble.changes, times))
     return outcome, trace_variables(circuit, system, names, times, columns) | spike_variables(circuit, outcome.measures)
-
-
-def _stimuli(system: System, changes: Sequence[Change], times: np.ndarray) -> dict[str, np.ndarray]:
-    """Each changing parameter at the sample times."""
-    levels = {}
-    for name in {change.name for change in changes}:
-        own = [(np.max(change.time), np.max(change.value)) for change in changes if change.name == name]
-        edges, values = np.array(own).T
-        levels[name] = np.append(system.parameters[name], values)[np.searchsorted(edges, times, side="right")]
-    return levels
 
 
 def measure_samples(run: Run) -> Measures:
