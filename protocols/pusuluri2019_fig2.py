@@ -1,48 +1,68 @@
 """Pusuluri, Ju & Shilnikov 2019, Fig. 2: chaos where the leech cell's burst gains its third spike.
 
-The chapter prints no parameter values. With I_app = 0 the three-spike burst ends at V_shift = -0.0200817 V, and the
-two-spike burst reaches down to -0.020103 V, so the two overlap. Just above the first value most starts mix both kinds
-of burst for a while and then settle on two spikes. Lasting chaos was found in one narrow window there: a pattern of
-eleven bursts appears at -0.020081133 V, doubles its period, and is chaotic from -0.0200811387 V to -0.02008114 V.
+The chapter prints no parameter values. With I_app = 0, lasting chaos was found in one narrow window: a pattern of
+eleven bursts doubles its period and is chaotic from V_shift -0.0200811387 to -0.02008114 V. A and C show it. The onto
+map leaves out the cell's approach to the spiking manifold, so B has a V_shift of its own: the one at which the third
+iterate of the map's critical point lands on the fixed point, which is the primary homoclinic orbit.
 """
 
+from functools import cache
+
 import numpy as np
-from matplotlib import pyplot
+from scipy.optimize import brentq
 
 import brianhco as hco
 
+ALIASES = ("pusuluri2019_fig2_onto",)
 START = {"V": -0.04929039, "h_Na": 0.9723259, "m_K2": 0.2182742}  # the deepest minimum of the eleven bursts
-CHAOS = -0.0200811398
+CHAOS, FOLLOWED = -0.0200811398, {"V_shift": "-0.03:0.002"}
 FINE = {"tolerance": 1e-10}  # the default tolerance would shift a window this narrow
 
 
 def reproduce(report):
     cell = hco.load_cell("leech", V_shift=CHAOS).with_initial(START)
-    overlap = hco.OrbitDiagram(hco.load_cell("leech"), {"V_shift": "-0.02011:-0.020075:36"}, 20, carry="both")
-    window = {"V_shift": np.linspace(-0.0200811399, -0.020081136, 200 if report.full else 48)}
-    cascade = report.run(hco.OrbitDiagram(cell, window, 800, keep=900), save_as="window", **FINE)
+    manifolds = report.run(
+        hco.SlowFast(cell, vary={"V_shift": "-0.03:0.03"}, duration=30, steps=400 if report.full else 60),
+        save_as="manifolds",
+        **FINE,
+    )
     trace = report.run(hco.Simulation(cell, 30), save_as="trace", **FINE)
-    minima = report.run(hco.ReturnMap(cell, 1000), save_as="map", **FINE)
     exponent = report.run(hco.Lyapunov(cell, 3000), save_as="exponent", **FINE)
 
-    figure, panels = pyplot.subplot_mosaic("AAA;BCD", figsize=(14, 7.5), height_ratios=[1, 2])
-    trace.plot(ax=panels["A"])
-    panels["A"].set_title(f"V_shift = {CHAOS} V: largest exponent {float(exponent.exponents[0]):.3f} 1/s")
-    minima.plot(ax=panels["B"])
-    report.run(overlap, **FINE).plot(ax=panels["C"])
-    # The eleven bands lie far apart, so the doublings show only within one of them.
-    lowest = np.sort(cascade.data["minima"].values, axis=1)[:, :24]
-    panels["D"].plot((window["V_shift"] + 0.02008114) * 1e9, lowest * 1e3, ".", color="C0", markersize=2)
-    panels["D"].set(xlabel="V_shift + 0.02008114 V (nV)", ylabel="deepest minima (mV)")
-    panels["C"].locator_params(axis="x", nbins=3)
+    @cache
+    def onto_at(V_shift):
+        return report.run(hco.OntoMap(cell.with_parameters(V_shift=V_shift), FOLLOWED, points=4000))
+
+    def miss(V_shift):
+        return onto_at(V_shift).critical_orbit(3)[-1] - onto_at(V_shift).fixed_points[0]["value"]
+
+    homoclinic = brentq(miss, -0.020066, -0.020062, xtol=1e-9 if report.full else 2e-8)
+    onto = onto_at(homoclinic)
+
+    figure, ax = report.panels("AB;CC", size=(14, 9), three_d="A", height_ratios=[4, 1])
+    manifolds.plot(third="h_Na", ax=ax["A"], hide=["means", "nullclines", "special_points"])
+    ax["A"].get_legend().set(loc="upper right", bbox_to_anchor=(0.02, 0.9))
+    ax["A"].view_init(18, -72)
+    figure.get_layout_engine().set(wspace=0.08)
+    onto.plot(ax=ax["B"], critical=3)
+    trace.plot(ax=ax["C"])
+    ax["A"].set_title(report.label(f"V_shift = {CHAOS} V"))
+    ax["B"].set_title(report.label(f"V_shift = {homoclinic:.8f} V"))
     report.figure(figure)
 
-    spikes = np.asarray(trace.spike_times)
-    counts = np.diff(np.flatnonzero(np.diff(spikes) > 0.35))
-    report.check("spikes in the bursts at the transition", [2, 3], np.unique(counts))
-    report.check(
-        "the bursting is chaotic",
-        True,
-        exponent.chaotic,
-        note=f"Largest exponent {float(exponent.exponents[0]):.3f} 1/s at V_shift {CHAOS} V, in a window 1.3 nV wide.",
-    )
+    window = {"fitted": "V_shift and the start, for a chaotic window 1.3 nV wide"}
+    counts = np.diff(np.flatnonzero(np.diff(np.asarray(trace.spike_times)) > 0.35))
+    report.claim("spikes in the leech cell's chaotic bursts", [2, 3], np.unique(counts), **window)
+    note = f"The largest Lyapunov exponent is {float(exponent.exponents[0]):.3f} 1/s."
+    report.claim("the leech cell is chaotic between 2 and 3 spikes", True, exponent.chaotic, note=note, **window)
+    stable = [point["stable"] for point in onto.fixed_points]
+    report.claim("stability of the onto map's fixed points between 2 and 3 spikes", [False], stable)
+    fitted = "V_shift, for that homoclinic orbit"
+    name = "from the critical point's third iterate to the onto map's fixed point (V)"
+    report.claim(name, 0, miss(homoclinic), within=1e-4, fitted=fitted)
+    if len(onto.cycle):
+        report.lacks(
+            "a lasting chaotic orbit in B",
+            f"The homoclinic orbit is drawn, but what comes off it settles on an orbit of period {len(onto.cycle)}. The "
+            "map keeps its chaos only in windows about 2e-8 V wide, which move with the map's own discretisation.",
+        )

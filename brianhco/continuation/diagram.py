@@ -75,12 +75,14 @@ def orbit_branches(
 ) -> tuple[list[Branch], list[tuple[str, float, str]]]:
     """The branches from Hopf points, simulated cycles and doublings, and the starts that failed: what, where, why."""
     branches: list[Branch] = []
-    failures, done = [], 0
+    failures = []
     waiting = [*map(_Source, hopfs), *map(_Source, sorted(cycles, key=lambda cycle: cycle.peaks))]
     while waiting and len(branches) < MOST_BRANCHES:
-        source, done = waiting.pop(0), done + 1
+        # Cycles with as many peaks mostly lie on one branch, so they count as one part of the work.
+        parts = {each.origin.peaks if isinstance(each.origin, Cycle) else id(each) for each in waiting}
+        source, part = waiting.pop(0), watch.part(len(branches), len(branches) + len(parts))
         try:
-            branch = _branch_from(source, field, branches, reach, watch.part(done - 1, done + len(waiting)))
+            branch = _branch_from(source, field, branches, reach, part)
         except Unconverged as error:
             failures.append((*source.described(), str(error)))
             continue

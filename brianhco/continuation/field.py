@@ -132,6 +132,10 @@ class _Tape:
 
 def _continuous_slopes(system: System, names: Sequence[str]) -> list[Expr]:
     """The slopes in a form whose derivatives by these names are right, if they have one."""
+    if system.events:
+        raise InputError(
+            "Continuation needs smooth equations, and this model has events (a reset or on_pre); sweep it instead."
+        )
     if TIME in symbols(*system.slopes.values()):
         raise InputError("Continuation needs equations that do not depend on the time t, and these do.")
     slopes, jumps = differentiable(list(system.slopes.values()), names, {**system.parameters, **system.initial})

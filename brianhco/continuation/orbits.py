@@ -282,12 +282,16 @@ class Orbits(Problem):
             if turns and min(abs(point.heading) for point in ends) > _CLEAR_HEADING:
                 yield Special(ORBIT_FOLD, step.locate(lambda point: point.heading))
             return
-        if step.changes(test := partial(_passing, 1)):
-            clear = turns and max(abs(point.heading) for point in ends) > _CLEAR_HEADING
-            point = step.locate((lambda point: point.heading) if clear else test)
+        clear = max(abs(point.heading) for point in ends) > _CLEAR_HEADING
+        tests = partial(_passing, 1), partial(_passing, -1)
+        folds, doubles = map(step.changes, tests)
+        if folds and doubles and not clear:
+            return  # along a canard, the sign of a large multiplier is as random as the heading
+        if folds:
+            point = step.locate((lambda point: point.heading) if turns and clear else tests[0])
             yield Special(ORBIT_FOLD if turns or abs(point.heading) < _LEVEL_HEADING else BRANCH_POINT, point)
-        if step.changes(test := partial(_passing, -1)):
-            yield Special(DOUBLING, step.locate(test))
+        if doubles:
+            yield Special(DOUBLING, step.locate(tests[1]))
         fewer, more = sorted(np.count_nonzero(np.abs(point.spectrum) > 1) for point in ends)
         for rank in range(fewer, more - 1, 2):
             point = step.locate(partial(_growth, rank))

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from brianhco.continuation.field import Field
-from brianhco.continuation.orbits import Orbits
+from brianhco.continuation.orbits import Orbits, orbits_of
 from brianhco.continuation.search import newton
-from brianhco.continuation.solutions import Point
+from brianhco.continuation.solutions import Branch, Point
 from brianhco.errors import InputError
 from brianhco.model.expressions.derivatives import jacobian
 from brianhco.model.expressions.expression import evaluate, symbols
@@ -53,11 +53,40 @@ def frozen(system: System, slow: str) -> System:
     return replace(system, slopes=slopes, parameters={**system.parameters, slow: system.initial[slow]})
 
 
-def attracts(point: Point, slow: int) -> bool:
-    """Whether the fast variables return to a solution of the whole system, while the slow one keeps to its course.
+def attraction(branch: Branch, slow: int) -> np.ndarray:
+    """Where the fast variables return to a branch of the whole system's solutions, while the slow one keeps its course.
 
-    For an equilibrium that is exact. For an orbit it is the fast subsystem's verdict as far as the variable is slow.
+    For equilibria that is exact. For orbits it holds as far as the variable is slow, so it is made to agree with the
+    rule that one sheet attracts at a fold of the manifold and the other does not.
     """
+    verdicts = np.array([_attracts(point, slow) for point in branch.points])
+    if not isinstance(branch.points[0].problem, Orbits):
+        return verdicts
+    courses = [orbits_of(point).quadrature(point.u) for point in branch.points]
+    means = np.array([weights @ places[:, slow] for places, weights in courses])
+    swings = np.array([np.ptp(places[:, slow]) for places, _ in courses])
+    folds = np.flatnonzero(np.diff(np.sign(np.diff(means)))) + 1
+    dropped = np.zeros(len(verdicts), bool)
+    for fold in sorted(folds, key=lambda at: swings[at]):
+        if dropped[fold]:
+            continue
+        sides = [np.arange(fold - 1, -1, -1), np.arange(fold + 1, len(verdicts))]
+        runs = [side[np.cumprod(verdicts[side] == verdicts[fold], dtype=bool)] for side in sides]
+        # An orbit's place is known only to within its swing, so a change that near belongs on the fold.
+        near = [
+            run
+            for run, side in zip(runs, sides)
+            if len(run) < len(side) and np.all(np.abs(means[run] - means[fold]) < swings[fold])
+        ]
+        if near:
+            verdicts[min(near, key=len)] = not verdicts[fold]
+            verdicts[fold] = True  # as on every branch, the attracting part includes its end
+        elif verdicts[fold]:  # the sheet on which the variable is less slow holds no orbits of the fast subsystem
+            dropped[max(runs, key=lambda run: swings[run].mean())] = True
+    return verdicts & ~dropped
+
+
+def _attracts(point: Point, slow: int) -> bool:
     problem = point.problem
     fast = [index for index in range(problem.field.size) if index != slow]
     if isinstance(problem, Orbits):

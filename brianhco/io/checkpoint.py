@@ -183,4 +183,4 @@ def _dynamics(text: object) -> object:
         document = tomllib.loads(text)
     except (ValueError, RecursionError):
         return text
-    return {key: document.get(key) for key in ("equations", "scales", "solver", "units")}
+    return {key: document.get(key) for key in ("equations", "scales", "solver", "units", "events", "on_pre", "queue")}

@@ -9,14 +9,14 @@ At an event a nearby run jumps a little sooner or later. The vectors are correct
 and made orthonormal again by Gram and Schmidt.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.model.events import SET_OFF, Event
-from brianhco.model.expressions.derivatives import directional_derivative, discontinuities
+from brianhco.model.expressions.derivatives import differentiable, directional_derivative
 from brianhco.model.expressions.expression import (
     INEQUALITIES,
     ONE,
@@ -27,6 +27,7 @@ from brianhco.model.expressions.expression import (
     substitute,
     symbol,
     total,
+    walk,
     where,
 )
 from brianhco.model.model_file import TIME
@@ -41,9 +42,17 @@ def growth_names(count: int) -> list[str]:
     return [f"<growth {index + 1}>" for index in range(count)]
 
 
-def with_tangents(system: System, count: int, restoring_rate: float) -> System:
-    """The system with `count` tangent vectors. They return to orthonormality at `restoring_rate`, per second."""
+def with_tangents(
+    system: System, count: int, restoring_rate: float, tried: Sequence[Mapping[str, float]] = ()
+) -> System:
+    """The system with `count` tangent vectors. They return to orthonormality at `restoring_rate`, per second.
+
+    The equations must be continuous at the system's own values, and with each of `tried` in their place.
+    """
     _check(system, count)
+    for values in tried:
+        _continuous_slopes(system, values)
+    continuous = _continuous_slopes(system, {})
     states, span = system.states, range(count)
     sizes = [symbol(f"<scale {name}>") for name in states]
     names = [[f"<tangent {index + 1} {name}>" for name in states] for index in span]
@@ -51,7 +60,7 @@ def with_tangents(system: System, count: int, restoring_rate: float) -> System:
     images = []
     for vector in vectors:
         direction = {name: entry * size for name, entry, size in zip(states, vector, sizes)}
-        changes = directional_derivative(list(system.slopes.values()), direction)
+        changes = directional_derivative(continuous, direction)
         images.append([change / size for change, size in zip(changes, sizes)])
 
     rates = _upper([[_dot(vectors[i], images[j]) + _dot(vectors[j], images[i]) for j in span] for i in span])
@@ -131,13 +140,21 @@ def _check(system: System, count: int) -> None:
             f"{count} exponents of {size} variables need {count * size} more equations, and the limit is "
             f"{MOST_TANGENT_STATES}; ask for at most {max(1, MOST_TANGENT_STATES // size)}."
         )
-    for name, slope in system.slopes.items():
-        if jumps := discontinuities([slope], system.states):
-            raise InputError(
-                f"Lyapunov exponents need continuous equations, but the one for {name} is discontinuous: it applies "
-                f'"{jumps[0].op}" to the state. The variational equations would miss what that jump does to nearby '
-                "runs. Replace it with a steep sigmoid, or a kink with clip or abs."
-            )
+
+
+def _continuous_slopes(system: System, values: Mapping[str, float]) -> list[Expr]:
+    """The slopes in a form whose derivatives are right, if they have one."""
+    known = {**system.parameters, **system.initial, **values}
+    slopes, jumps = differentiable(list(system.slopes.values()), system.states, known)
+    if jumps:
+        name = next(name for name, slope in zip(system.states, slopes) if jumps[0] in walk([slope]))
+        apart = ", and its two sides do not meet" * (jumps[0].op == "where")
+        raise InputError(
+            f"Lyapunov exponents need continuous equations, but the one for {name} is discontinuous: it applies "
+            f'"{jumps[0].op}" to the state{apart}. The variational equations would miss what that jump does to nearby '
+            "runs. Replace it with a steep sigmoid, or a kink with clip or abs."
+        )
+    return slopes
 
 
 def _dot(first: Sequence[Expr], second: Sequence[Expr]) -> Expr:

@@ -59,15 +59,9 @@ def differentiable(roots: Sequence[Expr], names: Sequence[str], values: Values) 
     A `where` does not jump if its sides meet. That is tried around `values`, and at them for the other symbols.
     """
     roots, bridges = without_guards(roots, names, values)
-    suspects = [node for node in discontinuities(roots, names) if node not in bridges]
+    switches = [node for node in walk(roots) if node.op in (*_JUMPS, "%", "where") and node not in bridges]
+    suspects = [node for node in switches if set(names).intersection(symbols(node.args[0]))]
     return roots, [node for node in suspects if node.op != "where" or not sides_meet(node, names, values)]
-
-
-def discontinuities(roots: Sequence[Expr], names: Sequence[str]) -> list[Expr]:
-    """The parts that switch as the named symbols change."""
-    chosen = set(names)
-    candidates = [node for node in walk(roots) if node.op in (*_JUMPS, "%", "where")]
-    return [node for node in candidates if chosen.intersection(symbols(node.args[0]))]
 
 
 def _partial(node: Expr, index: int) -> Expr:

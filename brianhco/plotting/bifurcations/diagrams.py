@@ -1,5 +1,6 @@
 """Branches against one parameter, and bifurcation curves in a plane of two."""
 
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +14,7 @@ from matplotlib.legend import Legend
 from brianhco.errors import InputError, suggest
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
-BRANCH_COLOURS = {"equilibria": "#000000", "orbits": COLOURS[0]}
+_BRANCH_COLOURS = {"equilibria": "#000000", "orbits": COLOURS[0]}
 _MARKS = {
     "fold": ("fold", "s", COLOURS[4]),
     "hopf": ("Hopf point", "o", COLOURS[1]),
@@ -25,8 +26,8 @@ _MARKS = {
 _CURVE_STYLES = {"fold": "-", "hopf": "--", "orbit_fold": "-.", "period_doubling": ":"}
 
 
-def plot_diagram(data: xr.Dataset, variable: str | None = None, ax: Axes | None = None) -> Figure:
-    """Solid where stable and dashed where not. An orbit shows as its lowest and highest value."""
+def plot_diagram(data: xr.Dataset, variable: str | None = None, ax: Axes | None = None, mean: bool = False) -> Figure:
+    """Solid where stable and dashed where not. An orbit shows as its lowest and highest value, and its `mean`."""
     known = [str(name) for name in data["variable"].values]
     if variable is not None and variable not in (*known, "period"):
         raise InputError(f'The result has no variable "{variable}"{suggest(variable, [*known, "period"])}')
@@ -39,14 +40,14 @@ def plot_diagram(data: xr.Dataset, variable: str | None = None, ax: Axes | None 
         axes = list(pyplot.subplots(len(names), sharex=True, squeeze=False, **shape)[1][:, 0])
         axes[0].set_title(literal(data.attrs["model"]))
     for panel, name in zip(axes, names):
-        _draw_branches(panel, data, name if name in known else None)
+        _draw_branches(panel, data, name if name in known else None, mean)
     axes[-1].set_xlabel(parameter_label(data["value"]))
     axes[-1].locator_params(axis="x", nbins=6)
     show_key(axes[0], **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if ax is None else {}))
     return axes[0].get_figure()  # type: ignore[return-value]
 
 
-def _draw_branches(ax: Axes, data: xr.Dataset, name: str | None) -> None:
+def _draw_branches(ax: Axes, data: xr.Dataset, name: str | None, mean: bool) -> None:
     if name is None:
         curves = [data["period"].values]
         ax.set(ylabel="period (s)", yscale="log" if np.isfinite(curves[0]).any() else "linear")
@@ -57,20 +58,25 @@ def _draw_branches(ax: Axes, data: xr.Dataset, name: str | None) -> None:
     values = data["value"].values
     for number, kind in zip(data["branch"].values, data["branch_kind"].values):
         own = data["on_branch"].values == number
-        for curve in curves[: 2 if kind == "orbits" else name is not None]:
-            draw_by_stability(ax, [values[own], curve[own]], data["stable"].values[own], BRANCH_COLOURS[kind], kind)
+        lines = [
+            (curve, _BRANCH_COLOURS[kind], kind) for curve in curves[: 2 if kind == "orbits" else name is not None]
+        ]
+        if mean and name is not None and kind == "orbits":
+            lines.append((data["mean"].sel(variable=name).values, COLOURS[2], "orbits, mean"))
+        for run, stable in runs_of(data["stable"].values[own]):
+            style, width, word = ("-", 1.7, "stable") if stable else ("--", 1.0, "unstable")
+            for curve, colour, what in lines:
+                ax.plot(values[own][run], curve[own][run], style, color=colour, linewidth=width, label=f"{word} {what}")
     for kind, at in zip(data["special_kind"].values, data["special_index"].values):
         if np.isfinite(heights := [curve[at] for curve in curves]).all():
             draw_mark(ax, kind, [values[at]] * len(curves), heights)
 
 
-def draw_by_stability(ax: Axes, columns: list[np.ndarray], stable: np.ndarray, colour: str, name: str) -> None:
-    """A curve in two or three dimensions, in runs of one stability."""
+def runs_of(stable: np.ndarray) -> Iterator[tuple[slice, bool]]:
+    """The stretches of a branch that have one stability. Each shares its ends with its neighbours."""
     solid = stable[1:] & stable[:-1]
     for first, last in pairwise(sorted({0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)})):
-        style, width, word = ("-", 1.7, "stable") if solid[first] else ("--", 1.0, "unstable")
-        pieces = [column[first : last + 1] for column in columns]
-        ax.plot(*pieces, linestyle=style, color=colour, linewidth=width, label=f"{word} {name}")
+        yield slice(first, last + 1), bool(solid[first])
 
 
 def draw_mark(ax: Axes, kind: str, *columns: Any) -> None:
@@ -79,7 +85,7 @@ def draw_mark(ax: Axes, kind: str, *columns: Any) -> None:
     ax.plot(*columns, marker, color=colour, markersize=size, mec="black", mew=0.6, zorder=5, label=name)
 
 
-def plot_curves(data: xr.Dataset, ax: Axes | None = None) -> Figure:
+def plot_curves(data: xr.Dataset, ax: Axes | None = None, colours: Mapping[str, str] | None = None) -> Figure:
     """Over a sweep, the curves follow its axes whichever way round they are, and leave its limits as they were."""
     axes = ["first", "second"]
     if ax is None:
@@ -96,6 +102,7 @@ def plot_curves(data: xr.Dataset, ax: Axes | None = None) -> Figure:
     for number, kind in zip(data["branch"].values, data["branch_kind"].values):
         columns = [data[axis].values[data["on_branch"].values == number] for axis in axes]
         name, _, colour = _MARKS[kind]
+        colour = (colours or {}).get(kind, colour)
         ax.plot(*columns, _CURVE_STYLES[kind], color=colour, linewidth=1.8, path_effects=halo, label=name)
     if data.sizes["crossing"]:
         ax.plot(*(data[f"crossing_{axis}"] for axis in axes), "o", color="black", mec="white", label="crossing")

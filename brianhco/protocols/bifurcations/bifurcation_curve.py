@@ -33,7 +33,7 @@ _OF_ORBITS = KINDS[2:]
 class BifurcationCurveResult(shared.BranchResult):
     """The curves lie end to end along the dimension "point". `first` and `second` are the two parameters.
 
-    `plot(ax=...)` draws them over a sweep of the same two parameters, in the same order.
+    `plot(ax=...)` draws them over a sweep of the same two parameters, and `colours` maps kinds to other colours.
     """
 
     first: Quantity

@@ -38,6 +38,7 @@ class ContinuationResult(shared.DiagramResult):
     """The branches lie end to end along the dimension "point"; `on_branch` tells them apart.
 
     `plot(variable="m_K2")` chooses what to draw, and `plot(variable="period")` draws the orbits' periods.
+    `plot(mean=True)` adds each orbit's mean to its lowest and highest value.
     """
 
     eigenvalue_real: Quantity
@@ -165,6 +166,7 @@ class Continuation(Protocol[ContinuationResult]):
         branches = shared.find_branches(session, circuit, field, varied, reach if self.orbits else None)
         kinds = [shared.kind_of(branch) for branch in branches]
         shared.note_endings(session, [varied], branches, kinds)
+        _note_unnamed_changes(session, varied, branches)
         specials = distinct_specials(branches)
         if session.verify and self.orbits:
             finer = replace(session, tolerance=min(session.tolerance or 1.0, shared.MESH_TOLERANCE) / _FINER, notes=[])
@@ -175,6 +177,16 @@ class Continuation(Protocol[ContinuationResult]):
 
         variables = shared.diagram_variables(varied, branches, specials) | _spectra(branches, field.size)
         return xr.Dataset(variables | shared.branch_variables(circuit, field.states, branches, kinds))
+
+
+def _note_unnamed_changes(session: Session, varied: shared.Range, branches: Sequence[Branch]) -> None:
+    for number, branch in enumerate(branches, 1):
+        for at in np.flatnonzero(np.diff(shared.stability_of(branch))):
+            if not all(np.isfinite(point.spectrum).all() for point in branch.points[at : at + 2]):
+                session.note(
+                    f"Branch {number} changes its stability near {varied.at(branch.points[at].u[-1])}, where the "
+                    "multipliers cannot be resolved, so a fold or period doubling there may not be listed."
+                )
 
 
 def _ratios(values: np.ndarray) -> list[float]:

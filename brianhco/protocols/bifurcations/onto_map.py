@@ -68,6 +68,12 @@ class OntoMapResult(Result):
                 return np.roll(values[-length:], -np.argmin(values[-length:]))
         return np.empty(0)
 
+    def critical_orbit(self, count: int) -> np.ndarray:
+        """The minimum at which the graph is lowest, and `count` iterates. `plot(critical=count)` draws them."""
+        return _critical_orbit(
+            self.data["minima"].values, self.data["next_minima"].values, parse_count(count, "The number of iterates")
+        )
+
     def _summary(self) -> Summary:
         graph = values_of(self.data, ("minima", "next_minima"))
         limits = self.data["limits"]
@@ -84,10 +90,12 @@ class OntoMapResult(Result):
             rows.append((f"{'stable' if point['stable'] else 'unstable'} fixed point", text))
         return [*rows, (f"cycle of {len(self.cycle)}" if len(self.cycle) else "cycle", show(self.cycle, unit))]
 
-    def _figure(self, **options: Any) -> Figure:
+    def _figure(self, critical: int = 0, **options: Any) -> Figure:
         from brianhco.plotting.bifurcations.manifolds import plot_onto_map
 
-        return plot_onto_map(self.data, self.cycle, **options)
+        return plot_onto_map(
+            self.data, self.cycle, self.critical_orbit(critical) if critical else np.empty(0), **options
+        )
 
 
 @dataclass(frozen=True)
@@ -162,7 +170,7 @@ class OntoMap(Protocol[OntoMapResult]):
         voltages = {
             "minima": ("start", minima),
             "next_minima": ("start", images),
-            "iterates": ("iterate", _iterates(minima, images)),
+            "iterates": ("iterate", _critical_orbit(minima, images, 10 * _ITERATES + 1)[-_ITERATES:]),
             "fixed_value": ("fixed_point", values),
         }
         return xr.Dataset(
@@ -249,9 +257,9 @@ def _graph(following: Callable[[np.ndarray], np.ndarray], minima: np.ndarray) ->
     return minima, images
 
 
-def _iterates(minima: np.ndarray, images: np.ndarray) -> np.ndarray:
+def _critical_orbit(minima: np.ndarray, images: np.ndarray, count: int) -> np.ndarray:
     """NaN once the orbit has left the graph."""
-    orbit = [np.min(images, initial=math.inf, where=np.isfinite(images))]
-    for _ in range(10 * _ITERATES):
+    orbit = [minima[np.argmin(np.nan_to_num(images, nan=math.inf))]]
+    for _ in range(count):
         orbit.append(np.interp(orbit[-1], minima, images, left=math.nan, right=math.nan))
-    return np.array(orbit[-_ITERATES:])
+    return np.array(orbit)

@@ -13,7 +13,7 @@ import xarray as xr
 from brianhco.continuation.diagram import distinct_specials
 from brianhco.continuation.field import Field, Span
 from brianhco.continuation.orbits import Orbits
-from brianhco.continuation.slow import attracts, averaged_rest, clamped_states, frozen, slowest_state
+from brianhco.continuation.slow import attraction, averaged_rest, clamped_states, frozen, slowest_state
 from brianhco.continuation.solutions import MARK, Branch, Point
 from brianhco.engine.ensemble import Ensemble, Measures, Sampling
 from brianhco.engine.run import Run
@@ -43,7 +43,8 @@ class SlowFastResult(shared.DiagramResult):
     """The manifolds lie end to end along the dimension "point", as in a `Continuation`.
 
     `stable` says whether a manifold attracts in the fast subsystem; `crossings` has the stability of the whole cell.
-    `plot()` draws them in the plane of the slow variable and the voltage, and `plot(third="h_Na")` in space.
+    `plot()` draws them in the plane of the slow variable and the voltage, and `plot(third="h_Na")` in space. `hide`
+    lists parts to leave out, and `saddle_nodes=VALUE` draws the fold of each kind that is nearest to that value.
     """
 
     averaged_nullcline: Quantity
@@ -160,7 +161,8 @@ class SlowFast(Protocol[SlowFastResult]):
         held = at if field.size < whole.size else None
         variables |= _crossings(branches, means, rings / factors, rests - means[:, at], held)
         if held is None:  # the solutions are the whole cell's, and so was their stability
-            variables["stable"] = ("point", np.array([attracts(point, column) for point in points], dtype=bool))
+            verdicts = [verdict for branch in branches for verdict in attraction(branch, column)]
+            variables["stable"] = ("point", np.array(verdicts, dtype=bool))
         return xr.Dataset(variables, attrs={"slow": slow.removeprefix("1.")})
 
     def _slow_state(self, circuit: Circuit) -> str:

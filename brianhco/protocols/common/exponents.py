@@ -43,9 +43,10 @@ class Exponents:
                 f"The transient must leave at least {_LEAST_MEASURED:.0%} of the duration to measure an exponent on."
             )
         eighth = math.ceil(self.samples / (1 - self.start / duration) / 8)  # rest is judged on eighths of the run
+        ends = [{name: float(end(values)) for name, values in ensemble.values.items()} for end in (np.min, np.max)]
         return replace(
             ensemble,
-            system=with_tangents(ensemble.system, self.count, _RESTORINGS / duration),
+            system=with_tangents(ensemble.system, self.count, _RESTORINGS / duration, ends if ensemble.values else ()),
             watch=self.activity.watch(extrema=True),
             sampling=Sampling(duration / eighth / 8, names=[*states, *growth_names(self.count)]),
         )

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from support import MORRIS_LECAR
+from support import FIXTURES, MORRIS_LECAR, cell_from
 from toy_models import bautin, toy
 
 import brianhco as hco
+from brianhco.continuation import tracing
 
 
 def follow(model, orbits=False, **vary):
@@ -184,10 +185,88 @@ def test_a_doubled_orbit_ends_on_its_parent_without_a_fold():
     assert any("period_halving" in pair for pair in ends(result))
 
 
+def test_a_hopf_point_on_a_guarded_singular_point_has_the_exact_value_and_coefficient(tmp_path):
+    found = [
+        follow(toy(tmp_path, {"x": f"p*x + 1 - {rate} - y", "y": "x"}, {"p": 0}, [0.1, 0]), p="-1:1").special_points
+        for rate in ("where(abs(x) < 1e-6, 1, x/(exp(x) - 1))*(1 + x**3)", "(1 + x**3)/exprel(x)")
+    ]
+    (guarded,), (exact,) = found
+    assert guarded["value"] == pytest.approx(-0.5, abs=1e-11)
+    assert guarded["lyapunov_coefficient"] == pytest.approx(exact["lyapunov_coefficient"], rel=1e-7)
+
+
+def test_a_model_with_events_is_refused():
+    cell = cell_from("dx/dt = (p - x)/second : 1", "p = 2", "x = 0", '[[events]]\ncondition = "x > 1"\nreset = "x = 0"')
+    with pytest.raises(hco.InputError, match="has events"):
+        follow(cell, p="0:2")
+
+
+@pytest.mark.guard
+def test_rossler_s_cascade_gives_feigenbaum_s_ratio(cli):
+    found = cli.json("continue", FIXTURES / "rossler.toml", "--vary", "c=2.5:4.2007", "--orbits", "--doublings", "4")
+    (cascade,) = found["cascades"]
+    assert cascade["values"] == pytest.approx(
+        [2.83244503, 3.83735817, 4.12421473, 4.186997, 4.20053729], abs=2e-7
+    )  # AUTO
+    assert cascade["ratios"][-1] == pytest.approx(4.6692, rel=0.01)
+    assert [branch["kind"] for branch in found["branches"]].count("orbits") == 5
+
+
+@pytest.mark.guard
+def test_a_burst_of_twenty_spikes_is_followed_through_a_spike_adding():
+    cell = hco.load_cell(FIXTURES / "hindmarsh_rose.toml")
+    result = follow(cell, orbits=True, I="2:2.1")
+    assert ends(result) == [("range", "range")] * 2
+    assert 1 <= len(result.special_points) <= 4
+    assert "orbit_fold" in kinds(result) or "changes its stability near I = 2.01852" in " ".join(result.notes)
+    assert [point["value"] for point in result.special_points] == pytest.approx(
+        [2.018526] * len(kinds(result)), abs=1e-6
+    )
+    sweep = hco.Sweep(cell, {"I": [2, 2.1]}).run(tolerance=1e-10)
+    orbits = result.data.isel(point=result.on_branch == 2).isel(point=[0, -1]).sortby("value")
+    np.testing.assert_allclose(orbits["period"], sweep.data["period"], rtol=1e-5)
+    assert np.diff(sweep.spikes_per_burst) == 1
+
+
+def test_doublings_need_orbits(cli):
+    assert "add --orbits" in cli.error("continue", MORRIS_LECAR, "--vary", "I_app=0:1", "--doublings", "1")
+
+
+@pytest.mark.parametrize(
+    "protocol",
+    [
+        lambda cell: hco.Continuation(cell, {"p": "-0.3:0.1"}, orbits=True),
+        pytest.param(
+            lambda cell: hco.BifurcationCurve(cell, {"p": "-1:1", "q": "0.9:1.5"}, orbits=True), marks=pytest.mark.guard
+        ),
+    ],
+)
+def test_an_interrupted_run_repeats_no_step_and_gives_the_same_bits(tmp_path, monkeypatch, protocol):
+    protocol, stride, taken = protocol(bautin(tmp_path)), tracing._stride, []
+
+    def counted(last, length):
+        if len(last.u) > 4:  # an orbit
+            if len(taken) == stop:
+                raise KeyboardInterrupt
+            taken.append(length)
+        return stride(last, length)
+
+    monkeypatch.setattr(tracing, "_stride", counted)
+    stop = None
+    whole, needed = protocol.run(), len(taken)
+    stop = 2 * needed - 5
+    with pytest.raises(KeyboardInterrupt):
+        protocol.run(out=tmp_path / "run.nc")
+    stop = None
+    assert protocol.run(out=tmp_path / "run.nc").data.equals(whole.data)
+    assert len(taken) == 2 * needed
+
+
 @pytest.mark.parametrize(
     ("equations", "message"),
     [
         ({"x": "p - x + int(x > 0)"}, "smooth equations.*int.*x"),
+        ({"x": "p - x + where(x > 0, 1, 0)"}, "sides do not meet"),
         ({"x": "p - x + sin(t/second)"}, "depend on the time"),
         ({"x": "p*y - x", "y": "x - p*y"}, "conserved"),
     ],

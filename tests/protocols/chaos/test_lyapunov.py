@@ -100,7 +100,18 @@ def test_a_run_that_changes_its_motion_says_so():
     assert any("not steady" in note for note in sweep.run().notes)
 
 
-@pytest.mark.parametrize("jump", ["int(x > 0.5)", "sign(x)", "floor(x)"])
+def test_rest_on_a_guarded_singular_point_has_the_exact_exponent():
+    cell = cell_from("dx/dt = (where(abs(x) < 1e-4, 1, x/(exp(x) - 1)) - 1) / second : 1", initial="x = 0")
+    assert float(hco.Lyapunov(cell, 10).run(device="numpy").exponents[0]) == pytest.approx(-0.5, abs=1e-6)
+
+
+def test_sides_must_meet_at_every_value_of_a_sweep():
+    cell = cell_from("dx/dt = (where(x > 1, x - p, 0) - 2*x) / second : 1", "p = 1", "x = 1")
+    with pytest.raises(hco.InputError, match="sides do not meet"):
+        hco.Sweep(cell, {"p": [1, 2]}, 10, lyapunov=True).run()
+
+
+@pytest.mark.parametrize("jump", ["where(x > 0.5, 1, 0)", "int(x > 0.5)", "sign(x)", "floor(x)"])
 def test_a_discontinuous_model_is_refused_with_the_reason(jump):
     with pytest.raises(hco.InputError, match="is discontinuous"):
         hco.Lyapunov(cell_from(f"dx/dt = ({jump} - x) / second : 1", initial="x = 1"), 10).run()
