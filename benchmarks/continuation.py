@@ -104,6 +104,27 @@ def burst(folder):
     return ours, theirs
 
 
+def burst_curves(folder):
+    """The same fold and period doubling in V_shift and I_app: their four ends"""
+    cell, peer = leech(folder)
+    plane = {"V_shift": "-0.02454:-0.02449", "I_app": "-2e-5:2e-5"}
+    protocol = hco.BifurcationCurve(cell, plane, orbits=True, bursts=True, kinds=["orbit_fold", "period_doubling"])
+
+    def ours():
+        result = protocol.run(workers=1)
+        ends = np.array([result.data["first"].values[result.on_branch == each][[0, -1]] for each in result.branch])
+        return 1000 * np.sort(ends[np.abs(ends.mean(axis=1)[:, None] - [-0.024535, -0.024497]).argmin(axis=0)].ravel())
+
+    def theirs():
+        found = []
+        for label, step in (("PD1", -0.05), ("LP1", 0.05)):
+            peer.run(**ORBITS, IRS=0, dat="cycle", NTST=400, DS=step, STOP=[label])
+            found += [*_ends(peer, label, [-0.02, 0.02], NTST=400)]
+        return found
+
+    return ours, theirs
+
+
 def _ends(peer, label, stops, **options):
     """The first parameter where the curve through a special orbit meets two values of the second."""
     options |= {"IPS": 2, "ISW": 2, "ICP": [1, 2, 11], "ISP": 0, "ILP": 0, "UZSTOP": {2: stops}}
@@ -111,7 +132,7 @@ def _ends(peer, label, stops, **options):
     return np.sort([peer.run(keep=False, **options, IRS="EP1", DS=step)[-1, auto.PARAMETER] for step in (-0.05, 0.05)])
 
 
-WORK = [morris_lecar, cascade, doubling_curve, burst]
+WORK = [morris_lecar, cascade, doubling_curve, burst, burst_curves]
 
 
 def timed(function):

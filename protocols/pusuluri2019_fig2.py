@@ -63,6 +63,6 @@ def reproduce(report):
     if len(onto.cycle):
         report.lacks(
             "a lasting chaotic orbit in B",
-            f"The homoclinic orbit is drawn, but what comes off it settles on an orbit of period {len(onto.cycle)}. The "
-            "map keeps its chaos only in windows about 2e-8 V wide, which move with the map's own discretisation.",
+            f"The homoclinic orbit is drawn, but what comes off it settles on an orbit of period {len(onto.cycle)}. "
+            "Scans of interpolated maps found lasting chaos only in windows of V_shift under 1e-7 V wide.",
         )

@@ -21,7 +21,7 @@ def rest_and_orbits(peer, ends):
 
 
 @pytest.mark.guard
-@pytest.mark.parametrize("work", [continuation.cascade, continuation.doubling_curve, continuation.burst])
+@pytest.mark.parametrize("work", [continuation.cascade, continuation.doubling_curve, continuation.burst_curves])
 def test_doublings_and_bursts_agree_with_auto(tmp_path, work):
     ours, theirs = work(tmp_path)
     np.testing.assert_allclose(ours(), theirs(), rtol=2e-7)
