@@ -61,6 +61,7 @@ from .protocols.circuits.lags.phase_lags import PhaseLags as PhaseLags
 from .protocols.circuits.wave import Wave as Wave
 from .protocols.circuits.wave import WaveResult as WaveResult
 from .protocols.common.stimulus import Pulse as Pulse
+from .protocols.common.stimulus import Waveform as Waveform
 from .protocols.grid import make_grid as make_grid
 from .protocols.recordings.recording import Recording as Recording
 from .protocols.recordings.recording import RecordingResult as RecordingResult

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import json
+import re
 import typing
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from brianhco.model.cell import Cell
     from brianhco.model.circuit import Circuit
     from brianhco.protocols.base import Protocol
-    from brianhco.protocols.common.stimulus import Pulse
+    from brianhco.protocols.common.stimulus import Pulse, Waveform
     from brianhco.protocols.result import Result
     from brianhco.protocols.session import RunOptions
 
@@ -39,6 +40,10 @@ Pulses = Annotated[
     Option(
         "--pulse", metavar="[CELL:]I,START[,WIDTH[,COUNT,INTERVAL]]", help="A current step, pulse or train. Repeatable."
     ),
+]
+Waveforms = Annotated[
+    list[str] | None,
+    Option("--waveform", metavar="[CELL:]FILE", help="A recorded current: columns of time and current. Repeatable."),
 ]
 
 
@@ -89,9 +94,9 @@ class EngineFlags:
     tolerance: Annotated[str | None, Option(metavar="X", help="Of the adaptive step. Default: the model file's.")] = (
         None
     )
-    method: Annotated[str | None, Option(metavar="NAME", help="dop853, dopri5, or a fixed-step one such as rk4.")] = (
-        None
-    )
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="dop853, dopri5, rosenbrock (stiff), or fixed-step, such as rk4.")
+    ] = None
     dt: Annotated[str | None, Option(metavar="T", help="The step of a fixed-step method.")] = None
 
     def options(self) -> "RunOptions":
@@ -189,10 +194,14 @@ def ranges(texts: Sequence[str] | None) -> dict[str, str | list[str]]:
     return {name: text if ":" in text else text.split(",") for name, text in assignments(texts, "--vary").items()}
 
 
-def pulses(texts: Sequence[str] | None) -> "list[Pulse]":
-    from brianhco.protocols.common.stimulus import Pulse
+def pulses(texts: Sequence[str] | None, files: Sequence[str] | None = None) -> "list[Pulse | Waveform]":
+    """The `pulses` argument of a protocol, from --pulse and --waveform flags."""
+    from brianhco.protocols.common.stimulus import Pulse, Waveform
 
-    found = []
+    found: list[Pulse | Waveform] = []
+    for text in files or ():
+        into = re.fullmatch(r"([0-9]{1,9}):(.+)", text)
+        found.append(Waveform(into[2], cell=int(into[1])) if into else Waveform(text))
     for text in texts or ():
         cell, _, rest = text.rpartition(":")
         parts = rest.split(",")

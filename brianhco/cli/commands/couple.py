@@ -2,7 +2,7 @@ from typing import Annotated
 
 from typer import Option
 
-from brianhco.cli.options import ModelFlags, Noise, Pulses, RunFlags, Seed, Vary, pulses, ranges, with_flags
+from brianhco.cli.options import ModelFlags, Noise, Pulses, RunFlags, Seed, Vary, Waveforms, pulses, ranges, with_flags
 from brianhco.cli.wiring import PairDuration, PairTransient, WiringFlags
 from brianhco.errors import InputError, suggest
 
@@ -20,6 +20,7 @@ def command(
         Option(metavar="up|down|both", help="Start each point where the last one of the first --vary ended."),
     ] = None,
     pulse: Pulses = None,
+    waveform: Waveforms = None,
     noise: Noise = None,
     seed: Seed = 0,
     view: Annotated[
@@ -47,7 +48,7 @@ def command(
         vary=varied or None,
         carry=carry,
         transient=transient,
-        pulses=pulses(pulse),
+        pulses=pulses(pulse, waveform),
         noise=noise,
         seed=seed,
         apart=False,

@@ -2,7 +2,18 @@ from typing import Annotated
 
 from typer import Option
 
-from brianhco.cli.options import Duration, ModelFlags, Noise, Pulses, RunFlags, Seed, Transient, pulses, with_flags
+from brianhco.cli.options import (
+    Duration,
+    ModelFlags,
+    Noise,
+    Pulses,
+    RunFlags,
+    Seed,
+    Transient,
+    Waveforms,
+    pulses,
+    with_flags,
+)
 from brianhco.errors import InputError
 
 
@@ -13,6 +24,7 @@ def command(
     duration: Duration = None,
     transient: Transient = None,
     pulse: Pulses = None,
+    waveform: Waveforms = None,
     noise: Noise = None,
     seed: Seed = 0,
     record: Annotated[
@@ -36,7 +48,7 @@ def command(
             model.load(),
             duration,
             transient=transient,
-            pulses=pulses(pulse),
+            pulses=pulses(pulse, waveform),
             noise=noise,
             seed=seed,
             record=[*(record or ()), *axes],

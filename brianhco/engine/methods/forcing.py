@@ -16,8 +16,9 @@ from brianhco.model.system import System
 
 _STEPS_IN_A_PEAK = 2  # in its width at half height; every method then has several stages on it
 _FIRST_SAMPLES = 1009  # a prime, so that they do not keep time with a round period
-_MOST_SAMPLES = 30_000  # beyond this the input has many cycles, and a shorter stretch is looked at
-_SHORTER = 30  # times
+_MOST_PLACES = 100  # to refine in one term; one with more has many cycles, and is looked at over a shorter stretch
+_SHORTER, _MOST_STRETCHES = 12.0, 10  # times shorter: that still leaves a cycle or two
+_ROUNDING = 1e-12  # of a term's size: a smaller change is not a rise or a fall
 _HALVINGS = 28  # of the first spacing: to 4e-12 of the run
 _RESOLVED = 8  # finest spacings: a narrower peak is a pole or a rounding
 _LEAP = 0.25  # of a term's range, between two samples
@@ -59,40 +60,51 @@ def _only_scales(node: Expr, timed: set[Expr]) -> bool:
 
 def _longest_step(terms: Sequence[Expr], known: Mapping[str, float], end: float) -> float:
     """Rounded down to a power of two, so that it does not hang on the sampling."""
-    narrowest, is_resolved = np.inf, False
-    while not is_resolved:
-        times, curves, is_resolved = _sampled(terms, known, end)
-        finest = _RESOLVED * end / _FIRST_SAMPLES / 2**_HALVINGS
-        switch_times = _switch_times(terms, known)
-        for curve in curves:
+    narrowest, switch_times = np.inf, _switch_times(terms, known)
+    for stretch in end / _SHORTER ** np.arange(_MOST_STRETCHES):
+        times, curves, is_busy = _sampled(terms, known, stretch)
+        finest = _RESOLVED * stretch / _FIRST_SAMPLES / 2**_HALVINGS
+        for curve in curves[~is_busy]:
             starts, ends = np.hstack([_peaks(times, curve), _peaks(times, -curve)])
             is_located = _is_among(starts, switch_times, finest) & _is_among(ends, switch_times, finest)
             narrowest = (ends - starts)[(ends - starts > finest) & ~is_located].min(initial=narrowest)
-        end /= _SHORTER
+        if not is_busy.any():
+            break
     return float(2 ** np.floor(np.log2(narrowest / _STEPS_IN_A_PEAK))) if np.isfinite(narrowest) else NEVER
 
 
-def _sampled(terms: Sequence[Expr], known: Mapping[str, float], end: float) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Times, a row of values for each term, and whether the sampling could be refined to the end."""
+def _sampled(
+    terms: Sequence[Expr], known: Mapping[str, float], end: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times, a row of values for each term, and which terms have too many cycles to be followed."""
 
     def at(times: np.ndarray) -> np.ndarray:
-        rows = [np.broadcast_to(row, times.shape) for row in evaluate(terms, {**known, TIME: times})]
-        return np.clip(np.nan_to_num(np.array(rows, dtype=float)), -NEVER, NEVER)
+        curves = np.empty((len(terms), len(times)))
+        for row, values in enumerate(evaluate(terms, {**known, TIME: times})):
+            curves[row] = values
+        return np.clip(np.nan_to_num(curves), -NEVER, NEVER)
 
     times = np.linspace(0, end, _FIRST_SAMPLES + 1)
-    curves = at(times)
+    curves, is_busy = at(times), np.zeros(len(terms), bool)
     for _ in range(_HALVINGS):
-        changes = np.diff(curves)
-        leaps = np.abs(changes) > _LEAP * np.ptp(curves, axis=1, keepdims=True)
-        marked = (leaps | (np.diff(np.sign(curves)) != 0)).any(axis=0)
-        is_clear = np.abs(changes) > _LEAST_PEAK**2 * np.abs(curves[:, 1:])  # and not the rounding of a flat stretch
-        turns = (np.abs(np.diff(np.sign(changes) * is_clear)) > 1).any(axis=0)
-        gaps = np.flatnonzero(marked | np.append(turns, False) | np.append(False, turns))
-        if len(times) + len(gaps) > _MOST_SAMPLES:
-            return times, curves, False
+        marked = _eventful_gaps(curves)
+        is_busy |= marked.sum(axis=1) > _MOST_PLACES
+        if not (gaps := np.flatnonzero(marked[~is_busy].any(axis=0))).size:
+            break
         middles = 0.5 * (times[gaps] + times[gaps + 1])
         times, curves = np.insert(times, gaps + 1, middles), np.insert(curves, gaps + 1, at(middles), axis=1)
-    return times, curves, True
+    return times, curves, is_busy
+
+
+def _eventful_gaps(curves: np.ndarray) -> np.ndarray:
+    """The gaps between samples in which each curve leaps or passes zero, or beside which it turns."""
+    changes = np.diff(curves)
+    marked = (np.abs(changes) > _LEAP * np.ptp(curves, axis=1, keepdims=True)) | (np.diff(np.sign(curves)) != 0)
+    directions = np.sign(changes) * (np.abs(changes) > _ROUNDING * np.abs(curves[:, 1:]))
+    turns = np.abs(np.diff(directions)) > 1
+    marked[:, 1:] |= turns
+    marked[:, :-1] |= turns
+    return marked
 
 
 def _peaks(times: np.ndarray, curve: np.ndarray) -> np.ndarray:
@@ -102,8 +114,12 @@ def _peaks(times: np.ndarray, curve: np.ndarray) -> np.ndarray:
         return np.empty((2, 0))
     from scipy.signal import find_peaks
 
-    _, found = find_peaks(curve, prominence=_LEAST_PEAK * np.abs(curve).max(), width=0)
-    return np.interp([found["left_ips"], found["right_ips"]], np.arange(len(times)), times)
+    tops, found = find_peaks(curve, prominence=_LEAST_PEAK * np.abs(curve).max(), width=0)
+    # One that an end of the stretch cuts off near its top looks narrower than it is, and a step lands on it anyway.
+    left, right = found["left_bases"], found["right_bases"]
+    is_cut = np.isin(np.where(curve[left] > curve[right], left, right), (0, len(curve) - 1))
+    is_cut &= 2 * found["prominences"] < curve[tops] - np.minimum(curve[left], curve[right])
+    return np.interp([found["left_ips"], found["right_ips"]], np.arange(len(times)), times)[:, ~is_cut]
 
 
 def _switch_times(terms: Sequence[Expr], known: Mapping[str, float]) -> np.ndarray:

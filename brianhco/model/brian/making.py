@@ -36,6 +36,7 @@ from brianhco.model.expressions.units import (
     Value,
     dimension_of,
     familiar_unit,
+    parse_count,
     parse_time,
     parse_unit,
     parse_value,
@@ -102,12 +103,13 @@ def make_synapse(
     name: str = "synapse",
     on_pre: str | None = None,
     delay: Amount | None = None,
+    queue: int | None = None,
 ) -> ModelFile:
     """A synapse from Brian2 `Equations` or their text. It goes wherever a synapse's name does.
 
     Its current is its `(summed)` variable, or else `I_syn`. Its strength `g` is its one conductance, whatever its name.
     `parameters` and `initial` are as in `make_cell`. The statements `on_pre` run at each spike of the source, or a
-    `delay` later, which is then a parameter like any other.
+    `delay` later, which is then a parameter like any other. `queue` makes room for other than 8 spikes in transit.
     """
     with blaming(name):
         document: Table = {"kind": "synapse", "keep_values": True} | _document(
@@ -124,6 +126,8 @@ def make_synapse(
             document["parameters"][DELAY] = _value(
                 Value(parse_time(delay, "the delay", allow_zero=True), SECOND), DELAY
             ).written
+        if queue is not None:
+            document["queue"] = parse_count(queue, "queue")
         _name_the_strength(document)
         synapse = parse_synapse(toml_text(document))
         is_inward = has_current(synapse) and outward_sign(synapse) < 0

@@ -20,7 +20,7 @@ from brianhco.model.expressions.units import Amount, Value
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.points import START
-from brianhco.protocols.common.stimulus import Stimulus, noisy_system, stimulus_changes
+from brianhco.protocols.common.stimulus import Stimulus, noisy_system, stays_on, stimulus_changes
 from brianhco.protocols.common.synchrony import Synchrony, synchrony_of
 from brianhco.protocols.datasets import padded
 from brianhco.protocols.session import Session
@@ -147,7 +147,7 @@ def pair_reader(
         last_edge = 0.0
     if last_edge and activity.transient is None:
         activity = replace(activity, transient=last_edge)
-    lasting = any(pulse.width is None for pulse in pulses) or (bool(edges) and not last_edge)
+    lasting = any(map(stays_on, pulses)) or (bool(edges) and not last_edge)
     parameters = {name: each for name, each in values.items() if name not in system.initial}
     alike = not lasting and not system.noise and is_mirrored(circuit, parameters)
     synchrony = synchrony_of(circuit, activity)
