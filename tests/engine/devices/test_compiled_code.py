@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import cell_from
+from support import FIXTURES, cell_from
 
 import brianhco as hco
 from brianhco.engine.codegen.blocks import make_block
@@ -20,10 +20,11 @@ from brianhco.engine.ensemble import Ensemble, Sampling, Watch
 from brianhco.engine.methods.solver import Solver
 from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.dispatch import Workers, run_ensemble
-from brianhco.engine.running.job import ELEMENT, Job
+from brianhco.engine.running.job import ELEMENT, Job, kernel_of
 from brianhco.model.circuit import system_of
 from brianhco.model.expressions.expression import call, evaluate, number, symbol, walk
 from brianhco.model.model_file import builtin_names
+from brianhco.protocols.common.stimulus import stimulus_changes
 
 
 def scalar_loops(model, method="dop853"):
@@ -37,12 +38,12 @@ def test_every_loop_of_a_cell_vectorises(name):
     assert scalar_loops(hco.load_cell(name)) == []
 
 
-LIKE_EXPONENTIAL = ("double_exponential", "depressing")  # the same kinds of loop, so only the long tests compile them
+ON_PRE = ("exponential", "double_exponential", "depressing")  # slow to compile; a test below has their kinds of loop
 
 
 @pytest.mark.parametrize(
     "synapse",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name in LIKE_EXPONENTIAL)) for name in builtin_names("synapse")],
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in ON_PRE)) for name in builtin_names("synapse")],
 )
 def test_every_loop_of_a_pair_vectorises(synapse):
     assert scalar_loops(hco.half_center(hco.load_cell("leech"), synapse=synapse, g=0.005)) == []
@@ -145,21 +146,46 @@ def spikes_and_samples(run):
     return {"spikes": run.spikes().times, "samples": run.samples, "onsets": run.onsets().states}
 
 
-def test_the_project_for_cuda_gives_the_same_events_when_built_for_the_processor():
+def smooth_cell():
+    values = {"1.V_shift": np.linspace(-0.023, -0.02, 5)}
+    settings = {"sampling": Sampling(0.5), "event_states": True}
+    system = system_of(hco.load_cell("leech"))
+    ensemble = Ensemble(
+        system, 5, np.linspace(2, 6, 5), spikes_and_samples, values, [Watch(-0.02, -0.0425)], **settings
+    )
+    return ensemble, Solver("dop853", 1e-10, None)
+
+
+def stiff_pair_with_resets_delays_and_a_table():
+    pair = hco.half_center(hco.load_cell(FIXTURES / "integrate_and_fire.toml"), synapse="exponential", g=1)
+    changes = stimulus_changes(pair, [hco.Pulse("0.1 nA", 0, "1 ms", count=60, interval="3 ms")])
+    settings = {"sampling": Sampling(0.01), "event_states": True, "changes": changes}
+    values = {"1-2.delay": np.linspace(0, 0.03, 5)}
+    ensemble = Ensemble(system_of(pair), 5, 0.2, spikes_and_samples, values, [Watch(onset=0.01)], **settings)
+    return ensemble, Solver("rosenbrock", 1e-9, None)
+
+
+@pytest.mark.guard
+def test_every_loop_of_the_stiff_method_and_of_events_vectorises():
+    report = cpp_program(kernel_of(*stiff_pair_with_resets_delays_and_a_table())).manifest["vectorised"]
+    assert {"factor", "solve", "events"} <= report.keys()
+    assert all(report.values()), report
+
+
+@pytest.mark.parametrize(
+    "case", [smooth_cell, pytest.param(stiff_pair_with_resets_delays_and_a_table, marks=pytest.mark.guard)]
+)
+def test_the_project_for_cuda_gives_the_same_events_when_built_for_the_processor(case):
     """The fused code, Brian2's event monitors, the padding and the host's loop are those that the GPU gets."""
-    system, size = system_of(hco.load_cell("leech")), 5
-    kernel = kernel_for(system, "dop853")
+    ensemble, solver = case()
+    kernel, size = kernel_of(ensemble, solver), ensemble.size
 
     def make(folder):
         subprocess.run(["make", "-j2"], cwd=folder, check=True, capture_output=True)
         return {}
 
     threads = build_program(kernel, {"target": "threads", "capacity": 8}, "make", make, lambda: None)
-    ensemble = Ensemble(
-        system, size, np.linspace(2, 6, size), spikes_and_samples, {"1.V_shift": np.linspace(-0.023, -0.02, size)},
-        [Watch(-0.02, -0.0425)], sampling=Sampling(0.5), event_states=True,
-    )  # fmt: skip
-    solver, everyone = Solver("dop853", 1e-10, None), np.arange(size)
+    everyone = np.arange(size)
     expected = run_ensemble(ensemble, solver, Workers("cpp", 1))
     batch, seen = Batch(Job(ensemble, everyone, everyone, kernel, solver)), 0
     while batch.live.any():
