@@ -13,6 +13,8 @@ from brianhco.model.expressions.units import Amount, parse_time
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
 _LINES = ("-", "-", "--", "-.")
+_ZOOM = 0.88  # of three-dimensional axes, or the label of the third is cut off
+_THIN, _THICK = 0.4, 1.1  # lines, of an orbit that fills a region and of one that closes
 
 
 def portrait_axes(names: Sequence[str], ax: Axes | None) -> Any:
@@ -42,17 +44,23 @@ def draw_orbit(ax: Any, traces: xr.DataArray, units: xr.DataArray, names: Sequen
         columns.append(values)
     ax.plot(*columns, **{"linewidth": 0.6, **style})
     if len(names) == 3:
-        ax.set_box_aspect(None, zoom=0.88)  # or the label of the third axis is cut off
+        ax.set_box_aspect(None, zoom=_ZOOM)
         ax.locator_params(nbins=5)
+
+
+def start_of(data: xr.Dataset, since: Amount) -> float:
+    """The time in seconds from which a run's traces are drawn."""
+    start, end = parse_time(since, "The start of the figure", allow_zero=True), float(data["time"][-1])
+    if start >= end:
+        raise InputError(f"The figure cannot start at {start:g} s: the run ends at {end:g} s.")
+    return start
 
 
 def plot_portrait(
     data: xr.Dataset, names: Sequence[str], since: Amount | None = None, ax: Axes | None = None, **style: Any
 ) -> Figure:
     """A simulation's traces against each other, from the time `since` on. `style` goes to Matplotlib's `plot`."""
-    start = 0.0 if since is None else parse_time(since, "The start of the portrait", allow_zero=True)
-    if start >= float(data["time"][-1]):
-        raise InputError(f"The portrait cannot start at {start:g} s: the run ends at {float(data['time'][-1]):g} s.")
+    start = 0.0 if since is None else start_of(data, since)
     panel = portrait_axes(names, ax)
     draw_orbit(panel, data["traces"].sel(time=slice(start, None)), data["trace_units"], names, **style)
     if ax is None:
@@ -74,7 +82,7 @@ def plot_attractors(data: xr.Dataset, portrait: Sequence[str] | None = None, ax:
             {"marker": "o", "markevery": [0]} if kinds == ["rest"] else {"linestyle": _LINES[index % len(_LINES)]}
         )
         text = f"{index + 1}: {', '.join(kinds)} ({float(found['share']):.0%})"
-        width = 0.4 if any("chaotic" in kind or "quasi" in kind for kind in kinds) else 1.1
+        width = _THIN if any("chaotic" in kind or "quasi" in kind for kind in kinds) else _THICK
         style |= {"color": COLOURS[index], "label": text, "linewidth": width}
         draw_orbit(panel, found["orbits"], data["state_units"], portrait, **style)
     if data.sizes["traced"]:

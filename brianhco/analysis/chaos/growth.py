@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _BLOCKS, _STUDENT = 16, 2.131  # the two-sided 95% point of Student's t for that many blocks
+_FLANK = 0.25  # of the record at each end: tapering it averages over many cycles and keeps most of the data
 _HALVES_DIFFER = 2.5  # errors; the difference of two halves has twice the error of the whole
 
 
@@ -41,5 +42,5 @@ def growth_rates(times: np.ndarray, growth: np.ndarray) -> Rates:
 def _taper(count: int) -> np.ndarray:
     """Weights with a mean of one: flat in the middle half, with cosine flanks."""
     place = (np.arange(count) + 0.5) / count
-    weights = np.sin(2 * np.pi * np.minimum(np.minimum(place, 1 - place), 0.25)) ** 2
+    weights = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / _FLANK, 1)) ** 2
     return weights / weights.mean()

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-_NEIGHBOURS = 12
+_NEIGHBOURS = 12  # points through which a parabola is fitted: four for each coefficient
+_FEWEST = 4 * _NEIGHBOURS  # entries, so that the neighbours are a small part of the orbit
 _CLOSE = 0.1  # of the attractor's size: the longest step from which a fixed point is sought
 _MOST_PLACES = 50  # that are examined
 _VANISHED = 0.1  # of the neighbours' mean step
@@ -16,7 +17,7 @@ def passed_fixed_points(values: np.ndarray) -> list[tuple[float, float]]:
     A graph can cross the diagonal where the orbit moves on, as an invariant circle does, so a crossing counts only if
     the following steps vanish there too.
     """
-    if len(values) < 4 * _NEIGHBOURS or not (size := 2 * np.ptp(values)):
+    if len(values) < _FEWEST or not (size := 2 * np.ptp(values)):
         return []
     states = sliding_window_view(values, 2) / size
     here, moves, steps = states[:-1], np.diff(states, axis=0), np.diff(values)

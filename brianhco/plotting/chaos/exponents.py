@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 from brianhco.plotting.figures import COLOURS, label, literal
 
+_HIDDEN_SHARE = 0.05  # of the running estimates: the first would set the scale
+
 
 def plot_exponents(data: xr.Dataset, ax: Axes | None = None) -> Figure:
     """The mean growth rate so far, over a band for the final estimate and its error: a panel for each exponent."""
@@ -17,9 +19,9 @@ def plot_exponents(data: xr.Dataset, ax: Axes | None = None) -> Figure:
         axes[0].set_title(literal(data.attrs["model"]))
     else:
         axes = [ax] * count
-    late = data.isel(time=slice(data.sizes["time"] // 20, None))  # the first estimates would set the scale
+    late = data.isel(time=slice(int(_HIDDEN_SHARE * data.sizes["time"]), None))
     for index, panel in enumerate(axes):
-        one, colour = late.isel(rank=index), COLOURS[index % 7]
+        one, colour = late.isel(rank=index), COLOURS[index % (len(COLOURS) - 1)]  # the last is too pale
         rate, error = float(one["exponents"]), float(one["errors"])
         text = f"{rate:.4g} ± {error:.2g}" if np.isfinite(rate) else "too short for an estimate"
         panel.plot(one["time"], one["running_estimate"], color=colour, linewidth=0.7, label=text)

@@ -25,6 +25,9 @@ _COLOURS = (
     "#999933",
 )
 _REST = "#EFEAE0"
+_PALER = "88"  # the opacity, in hexadecimal, of the colour of a rare word
+_MOST_TICKS = 30  # words that fit along an axis
+_MOST_LETTERS = 26  # of a word that fit beside a panel
 _GREYS = LinearSegmentedColormap.from_list("complexity", ["#A0A0A0", "#000000"])
 
 
@@ -60,10 +63,18 @@ def _draw_line(ax: Axes, data: xr.Dataset) -> None:
     kinds = data["kind"].values
     rows = np.select([kinds == "rest", kinds == "aperiodic", codes >= 0], [-1, len(words), codes], np.nan)
     ax.plot(data[data["word"].dims[0]], rows, "o", markersize=3)
-    names, stride = ["rest", *words, "aperiodic"], 1 + len(words) // 30
+    names, stride = ["rest", *words, "aperiodic"], 1 + len(words) // _MOST_TICKS
     shown = [0, *range(1, len(words) + 1, stride), len(words) + 1]
-    ax.set_yticks([place - 1 for place in shown], [names[place][:28] for place in shown], fontsize="small")
+    ax.set_yticks([place - 1 for place in shown], [names[place][:_MOST_LETTERS] for place in shown], fontsize="small")
     ax.set_ylabel("word")
+
+
+def _key_text(data: xr.Dataset, word: str) -> str:
+    """A word, with what it means if it is a burst or tonic firing."""
+    first = np.argmax(data["word"].values == word)
+    spikes, per_burst = (data[name].values.flat[first] for name in ("spikes_per_word", "spikes_per_burst"))
+    meaning = f": {spikes:.0f} spikes" if spikes == per_burst else ": tonic" if spikes == 1 else ""
+    return word[:_MOST_LETTERS] + meaning
 
 
 def _draw_plane(ax: Axes, data: xr.Dataset) -> None:
@@ -71,7 +82,7 @@ def _draw_plane(ax: Axes, data: xr.Dataset) -> None:
     x, y = (data[dim] for dim in data["word"].dims)
     # The commonest words get a colour each and a place in the key; the others take them in turn, paler.
     common = sorted(np.argsort(-counts, kind="stable")[: len(_COLOURS)].tolist())
-    palette = [f"{_COLOURS[place % len(_COLOURS)]}88" for place in range(len(words))]
+    palette = [f"{_COLOURS[place % len(_COLOURS)]}{_PALER}" for place in range(len(words))]
     for place, colour in zip(common, _COLOURS):
         palette[place] = colour
     resting = data["kind"].values == "rest"
@@ -83,9 +94,10 @@ def _draw_plane(ax: Axes, data: xr.Dataset) -> None:
         ax.figure.colorbar(
             mesh, ax=ax, location="bottom", shrink=0.6, aspect=40, label="aperiodic: complexity (bits per symbol)"
         )
-    keys = [(_REST, "rest")] * bool(resting.any()) + [(palette[place], words[place][:24]) for place in common]
+    keys = [(_REST, "rest")] * bool(resting.any())
+    keys += [(palette[place], _key_text(data, words[place])) for place in common]
     if len(words) > len(common):
-        keys.append((f"{_COLOURS[0]}88", f"paler: {len(words) - len(common):,} rarer words"))
+        keys.append((f"{_COLOURS[0]}{_PALER}", f"paler: {len(words) - len(common):,} rarer words"))
     if (data["kind"].values == "undetermined").any():
         keys.append(("white", "undetermined"))
     handles = [Patch(facecolor=colour, edgecolor="black", linewidth=0.4, label=text) for colour, text in keys]

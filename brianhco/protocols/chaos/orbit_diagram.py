@@ -55,6 +55,7 @@ class OrbitDiagramResult(GridResult):
     """The chosen sequence (`minima`, `maxima` or `intervals`) with a row for each parameter value, padded with NaN.
 
     `cycle_length` is the number of entries after which it repeats, and `rest` the voltage of a cell that has none.
+    `plot(maps=True)` draws the return map at each of a few values instead.
     """
 
     minima: Quantity
@@ -87,10 +88,10 @@ class OrbitDiagramResult(GridResult):
             rows.append((str(self._sequence.name), span_text(self._sequence)))
         return rows
 
-    def _figure(self, **options: Any) -> Figure:
-        from brianhco.plotting.chaos.return_maps import plot_orbit_diagram
+    def _figure(self, maps: bool = False, **options: Any) -> Figure:
+        from brianhco.plotting.chaos.return_maps import plot_maps, plot_orbit_diagram
 
-        return plot_orbit_diagram(self.data, str(self._sequence.name), **options)
+        return (plot_maps if maps else plot_orbit_diagram)(self.data, str(self._sequence.name), **options)
 
     def _simulation_at(self, x: float, y: float) -> Protocol[Result]:
         diagram, point = self.protocol, nearest_point(self.data, x, y)

@@ -28,14 +28,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ENOUGH = 2000  # entries, to draw a map that does not repeat
+_FEWEST = 3  # entries, which make two dots of a map
 _DIMS = {"minima": "minimum", "maxima": "maximum", "intervals": "interval"}
 
 
 class ReturnMapResult(Result):
     """The sequences `minima`, `maxima` and `intervals`, and for the one that was chosen its `cycle` and `fixed_points`.
 
-    `cycle` is one turn of a sequence that repeats. `plot(of="intervals", cobweb=False)` draws another sequence, or no
-    cobweb.
+    `cycle` is one turn of a sequence that repeats. `plot(of="intervals")` draws another sequence; `cobweb=False` and
+    `fixed_points=False` leave those out.
     """
 
     minima: Quantity
@@ -119,7 +120,7 @@ class ReturnMap(Protocol[ReturnMapResult]):
         }
         if dynamics == "rest":
             session.note("The cell comes to rest, so it has no return map.")
-        elif (count := outcome[f"_{self.of}"].size) < 3:
+        elif (count := outcome[f"_{self.of}"].size) < _FEWEST:
             session.note(f"The run has {count} {self.of} after the transient, which is too few for a map.")
         elif not outcome["cycle"].size and "chaotic" not in dynamics and dynamics != "quasi-periodic":
             session.note(f"The {self.of} have not been seen to repeat three times. A longer duration may decide it.")
