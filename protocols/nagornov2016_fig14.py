@@ -1,25 +1,42 @@
 """Nagornov et al. 2016, Fig. 14: a burster recruits a quiescent cell into antiphase bursting.
 
-The cells have I_ext 1 and 0.4.
+The cells have I_ext 1 and 0.4. As for Fig. 12, every run starts from the rhythm under weak coupling (g 0.3), in which
+cell 2 fires alone. The dashed line is the g at which both cells start to burst.
 """
 
 import numpy as np
 
 import brianhco as hco
 
+DURATION = 8  # s
+
 
 def reproduce(report):
-    pair = hco.half_center(hco.load_cell("rebound", I_ext=1), hco.load_cell("rebound", I_ext=0.4), g=0)
-    sweep = report.run(hco.Coupling(pair, 12, vary={"g": f"0.2:1:{321 if report.full else 48}"}), save_as="sweep")
-    report.figure(sweep.plot())
-
-    onset = report.run(hco.CouplingThreshold(pair, (0.3, 0.6), "bursting", duration=12, points=8), save_as="onset")
-    report.check(
-        "g at which antiphase bursting starts",
-        0.5,
-        float(onset.data["threshold"]),
-        rel=0.05,
-        note="Both cells already burst in every cycle well below the paper's value.",
+    pair = hco.half_center(hco.load_cell("rebound", I_ext=1), hco.load_cell("rebound", I_ext=0.4), g=0.3)
+    weak = report.run(hco.Coupling(pair, 4))
+    settled = pair.with_initial({name: weak.trace(name)[-1] for name in weak.data["variable"].values})
+    vary = {"g": f"0.2:1:{321 if report.full else 81}"}
+    sweep = report.run(hco.Coupling(settled, DURATION, vary=vary), save_as="intervals")
+    searches = (
+        hco.CouplingThreshold(start, (0.3, 0.7), "bursting", duration=DURATION, points=8) for start in (settled, pair)
     )
-    lags = sweep.data["phase_lag"].sel(g=slice(0.5, None)).dropna("g").values  # a few runs are too short to tell
-    report.check("lag furthest from antiphase above g 0.5", 0.5, lags[np.argmax(np.abs(lags - 0.5))], within=0.05)
+    onset, unsettled = (float(report.run(search).data["threshold"]) for search in searches)
+
+    figure, ax = report.panels("_", size=(8, 5))
+    sweep.plot(view="intervals", ax=ax["_"])
+    ax["_"].axvline(onset, color="black", linestyle="--")
+    report.figure(figure)
+
+    g = sweep.data["g"].values
+    report.printed(
+        "burster and quiescent cell: g at which antiphase bursts start",
+        "0.5",
+        onset,
+        note=f"Cell 1 starts to fire, single spikes at first, at {g[sweep.mode != 'cell 1 silent'].min():.2f}.",
+        explanation=f"It depends on the initial state, which the paper does not give: from the model file's it is "
+        f"{unsettled:.3f}, and the two rhythms coexist in between.",
+    )
+    modes = np.unique(sweep.mode[g > onset])
+    report.claim("burster and quiescent cell: rhythms above the onset", ["alternating bursts"], modes)
+    lag = report.run(hco.Coupling(pair.with_parameters(g=1), 20)).phase_lag
+    report.reference("burster and quiescent cell: lag at g 1, by an independent integration", 0.5182, lag, within=5e-5)

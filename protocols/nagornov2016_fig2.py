@@ -1,25 +1,38 @@
 """Nagornov et al. 2016, Fig. 2: post-inhibitory rebound needs the T-type calcium current.
 
-A cell rests at I_ext 2. The current is withdrawn for 200 ms and then restored. (The pulse is chosen here.)
+A cell rests at I_ext 2. The current is withdrawn for 200 ms and then restored. The paper gives no values: the pulse
+is chosen here, the larger g_Ca is the paper's usual one, and the smaller is chosen to give no spike.
 """
 
 import numpy as np
-from matplotlib import pyplot
 
 import brianhco as hco
 
-START, WIDTH = 3.0, 0.2  # s
+HELD, START, WIDTH, END = 2, 3.0, 0.2, 3.7  # uA/cm2, and s
+SHOWN_FROM = START - 0.1
 
 
 def reproduce(report):
-    figure, axes = pyplot.subplots(2, sharex=True, sharey=True, figsize=(8, 5))
-    for ax, g_Ca, paper in zip(axes, (0.1, 1.75), ("no spike", "a burst")):
-        cell = hco.load_cell("rebound", I_ext=2, g_Ca=g_Ca)
-        run = report.run(hco.Simulation(cell, START + 1, pulses=[hco.Pulse(-2, START, WIDTH)]), save_as=f"gCa{g_Ca}")
-        run.plot(ax=ax)
-        ax.axvspan(START, START + WIDTH, color="0.9", zorder=0)
-        ax.set(xlim=(START - 0.2, START + 1), title=f"g_Ca {g_Ca} mS/cm2")
-        spikes = np.count_nonzero(run.data["spike_times"] > START)
-        agrees = spikes == 0 if paper == "no spike" else spikes > 1
-        report.check(f"response to release at g_Ca {g_Ca}", paper, f"{spikes} spikes", agrees=agrees)
+    figure, ax = report.panels([["_V"], ["_I"]], size=(8, 5), sharex=True, height_ratios=(4, 1))
+    spikes = {}
+    for g_Ca, style in ((1.75, {"color": "C0"}), (0.1, {"color": "C1", "linestyle": "--", "linewidth": 1.5})):
+        cell = hco.load_cell("rebound", I_ext=HELD, g_Ca=g_Ca)
+        run = report.run(hco.Simulation(cell, END, pulses=[hco.Pulse(-HELD, START, WIDTH)]), save_as=f"gCa{g_Ca}")
+        run.plot(ax=ax["_V"])
+        ax["_V"].lines[-1].set(label=f"{g_Ca}", **style)
+        times = run.data["spike_times"].values.ravel()
+        spikes[g_Ca] = np.count_nonzero(times > START + WIDTH)
+    ax["_V"].set(xlabel="")
+    ax["_V"].legend(title=report.label("g_Ca", "mS/cm2"))
+    ax["_I"].stairs([HELD, 0, HELD], [0, START, START + WIDTH, END], baseline=None, color="black")
+    ax["_I"].set(xlim=(SHOWN_FROM, END), xlabel="time (s)", ylabel=report.label("I_ext", "uA/cm2"))
     report.figure(figure)
+
+    report.claim(
+        "rebound cell: spikes on release at the smaller and the larger g_Ca",
+        "none, and several",
+        [spikes[0.1], spikes[1.75]],
+        agrees=spikes[0.1] == 0 and spikes[1.75] > 1,
+        fitted="the pulse and the smaller g_Ca",
+    )
+    report.reference("rebound cell: spikes on release, by an independent integration", 38, spikes[1.75])

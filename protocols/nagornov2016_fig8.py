@@ -1,25 +1,34 @@
 """Nagornov et al. 2016, Fig. 8: two tonic cells spike in turn, then chaotically, then one wins, then both burst.
 
-The cells have I_ext 5 and 4.98, and g_Ca 1.
+The cells have I_ext 5 and 4.98, and g_Ca 1. To see whether either can win in (c), their starts are exchanged.
 """
-
-from matplotlib import pyplot
 
 import brianhco as hco
 
-# g (mS/cm2) and what the paper shows
-ROWS = [(0.2, "alternating spikes"), (0.37, "chaotic"), (2, "cell 2 silent"), (4, "alternating bursts")]
+STRENGTHS = {"a": 0.2, "b": 0.37, "c": 2, "d": 4}  # mS/cm2
+SHOWN = 1.2  # s
+
+
+def pair_at(g, starts=(None, "partner")):
+    cells = (hco.load_cell("rebound", start, g_Ca=1, I_ext=current) for start, current in zip(starts, (5, 4.98)))
+    return hco.half_center(*cells, g=g)
 
 
 def reproduce(report):
-    pair = hco.half_center(hco.load_cell("rebound", g_Ca=1), g=0).with_parameters({"1.I_ext": 5, "2.I_ext": 4.98})
-    figure, axes = pyplot.subplots(len(ROWS), figsize=(10, 9))
-    for ax, (g, paper) in zip(axes, ROWS):
-        run = report.run(hco.Coupling(pair.with_parameters(g=g), 30 if report.full else 15), save_as=f"g{g}")
-        run.plot(ax=ax)
-        ax.set_title(f"g {g} mS/cm2", loc="left")
-        end = float(run.duration)
-        ax.set_xlim(max(ax.get_xlim()[0], end - 1.5), end)
-        found = str(run.dynamics[0]) if paper == "chaotic" else run.mode
-        report.check(f"rhythm at g {g}", paper, found, agrees=str(found).startswith(paper))
+    figure, ax = report.panels("a;b;c;d", size=(10, 9))
+    duration, runs = 20 if report.full else 10, {}
+    for row, g in STRENGTHS.items():
+        runs[row] = report.run(hco.Coupling(pair_at(g), duration), save_as=f"g{g}")
+        runs[row].plot(since=duration - SHOWN, ax=ax[row])
+        ax[row].set_title(f"g = {g} mS/cm²")
     report.figure(figure)
+
+    found = [runs["a"].locked_state, runs["a"].mode]
+    report.claim("tonic pair: rhythm at g 0.2", ["periodic", "alternating spikes"], found)
+    exponent = report.run(hco.Lyapunov(pair_at(0.37), duration), save_as="exponent").summary()
+    found = f"{exponent['exponents'][0]:.1f} ± {exponent['errors'][0]:.1f}"
+    report.claim("tonic pair: exponent of the chaos at g 0.37 (1/s)", "positive", found, agrees=exponent["chaotic"])
+    report.claim("tonic pair: regimes at g 2", ["tonic", "subthreshold"], runs["c"].regime)
+    exchanged = report.run(hco.Coupling(pair_at(2, ("partner", None)), 5))
+    report.claim("tonic pair: regimes at g 2 from exchanged starts", ["subthreshold", "tonic"], exchanged.regime)
+    report.claim("tonic pair: rhythm at g 4", "alternating bursts", runs["d"].mode)
