@@ -36,7 +36,10 @@ def reproduce(report):
         explanation=f"It depends on the initial state, which the paper does not give: from the model file's it is "
         f"{unsettled:.3f}, and the two rhythms coexist in between.",
     )
-    modes = np.unique(sweep.mode[g > onset])
-    report.claim("burster and quiescent cell: rhythms above the onset", ["alternating bursts"], modes)
+    modes = sweep.mode[g > onset]
+    told = modes[modes != "undetermined"]
+    note = f"{len(told)} of {len(modes)} runs were long enough to tell."
+    name = "burster and quiescent cell: rhythms above the onset"
+    report.claim(name, ["alternating bursts"], np.unique(told), note=note)
     lag = report.run(hco.Coupling(pair.with_parameters(g=1), 20)).phase_lag
     report.reference("burster and quiescent cell: lag at g 1, by an independent integration", 0.5182, lag, within=5e-5)

@@ -73,7 +73,6 @@ def check_bursts(report, cell, currents):
         f"{pauses[0]:.2f} s within 0.00001 of the end, {pauses[1]:.2f} s at 0.001",
         agrees=pauses[0] > 2 * pauses[1],
         note="A saddle-node would make the first ten times the second.",
-        explanation="The continuation finds no saddle-node there, but a subcritical Hopf point.",
     )
 
 

@@ -269,7 +269,7 @@ def _draw_along(
     for cell in cells:
         values = (variable.sel(cell=cell) if cell else variable).values.reshape(data.sizes[dim], -1)
         words = [f"cell {cell}"] * (len(cells) > 1) + [leg] * bool(leg)
-        dots = _dots(view, cell, leg == "down") | {"label": ", ".join(words) or None}
+        dots: dict[str, Any] = _dots(view, cell, leg == "down") | {"label": ", ".join(words) or None}
         dots["rasterized"] = values.size > _MOST_VECTOR_DOTS
         dots |= normalize_kwargs(dict(style), Line2D)
         if "label" in style and (cell != cells[0] or leg == "down"):
