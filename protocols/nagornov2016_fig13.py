@@ -13,7 +13,7 @@ SHOWN = 1.5  # s
 def reproduce(report):
     pair = hco.half_center(hco.load_cell("rebound", I_ext=4.1), hco.load_cell("rebound", "partner", I_ext=3.7), g=2)
     figure, ax = report.panels("a;b;c", size=(10, 7))
-    duration, runs = 30 if report.full else 15, {}
+    duration, runs = 60 if report.full else 30, {}
     for row, g in STRENGTHS.items():
         runs[row] = report.run(hco.Coupling(pair.with_parameters(g=g), duration), save_as=f"g{g}")
         runs[row].plot(since=duration - SHOWN, ax=ax[row])
