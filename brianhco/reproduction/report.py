@@ -110,22 +110,6 @@ class Report:
         """Check, as `claim` does, against something that is not the paper's. The headline leaves it out."""
         self._add(name, "reference", expected, computed, within, agrees, remarks)
 
-    def check(
-        self,
-        name: str,
-        paper: object,
-        computed: object,
-        *,
-        rel: float = 0.0,
-        within: float = 0.0,
-        agrees: bool | None = None,
-        note: str = "",
-    ) -> None:
-        """A check with no source yet."""
-        if isinstance(paper, int | float):
-            within = max(within, rel * abs(paper))
-        self.reference(name, paper, computed, within=within, agrees=agrees, note=note)
-
     def lacks(self, what: str, why: str) -> None:
         """State a part of the paper's figure or claims that the script cannot give."""
         self.gaps.append((what, why))
