@@ -69,6 +69,20 @@ def growth():
         yield f"{points:,} points of {duration} s", timed(SWEEP.format(points=points, duration=duration))
 
 
+def python_share(points=100_000):
+    """The processor's seconds inside and outside the compiled program, in a sweep on one core."""
+    import brianhco as hco
+
+    def sweep(count):
+        hco.Sweep(hco.load_cell("leech"), {"V_shift": f"-0.0245:-0.019:{count}"}, 8).run(workers=1)
+
+    sweep(8)
+    before = os.times()
+    sweep(points)
+    user, system, child_user, child_system, _ = (now - then for now, then in zip(os.times(), before))
+    return child_user + child_system, user + system
+
+
 def papers():
     jobs = {
         "duty-cycle map, 114 by 39": (
@@ -104,12 +118,16 @@ GROUPS = {"start-up": start_up, "workers": workers, "growth": growth, "papers": 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(GROUPS)}, recording; all by default")
-    names = parser.parse_args().names or [*GROUPS, "recording"]
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(GROUPS)}, share, recording; all by default")
+    names = parser.parse_args().names or [*GROUPS, "share", "recording"]
     print("| job | seconds | memory (MB) |\n|---|---|---|")
-    for group in (GROUPS[name] for name in names if name != "recording"):
+    for group in (GROUPS[name] for name in names if name not in ("share", "recording")):
         for job, (seconds, memory) in group():
             print(f"| {job} | {seconds:.1f} | {memory:.0f} |", flush=True)
+    if "share" in names:
+        inside, outside = python_share()
+        share = f"{outside / (inside + outside):.0%} of it outside the compiled program"
+        print(f"| 100,000 points of 8 s on one core: processor time, {share} | {inside + outside:.1f} | |", flush=True)
     if "recording" in names:
         with tempfile.TemporaryDirectory() as folder:
             found = recording.measure(folder)

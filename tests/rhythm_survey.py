@@ -1,5 +1,6 @@
 """Seeded random points of many cells, and how the verdict on each compares with the truth."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from support import FIXTURES
 
 import brianhco as hco
 from brianhco.model.cell import SpikeSettings
+
+PATIENCE = 40  # stretches, after which a run that has not settled is given up
 
 
 @dataclass(frozen=True)
@@ -53,19 +56,31 @@ FAMILIES = {
 }
 
 
-def points(seed, count):
+def points(seed, count, names=tuple(FAMILIES)):
     """The families in turn, each time with a new point."""
-    names = list(FAMILIES)
     for number in range(count):
         name = names[number % len(names)]
         yield name, FAMILIES[name].point(seed, number)
 
 
 def grade(truth, found):
-    """`found` has the verdict's regime, period, spikes_per_burst, settled and doubtful."""
+    """`found` is a simulation's verdict. One that is in doubt or not settled comes with a note."""
     right = agrees(truth, found["regime"], found["period"], found["spikes_per_burst"])
     if found["doubtful"]:
         return "doubtful"
     if found["settled"] or right:
         return "right" if right else "wrong"
     return "unsettled"
+
+
+def survey(seed, count, names=tuple(FAMILIES)):
+    """The points of each grade."""
+    graded = defaultdict(list)
+    for name, point in points(seed, count, names):
+        family = FAMILIES[name]
+        cell = family.cell(point)
+        limit = min(cell.solver.max_duration or np.inf, PATIENCE * family.stretch)
+        data = hco.Simulation(replace(cell, solver=replace(cell.solver, max_duration=limit))).run().data
+        found = {key: data[key].item() for key in ("regime", "period", "spikes_per_burst", "settled", "doubtful")}
+        graded[grade(family.truth(point), found)].append((name, point))
+    return graded

@@ -83,8 +83,7 @@ class Runs:
     def turns(self, cell: int) -> Log:
         """The voltage's maxima and minima together, in order of time."""
         codes = self.events.table[:, CODE]
-        found = self.events.select((codes == event_code(cell, MAXIMUM)) | (codes == event_code(cell, MINIMUM)))
-        return Log(found.offsets, found.table[np.argsort(found.owner + 1j * found.table[:, TIME], kind="stable")])
+        return self.events.select((codes == event_code(cell, MAXIMUM)) | (codes == event_code(cell, MINIMUM)))
 
     def spikes(self, cell: int) -> Log:
         """The highest point of each excursion above the threshold."""

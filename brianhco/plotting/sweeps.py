@@ -23,6 +23,8 @@ _DYNAMICS_COLOURS = {
     "period-1 bursting": "#0072B2", "period-2 bursting": "#332288", "mixed-mode": "#CC79A7", "chaotic": "#000000",
     "chaotic mixed-mode": "#882255", "quasi-periodic": "#D55E00", "undetermined": "#FFFFFF",
 }  # fmt: skip
+_CROSS = {"color": "black", "markeredgecolor": "white", "rasterized": True}  # shows on any colour
+_CROSS_ROOM, _CROSS_SIZES = 300, (2.5, 8)  # points: the width that a row of crosses shares, and the limits of one
 _BACKDROP = {
     "silent": "#E8E8E8",
     "subthreshold": "#C4C4C4",
@@ -78,10 +80,28 @@ def plot_sweep(
         axes = [figure.add_subplot((len(names) + 1) // 2, min(len(names), 2), index + 1) for index in range(len(names))]
     for panel, name in zip(axes, names):
         (draw_line if len(dims) == 1 else draw_plane)(panel, data, name)
+        _mark_doubts(panel, data, dims, is_keyed=panel is axes[-1])
     axes[-1].set_xlabel(label(data[dims[0]]))
     if ax is None:
         figure.suptitle(literal(f"{data.attrs['model']}{'; ' * bool(held)}{held}"))  # type: ignore[union-attr]
     return figure  # type: ignore[return-value]
+
+
+def _mark_doubts(ax: Axes, data: xr.Dataset, dims: Sequence[str], is_keyed: bool) -> None:
+    """A cross on each doubtful point of a plane, or under each of a line."""
+    if "doubtful" not in data or not data["doubtful"].any():
+        return
+    doubtful = data["doubtful"].any([dim for dim in data["doubtful"].dims if dim not in dims]).transpose(*dims)
+    places = [data[dim].values[index] for dim, index in zip(dims, np.nonzero(doubtful.values))]
+    size = float(np.clip(_CROSS_ROOM / max(doubtful.shape), *_CROSS_SIZES))
+    style: dict[str, Any] = {"markersize": size, "markeredgewidth": size / 10, **_CROSS}
+    if len(dims) == 1:
+        ax.plot(places[0], np.zeros(len(places[0])), "X", transform=ax.get_xaxis_transform(), clip_on=False, **style)
+    else:
+        ax.plot(*places, "X", **style)
+    if is_keyed:
+        key = f"\N{HEAVY MULTIPLICATION X} in doubt ({len(places[0]):,})"
+        ax.annotate(key, (1, 0), (0, -24), "axes fraction", "offset points", ha="right", va="top")
 
 
 def draw_line(ax: Axes, data: xr.Dataset, name: str) -> None:

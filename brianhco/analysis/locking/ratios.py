@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 PRECISION = 3e-4  # of a period: cycles that agree this well repeat
 LONGEST_PATTERN = 16  # cycles of the slower train
@@ -13,6 +14,9 @@ _NEARLY = 2e-3  # cycles: a repeat this close that shrinks geometrically is take
 _NO_SLIP = 0.8  # a phase difference that ranges further may have slipped once
 _GEOMETRIC = 0.7  # a geometric approach keeps its rate of shrinking (1), and a power law loses over a third of it
 _NO_TREND, _STANDARD_ERRORS = 0.25, 4  # a trend below this share of the range, or so many errors, is none
+_NEARING = 0.5  # a miss that has shrunk to this share of what it was may be on its way to zero
+_PLAUSIBLE = 6  # cycles of the slower train: such a ratio is suspected although it has had no time to repeat
+_BEAT = 1.5  # cycles by which the two halves of a steady drift may differ
 _STILL = 1e-6  # cycles: a phase that moves by less in each repeat is not drifting
 
 
@@ -72,7 +76,34 @@ def _against_slower(fast: np.ndarray, slow: np.ndarray, precision: float, alike:
         if alike and faster == slower and cycles >= 3:
             return Locking(True, (1, 1))
         suspected = suspected or (faster, slower)
-    return Locking(None if suspected or cycles < FEWEST_CYCLES else False, suspected)
+    suspected = suspected or _approached(phase)
+    return Locking(None if suspected or cycles < FEWEST_CYCLES or _is_changing(phase) else False, suspected)
+
+
+def _approached(phase: np.ndarray) -> tuple[int, int] | None:
+    """A longer ratio that the phase has not slipped against of late, and either nears or has had no time to repeat."""
+    cycles = len(phase) - 1
+    for slower in range(1, min(LONGEST_PATTERN, cycles // 2) + 1):
+        faster = round(phase[-1] - phase[-1 - slower])
+        if not faster or math.gcd(faster, slower) > 1:
+            continue
+        misses = slower * (phase[slower:] - phase[:-slower] - faster)  # a slip adds up to 1
+        recent = misses[-max(cycles // 3, slower) :]
+        held = np.abs(recent).sum() / slower < _NO_SLIP
+        # Between two slips a drift slows down too, but no further than it did the time before.
+        worst = sliding_window_view(np.abs(misses), slower).max(axis=1)
+        nears = worst[-1] < _NEARING * worst[: len(worst) // 2 + 1].min()
+        if held and (nears or (cycles < 3 * slower and slower <= _PLAUSIBLE)):
+            return faster, slower
+    return None
+
+
+def _is_changing(phase: np.ndarray) -> bool:
+    """Whether the frequencies' ratio differs between the record's halves by more than beats or chance explain."""
+    half = (len(phase) - 1) // 2
+    early, late = phase[-1 - half] - phase[-1 - 2 * half], phase[-1] - phase[-1 - half]
+    scatter = np.std(np.diff(phase)) * math.sqrt(2 * half)
+    return bool(abs(late - early) > max(_BEAT, _STANDARD_ERRORS * scatter))
 
 
 def _repeating(phase: np.ndarray, periods: np.ndarray, precision: float, alike: bool) -> Locking | None:

@@ -20,6 +20,7 @@ class Remark(enum.IntEnum):
     PAUSES_IN_DOUBT = 32
     UNSTABLE_SYNCHRONY = 64
     UNJUDGED = 128  # the measures were stored by a release that could not doubt them
+    UNLIKE_CYCLES = 256
 
 
 DOUBTS = Remark.SPIKES_IN_DOUBT | Remark.PAUSES_IN_DOUBT | Remark.UNSTABLE_SYNCHRONY | Remark.UNJUDGED

@@ -10,7 +10,7 @@ import numpy as np
 from brianhco.analysis.rhythm.peaks import Peaks
 
 _LEAST_PROMINENCE = 0.02  # where the fading maxima of a plateau stop being spikes
-_FAINT, _DISTINCT = 0.01, 0.05  # prominences between which that convention could fairly lie
+_DISTINCT = 0.05  # that convention could fairly lie anywhere below this
 _TALL = 0.6  # level plus half the prominence: the small oscillations of a mixed mode reach 0.55, low spikes 0.65
 _NEARLY_TALL = 0.03  # this close to that, a peak could be either
 _REPOLARISED = 0.25  # a trough below this level ends a plateau
@@ -119,7 +119,7 @@ def choose_spikes(
 
     unaided = runs.spread(estimated)
     low_and_small = unaided & (shapes.level < _WEAK_LEVEL) & (shapes.prominence < _SMALL)
-    weak = high & (shapes.prominence >= _FAINT) & ((shapes.prominence < _DISTINCT) | low_and_small)
+    weak = high & ((shapes.prominence < _DISTINCT) | low_and_small)
     borderline = unaided & ~riding & prominent & (np.abs(stature - _TALL) < _NEARLY_TALL)
     chosen = high & prominent
     threshold = np.full(len(runs), np.nan if hint is None else hint)

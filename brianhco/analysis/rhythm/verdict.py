@@ -244,13 +244,15 @@ class _Judge:
         regular = firing & np.isin(rhythms.regime, (TONIC, BURSTING))
         lone = count(marks.runs, marks.times, begins & marks.runs.next(begins, False))
         mostly_lone = bursting & (lone > cycles.runs.counts * cycles.runs.mean(cycles.spikes))
-        # Weak spikes matter only where they alone make a burst of a single spike.
-        weak_decide = (count_peaks(spikes.weak) > 0) & (count_peaks(spikes.chosen & ~spikes.weak) <= cycles.runs.counts)
+        # Weak maxima matter only where they alone would make a burst of a single spike, and several do make one.
+        weak, strong = count_peaks(spikes.weak), count_peaks(spikes.chosen & ~spikes.weak)
+        weak_decide = (weak > 0) & (strong <= cycles.runs.counts) & ~(bursting & (weak >= 2 * cycles.runs.counts))
         uncrossed = spikes.chosen & (peaks.before > peaks.runs.spread(spikes.threshold))
         found = {
             Remark.THRESHOLD_OVERRULED: spikes.overruled & ~stopped,
             Remark.GAP_OVERRULED: gaps.overruled,
             Remark.PLATEAU: firing & (count_peaks(uncrossed) > 0) & (self.record.is_reset is None),
+            Remark.UNLIKE_CYCLES: regular & rhythms.steady & (rhythms.pattern > 1) & (not self.reading.is_driven),
             Remark.LONE_SPIKE: bursting & (lone > 0),
             Remark.SPIKES_IN_DOUBT: (spikes.in_doubt & cycles.runs.filled)
             | (regular & (weak_decide | (count_peaks(spikes.borderline) > 0))),

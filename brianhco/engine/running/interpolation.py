@@ -1,11 +1,14 @@
 """The solution inside a recorded step: the quintic through its values and slopes at both ends and the middle."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-_ITERATIONS = 5
+_ITERATIONS = 5  # from a straight line's root, enough for the last digits
+_AT_THE_END = 1e-9  # of its value at the start: a polynomial this small at the end changes sign there
 
 
-def quintic(h: np.ndarray, course: np.ndarray) -> np.ndarray:
+def quintic(h: np.ndarray, course: np.ndarray) -> list[np.ndarray]:
     """Coefficients, lowest first, in `u` from -1 at the start of the step to 1 at its end.
 
     `course` has the value and the slope at the start, the middle and the end along its first axis.
@@ -16,21 +19,22 @@ def quintic(h: np.ndarray, course: np.ndarray) -> np.ndarray:
     even, odd = 0.5 * (v1 + v0) - vm, 0.5 * (v1 - v0) - linear
     even_slope, odd_slope = 0.5 * half * (f1 - f0), 0.5 * half * (f1 + f0) - linear
     fourth, fifth = 0.5 * even_slope - even, 0.5 * (odd_slope - 3 * odd)
-    return np.array([vm, linear, even - fourth, odd - fifth, fourth, fifth])
+    return [vm, linear, even - fourth, odd - fifth, fourth, fifth]
 
 
-def value_at(coefficients: np.ndarray, u: np.ndarray | float) -> np.ndarray:
-    result = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        result = result * u + coefficient
+def value_at(coefficients: Sequence[np.ndarray], u: np.ndarray | float) -> np.ndarray:
+    result = coefficients[-1] * u + coefficients[-2]
+    for coefficient in coefficients[-3::-1]:
+        result *= u
+        result += coefficient
     return result
 
 
-def derivative(coefficients: np.ndarray) -> np.ndarray:
-    return coefficients[1:] * np.arange(1, len(coefficients))[:, None]
+def derivative(coefficients: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [power * coefficient for power, coefficient in enumerate(coefficients[1:], 1)]
 
 
-def root(coefficients: np.ndarray) -> np.ndarray:
+def root(coefficients: Sequence[np.ndarray]) -> np.ndarray:
     """Where each polynomial changes sign between -1 and 1, by Newton's method kept inside a shrinking bracket.
 
     One that has the same sign at both ends changed it at the very start, across a stimulus edge.
@@ -46,4 +50,4 @@ def root(coefficients: np.ndarray) -> np.ndarray:
             low, high = np.where(before, u, low), np.where(before, high, u)
             u = u - value / value_at(slopes, u)
             u = np.where((u >= low) & (u <= high), u, 0.5 * (low + high))
-    return np.where(start * end < 0, u, np.where(np.abs(end) < 1e-9 * np.abs(start), 1.0, -1.0))
+    return np.where(start * end < 0, u, np.where(np.abs(end) < _AT_THE_END * np.abs(start), 1.0, -1.0))

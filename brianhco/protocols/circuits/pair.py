@@ -28,12 +28,10 @@ from brianhco.protocols.session import Session
 PARTNER = "partner"  # the preset from whose initial state the second of two like cells starts
 KEPT_CYCLES, KEPT_INTERVALS = 32, 200  # of each cell, at each point of a sweep
 _NUDGE = 0.2  # of the voltage's scale, so 10 mV, for a cell without that preset
-_JITTER, _COARSEST = (
-    2e3,
-    1e-2,
-)  # cycles repeat within so many tolerances under a steep synapse, and within this at worst
+_JITTER, _COARSEST = 2e3, 1e-2  # under a steep synapse cycles repeat within so many tolerances, and this at worst
 _NEAR_THE_END = 0.9  # of the run: pulses that last so long are part of what is measured
-_CONVINCING = 50  # cycles: a run with no duration accepts drift or irregular locking once it has seen so many
+_CONVINCING = 50  # cycles: a run with no duration accepts irregular locking once it has seen so many
+_CONVINCING_DRIFT = 100  # and drift after so many, for a transient looks just like it
 
 
 def started_apart(cell: Cell) -> Cell:
@@ -112,8 +110,9 @@ class PairReader:
             rhythms = [self.activity.rhythm(run, cell) for cell in (0, 1)]
             done = all(rhythm.steady for rhythm in rhythms) or _most_cycles(pair) >= _CONVINCING
         else:
+            enough = _CONVINCING if pair.locking.locked else _CONVINCING_DRIFT
             restless = pair.locking.irregular or not pair.locking.locked
-            done = pair.locking.settled or (restless and _fewest_cycles(pair) >= _CONVINCING)
+            done = pair.locking.settled or (restless and _fewest_cycles(pair) >= enough)
         return None if done else self.activity.later(run, 0.5 * run.time)
 
     def measure(self, run: Run) -> Measures:

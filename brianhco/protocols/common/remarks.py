@@ -16,6 +16,8 @@ _WORDS = {
     "as one. --threshold counts only the rises through a level.",
     Remark.LONE_SPIKE: "a lone spike falls between the bursts and is counted in none. A longer --burst-gap joins it "
     "to one.",
+    Remark.UNLIKE_CYCLES: "the rhythm repeats only after several unlike bursts or intervals, and the measures are "
+    "their means. --burst-gap decides which intervals are pauses.",
     Remark.SPIKES_IN_DOUBT: "some maxima could be read as spikes or as lesser oscillations, so the reading is in "
     "doubt. --threshold decides.",
     Remark.PAUSES_IN_DOUBT: "the longer intervals could be read as pauses between bursts or as uneven spiking, so the "

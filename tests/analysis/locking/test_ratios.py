@@ -127,3 +127,16 @@ def test_a_burst_cut_to_one_spike_is_a_cycle_but_a_stray_spike_is_not():
     stray = np.sort([*bursts(np.arange(40)), 30.3])
     for spikes in (cut, stray):
         assert pair_of(spikes, bursts(np.arange(40) + 0.5)).locking.ratio == (1, 1)
+
+
+@pytest.mark.parametrize("cycles", [12, 30, 60])
+def test_a_pair_on_its_way_to_a_long_ratio_is_not_unlocked(cycles):
+    slow = np.arange(cycles + 1.0)
+    count = np.arange(int(1.2 * cycles) + 4)
+    fast = (count - 1) / 1.2 + 0.05 * cycles * (np.exp(-4 * count / len(count)) - 1)
+    assert find_locking(fast, slow).locked is not False
+
+
+def test_a_pair_whose_frequencies_still_change_is_not_unlocked():
+    fast = np.cumsum(np.linspace(0.55, 0.79, 150))
+    assert find_locking(fast, np.arange(100.0)).locked is None

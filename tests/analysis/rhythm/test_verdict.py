@@ -76,7 +76,7 @@ def test_a_burst_gap_is_overruled_as_a_hint_and_obeyed_as_an_order(gap):
     bursts = voltage(train(3.0, 4, 0.1, 12, first=1))
     hinted, ordered = rhythm(bursts, burst_gap=gap), rhythm(bursts, burst_gap=gap, fixed=("burst_gap",))
     assert (hinted.spikes_per_burst, hinted.settled, hinted.remarks) == (4, True, Remark.GAP_OVERRULED)
-    assert (ordered.regime, ordered.period, ordered.remarks) == ("tonic", pytest.approx(0.75), 0)
+    assert (ordered.regime, ordered.period, ordered.settled) == ("tonic", pytest.approx(0.75), True)
 
 
 @pytest.mark.parametrize(("threshold", "obeyed"), [(40, "subthreshold"), (-70, "subthreshold"), (-52, "tonic")])

@@ -18,6 +18,16 @@ def test_the_leech_cell_has_a_burst_and_tonic_spiking(cli, tmp_path):
         result.model(3)
 
 
+@pytest.mark.guard
+def test_states_far_from_the_models_own_are_found_unaided():
+    result = hco.Attractors(hco.load_cell(FIXTURES / "rhythms" / "three_states.toml")).run()
+    rests = result.regime == "silent"
+    assert np.sort(result.state[rests, 0]) == pytest.approx([-34.460, 4.548], abs=1e-3)  # SciPy's DOP853 at 1e-10
+    assert result.data["period"].values[~rests] == pytest.approx([0.029918], rel=1e-4)
+    low, high = result.summary()["box"]["V"]
+    assert low < -60 and high > 16.288
+
+
 def test_a_lone_attractor_takes_every_start():
     assert list(hco.Attractors(hco.load_cell("leech"), 32).run().share) == [1]
 
