@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from brianhco.engine.methods.events import Firing
-from brianhco.engine.methods.stepping import CLOCK, Attempt, Course, H, maximum, minimum
+from brianhco.engine.methods.stepping import CLOCK, NEVER, Attempt, Course, H, maximum, minimum
 from brianhco.engine.run import MAXIMUM, MINIMUM, ONSET, PEAK
 from brianhco.model.expressions.expression import ZERO, Expr, call, symbol, total, where
 
@@ -97,7 +97,7 @@ def _detect_jump(cell: int, before: Expr, after: Expr, spiked: Expr) -> tuple[Ex
         f"top{cell}": where(is_spike, threshold, where(is_peak, before, top)),
         f"low_time{cell}": where(is_spike, CLOCK, low_time),
         f"last_slope{cell}": where(is_spike, -1, where(call("!=", after, before), after - before, last_slope)),
-        f"last_turn{cell}": where(kinds[MAXIMUM] | kinds[MINIMUM], before, last_turn),
+        f"last_turn{cell}": where(kinds[MAXIMUM] | kinds[MINIMUM], NEVER, last_turn),  # the next turn counts
         f"wait{cell}": where(is_peak, maximum(wait, CLOCK + quiet), wait),
     }
     if cell == 0:
