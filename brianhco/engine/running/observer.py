@@ -17,6 +17,7 @@ from brianhco.engine.running.logbook import Logbook
 _LEAST_TURN, _JITTER = 1e-6, 30  # a turn of the voltage must exceed this share of its scale, and so many tolerances
 _REARM = 0.1  # of its scale: under noise a voltage must fall this far below the threshold before it can spike again
 _SAME_SAMPLE = 1e-6  # of the spacing: more than the rounding of a sample's time
+_TURNS_IN_ORDER = "turns_in_order"  # marks a snapshot whose log has every turn, in order of time
 _KINDS = {"spike": PEAK, "onset": ONSET, "maximum": MAXIMUM, "minimum": MINIMUM}
 
 
@@ -92,11 +93,16 @@ class Observer:
         return finished, ends
 
     def snapshot(self, rows: np.ndarray) -> Arrays:
-        saved: Arrays = {}
+        saved: Arrays = {_TURNS_IN_ORDER: np.ones(1)}
         for name, book in (("events", self._events), ("samples", self._samples)):
             log = book.read(rows)
             saved |= {name: log.table, f"{name}_ends": log.offsets}
         return saved
+
+    @staticmethod
+    def can_restore(saved: Arrays) -> bool:
+        """An earlier release logged too little for today's verdict, so the runs in its snapshots start again."""
+        return _TURNS_IN_ORDER in saved
 
     def restore(self, saved: Arrays, rows: np.ndarray, places: np.ndarray) -> None:
         """Take up the logs at these places of a snapshot."""
