@@ -8,6 +8,7 @@ from brianhco.errors import InputError
 from brianhco.files import PathLike
 from brianhco.io.recordings.reading import read_table
 from brianhco.io.recordings.table import Column, seconds_in
+from brianhco.model.expressions.grammar import NUMBER
 
 _UNIT_IN_BRACKETS = re.compile(r".*[(\[]\s*(.+?)\s*[)\]]")
 
@@ -15,6 +16,8 @@ _UNIT_IN_BRACKETS = re.compile(r".*[(\[]\s*(.+?)\s*[)\]]")
 def read_waveform(path: PathLike) -> tuple[np.ndarray, np.ndarray, str | None]:
     """The times in seconds, the currents, and their unit if the file gives one."""
     table = read_table(path)
+    if table.notes and table.rate is None:  # a recording can do without its last rows, but a stimulus would be another
+        raise InputError(f"{table.notes[0]} Correct or delete that text to play the file as a waveform.")
     columns = [column for column in table.columns if column.labels is None]
     clock = next(filter(_is_time, columns), None)
     if clock is None and table.rate is None and len(columns) > 1:
@@ -27,6 +30,8 @@ def read_waveform(path: PathLike) -> tuple[np.ndarray, np.ndarray, str | None]:
             'where there are more, head those two "time (s)" and "I (nA)" or the like.'
         )
     (current,) = currents
+    if re.fullmatch(rf"[-+]?{NUMBER}", current.name):
+        raise InputError(f'{path} has a row that is neither a heading nor all numbers, with "{current.name}" in it.')
     if clock is None:
         return np.arange(len(current.values)) / float(table.rate or 1), current.values, _unit_of(current)
     if (seconds := seconds_in(_unit_of(clock) or "s")) is None:

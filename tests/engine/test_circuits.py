@@ -9,8 +9,10 @@ import brianhco as hco
 pytestmark = pytest.mark.slow  # each program takes half a minute to compile
 
 
-def mean_period(spikes, gap, after, least_spikes=2):
+def mean_period(spikes, gap, after, end, least_spikes=2):
+    """Of the bursts that begin after one time and are over by the end."""
     bursts = np.split(spikes, np.flatnonzero(np.diff(spikes) > gap) + 1)
+    bursts = [burst for burst in bursts if burst[-1] < end - gap]
     return np.diff([burst[0] for burst in bursts if len(burst) >= least_spikes and burst[0] > after]).mean()
 
 
@@ -24,14 +26,14 @@ def test_pyloric_network_proves_stiff_and_fires_as_the_reference():
     assert any("rosenbrock" in note for note in notes)
     assert list(map(len, spikes)) == [212, 123, 61]
     assert [train[0] for train in spikes] == pytest.approx([0.085806, 1.119402, 1.263280], abs=1e-6)
-    assert mean_period(spikes[0], 0.15, 3) == pytest.approx(1.7206, abs=1e-4)
+    assert mean_period(spikes[0], 0.15, 3, 11) == pytest.approx(1.7206, abs=1e-4)
 
 
 @pytest.mark.parametrize(("celsius", "period"), [(15, 1.0929), (20, 0.7760)])
 def test_pyloric_network_speeds_up_with_temperature(celsius, period):
     circuit = hco.load_circuit(FIXTURES / "pyloric" / "circuit.toml").with_parameters(celsius=celsius)
     spikes, _ = trains(circuit, 11, method="rosenbrock")
-    assert mean_period(spikes[0], 0.15, 3) == pytest.approx(period, abs=2e-4)
+    assert mean_period(spikes[0], 0.15, 3, 11) == pytest.approx(period, abs=2e-4)
 
 
 def test_heartbeat_oscillator_starts_as_the_reference():
@@ -52,4 +54,4 @@ def test_heartbeat_oscillator_starts_as_the_reference():
 )
 def test_heartbeat_oscillator_has_the_reference_periods(changes, duration, period, share):
     spikes, _ = trains(hco.load_circuit(FIXTURES / "heartbeat" / "circuit.toml").with_parameters(changes), duration)
-    assert np.mean([mean_period(train, 0.5, 20, 5) for train in spikes]) == pytest.approx(period, rel=share)
+    assert np.mean([mean_period(train, 0.5, 20, duration, 5) for train in spikes]) == pytest.approx(period, rel=share)

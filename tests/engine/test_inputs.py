@@ -85,6 +85,8 @@ def test_a_result_keeps_its_waveform_and_traces_it(tmp_path, cli):
     [
         ("t,I\n0,1\n2,1\n1,1\n", "back in time at sample 3"),
         ("t,I\n0,1\n1,nan\n2,1\n", "missing or infinite value in sample 2"),
+        ("t;I\n0;0\n1,5;2,5\n2,5;1\n1.500;1.200,5\n", "Correct or delete"),
+        ("t (ms),I (pA)\nabout 0,0\n1.5,2\n3,4\n5,6\n", "neither a heading nor all numbers"),
         ("t,a,b\n0,1,1\n1,2,2\n", "a column of times and one of currents"),
         ("t (s),V (mV)\n0,1\n1,2\n", "waveform's current"),
         ("t (s),I (uA/cm2)\n0,1\n1,2\n", "waveform's current"),

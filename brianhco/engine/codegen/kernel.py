@@ -33,7 +33,7 @@ from brianhco.model.system import System
 STALL_WINDOW = 20_000  # attempts, within which an element must advance by `least_progress`
 _ROUNDING = 2e-16  # a step below this share of the time does not move the clock
 _SHORTEST_STEP = 1e-20  # seconds; the same near time zero
-_SHORTEST_BEFORE_RESET = 1e-150  # seconds: a voltage may blow up on the way to its reset while the clock stands still
+_SHORTEST_BEFORE_RESET = 1e-290  # seconds: a voltage may blow up on the way to its reset while the clock stands still
 EVENTS, JUDGE, COMMIT = "events", "judge", "commit"
 DIVERGED, STALLED, CHATTERING, OVERFLOWED = 1, 2, 3, 4  # values of the field `failed`, and indices into STATUSES
 
@@ -160,7 +160,7 @@ def _limits(model: Equations, method: str) -> list[Expr]:
 
 def _attempt(model: Equations, method: str, h: Expr) -> Attempt:
     if method in EXPLICIT_PAIRS:
-        return explicit_attempt(EXPLICIT_PAIRS[method], len(model.slopes), model.linear, h)
+        return explicit_attempt(EXPLICIT_PAIRS[method], len(model.slopes), model.linear, h, bool(model.triggers))
     if method in FIXED_STEP_METHODS:
         return fixed_attempt(method, model.written_slopes, model.noise, h, model.lowering.lower)
     return rosenbrock_attempt(model.slopes, model.linear, h)

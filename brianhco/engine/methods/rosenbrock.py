@@ -27,6 +27,7 @@ from brianhco.engine.methods.tableaus import RODAS5P, Weights
 from brianhco.model.expressions.expression import ONE, ZERO, Expr, call, substitute, symbol, symbols, total, where
 
 _SOLVE = "solve"
+_CAUTION = 10  # times the estimates: spike times then come out about as exact as with dop853 at the same tolerance
 
 
 def rosenbrock_attempt(slopes: Sequence[Expr], linear: Collection[int], h: Expr) -> Attempt:
@@ -65,7 +66,7 @@ def rosenbrock_attempt(slopes: Sequence[Expr], linear: Collection[int], h: Expr)
     blocks["finish"] = trial(tableau.solution, 1)
     order += ["finish", SLOPES]
 
-    per_size = inverse_sizes(count)
+    per_size = [_CAUTION * H * each for each in inverse_sizes(count)]
     estimates = [[symbol(f"w{stage_count}_{i}") * per_size[i] for i in moving], [w[i] * per_size[i] for i in moving]]
     squared_error = maximum(*(total(error * error for error in errors) for errors in estimates))
     squared_error = where(call("abs", total(estimates[1])) < NEVER, squared_error, NEVER)  # `maximum` drops a NaN

@@ -77,8 +77,11 @@ def all_finite(values: Sequence[Expr]) -> Expr:
     return call("abs", total(values)) < NEVER
 
 
-def explicit_attempt(tableau: Tableau, count: int, linear: Collection[int], h: Expr) -> Attempt:
-    """An embedded Runge-Kutta step of size `h` for `count` variables. The slopes of those in `linear` are constant."""
+def explicit_attempt(tableau: Tableau, count: int, linear: Collection[int], h: Expr, is_steep: bool) -> Attempt:
+    """An embedded Runge-Kutta step of size `h` for `count` variables. The slopes of those in `linear` are constant.
+
+    If it `is_steep`, as before a reset, errors are multiplied by the step before they are squared, lest they overflow.
+    """
     x = variables("x", count)
     moving = [index for index in range(count) if index not in linear]
 
@@ -96,7 +99,8 @@ def explicit_attempt(tableau: Tableau, count: int, linear: Collection[int], h: E
         stage |= {f"k{newest}_{i}": symbol(f"k{i}") for i in moving if newest}
         stages.append(stage | {TRIAL_TIME: CLOCK + _node(row) * size})
 
-    last, per_size = len(stages), inverse_sizes(count)
+    last = len(stages)
+    per_size = [H * each if is_steep else each for each in inverse_sizes(count)]
 
     def squared_error(weights: Weights) -> Expr:
         errors = [weighted(weights, i, last) * per_size[i] for i in moving]
@@ -105,6 +109,7 @@ def explicit_attempt(tableau: Tableau, count: int, linear: Collection[int], h: E
     error = squared_error(tableau.error)
     if tableau.rough_error:
         error = error * error / (error + _ROUGH_WEIGHT * squared_error(tableau.rough_error) + _NOT_ZERO)
+    error = error if is_steep else error * (H * H)
     middles = [
         (x[i] + H * weighted(tableau.middle_value, i, last), weighted(tableau.middle_slope, i, last))
         for i in range(count)
@@ -124,8 +129,8 @@ def inverse_sizes(count: int) -> list[Expr]:
 
 
 def controlled(squared_error: Expr, terms: int, count: int, order: int) -> tuple[Expr, dict[str, Expr]]:
-    """Whether to keep a step, and the next one, from a sum of so many squared errors of slopes."""
-    error = squared_error * (H * H) / (terms * TOLERANCE * TOLERANCE)
+    """Whether to keep a step, and the next one, from a sum of so many squared errors."""
+    error = squared_error / (terms * TOLERANCE * TOLERANCE)
     error = where((error < NEVER) & all_finite(variables("k", count)), error, NEVER)
     return error <= 1, _step_control(error, order)
 

@@ -173,7 +173,7 @@ def test_every_loop_of_the_stiff_method_and_of_events_vectorises():
 
 
 @pytest.mark.parametrize(
-    "case", [smooth_cell, pytest.param(stiff_pair_with_resets_delays_and_a_table, marks=pytest.mark.guard)]
+    "case", [smooth_cell, pytest.param(stiff_pair_with_resets_delays_and_a_table, marks=pytest.mark.slow)]
 )
 def test_the_project_for_cuda_gives_the_same_events_when_built_for_the_processor(case):
     """The fused code, Brian2's event monitors, the padding and the host's loop are those that the GPU gets."""

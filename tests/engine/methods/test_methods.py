@@ -33,7 +33,7 @@ def error_with_step(method, step, device="numpy"):
     system = system_of(hco.half_center(hco.load_cell("leech"), g=2, slope=200))
     # A tolerance that rejects nothing and a limit on the step turn an adaptive method into a fixed one.
     system = replace(system, solver=replace(system.solver, max_step=step))
-    solver = Solver(method, 1e3, None if method in ADAPTIVE_METHODS else step)
+    solver = Solver(method, 1e6, None if method in ADAPTIVE_METHODS else step)
     ensemble = Ensemble(system, 1, END, final_state, dict(zip(system.states, START)))
     return np.abs(run_ensemble(ensemble, solver, Workers(device, 1))["state"][0] - exact_end()).max()
 
@@ -76,8 +76,8 @@ def test_middle_weights_meet_the_order_conditions_of_linear_and_quadrature_probl
         )
 
 
-@pytest.mark.parametrize("device", ["cpp", "numpy"])
-def test_switches_are_located_exactly_and_never_stepped_over(device):
+@pytest.mark.parametrize(("device", "method"), [("cpp", None), ("numpy", None), ("numpy", "rosenbrock")])
+def test_switches_are_located_exactly_and_never_stepped_over(device, method):
     # x = sin(t); `above` is its time over 0.5 and `tip` over a level barely reached; `kick` is a short pulse.
     cell = cell_from(
         """dx/dt = y/second : 1
@@ -87,7 +87,7 @@ def test_switches_are_located_exactly_and_never_stepped_over(device):
         dkick/dt = int(t > 5*second and t <= 5.001*second)/ms : 1""",
         initial="x = 0\ny = 1\nabove = 0\ntip = 0\nkick = 0",
     )
-    result = hco.Simulation(cell, 4 * np.pi, sample_interval=np.pi).run(device=device, tolerance=1e-10)
+    result = hco.Simulation(cell, 4 * np.pi, sample_interval=np.pi).run(device=device, method=method, tolerance=1e-10)
     assert result.trace("above")[-1] == pytest.approx(4 * np.pi / 3, abs=1e-7)
     assert result.trace("tip")[-1] == pytest.approx(4 * np.arccos(0.9995), abs=1e-6)
     assert result.trace("kick")[-1] == pytest.approx(1, abs=1e-6)

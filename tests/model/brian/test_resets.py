@@ -55,9 +55,9 @@ def test_a_burster_fires_as_in_brian(name):
 def test_a_parameter_line_that_a_reset_changes_becomes_a_variable():
     equations = "dv/dt = 1/ms : 1\nlevel : 1\npause : second"
     group = brian2.NeuronGroup(1, equations, threshold="v > level", reset="v = 0; level += step", refractory="pause")
-    group.level, group.pause = 1, 0.5 * ms
+    group.level, group.pause = 1, 2.5 * ms
     (found,) = spikes_here(hco.from_brian(group, namespace={"step": 1}), 0.011, device="numpy")
-    assert found * 1000 == pytest.approx([1, 3, 6, 10])
+    assert found * 1000 == pytest.approx([1, 3.5, 6.5, 10.5])  # the second waits out the refractory time
 
 
 @pytest.mark.parametrize("synapse", ["depressing", "kick"])
