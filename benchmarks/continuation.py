@@ -28,7 +28,7 @@ def morris_lecar(folder):
 
     def theirs():
         rest = peer.run(IPS=1, IRS=0, ICP=[1], UZSTOP={1: [300]}, DSMAX=5.0)
-        orbits = peer.run(**ORBITS, IRS="HB1", STOP=["LP2"], NTST=50, DSMAX=5.0)
+        orbits = peer.run(**ORBITS, IRS="HB1", STOP=["LP2"], DSMAX=2.0)
         return np.sort([*points_of(rest, HOPF), *points_of(orbits, ORBIT_FOLD)])
 
     return lambda: [point["value"] for point in protocol.run(workers=1).special_points], theirs
@@ -66,7 +66,11 @@ def doubling_curve(folder):
 
     def theirs():
         peer.run(**ORBITS, IRS=0, dat="cycle", NTST=40, UZSTOP={1: [3.5]}, DSMAX=0.2)
-        return _ends(peer, "PD1", [0.17, 0.25], NTST=40, DSMAX=0.2)
+        options = {"IPS": 2, "ISW": 2, "ICP": [1, 2, 11], "ISP": 0, "ILP": 0, "UZSTOP": {2: [0.17, 0.25]}}
+        options |= {"NTST": 40, "DSMAX": 0.2}
+        peer.run(**options, IRS="PD1")
+        ends = [peer.run(keep=False, **options, IRS="EP1", DS=step)[-1] for step in (-0.05, 0.05)]
+        return np.sort([row[auto.PARAMETER] for row in ends])
 
     return ours, theirs
 
@@ -104,35 +108,7 @@ def burst(folder):
     return ours, theirs
 
 
-def burst_curves(folder):
-    """The same fold and period doubling in V_shift and I_app: their four ends"""
-    cell, peer = leech(folder)
-    plane = {"V_shift": "-0.02454:-0.02449", "I_app": "-2e-5:2e-5"}
-    protocol = hco.BifurcationCurve(cell, plane, orbits=True, bursts=True, kinds=["orbit_fold", "period_doubling"])
-
-    def ours():
-        result = protocol.run(workers=1)
-        ends = np.array([result.data["first"].values[result.on_branch == each][[0, -1]] for each in result.branch])
-        return 1000 * np.sort(ends[np.abs(ends.mean(axis=1)[:, None] - [-0.024535, -0.024497]).argmin(axis=0)].ravel())
-
-    def theirs():
-        found = []
-        for label, step in (("PD1", -0.05), ("LP1", 0.05)):
-            peer.run(**ORBITS, IRS=0, dat="cycle", NTST=400, DS=step, STOP=[label])
-            found += [*_ends(peer, label, [-0.02, 0.02], NTST=400)]
-        return found
-
-    return ours, theirs
-
-
-def _ends(peer, label, stops, **options):
-    """The first parameter where the curve through a special orbit meets two values of the second."""
-    options |= {"IPS": 2, "ISW": 2, "ICP": [1, 2, 11], "ISP": 0, "ILP": 0, "UZSTOP": {2: stops}}
-    peer.run(**options, IRS=label)
-    return np.sort([peer.run(keep=False, **options, IRS="EP1", DS=step)[-1, auto.PARAMETER] for step in (-0.05, 0.05)])
-
-
-WORK = [morris_lecar, cascade, doubling_curve, burst, burst_curves]
+WORK = [morris_lecar, cascade, doubling_curve, burst]
 
 
 def timed(function):

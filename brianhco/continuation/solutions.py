@@ -94,12 +94,16 @@ class Branch:
         return found
 
     def passes_through(self, u: np.ndarray, signature: np.ndarray) -> bool:
-        steps = zip(self.points, self.points[1:], self.signatures, self.signatures[1:])
-        return any(lies_between(*step, u, signature) for step in steps)
+        own, points = self.signatures, self.points
+        # A chord can be near only if its start is within the chord's length and bulge.
+        slack = max(point.slack for point in points) + points[0].problem.sameness
+        reach = (1 + _BULGE) * np.linalg.norm(np.diff(own, axis=0), axis=1) + slack
+        near = np.flatnonzero(np.linalg.norm(own[:-1] - signature, axis=1) <= reach)
+        return any(lies_between(points[at], points[at + 1], own[at], own[at + 1], u, signature) for at in near)
 
     @cached_property
-    def signatures(self) -> list[np.ndarray]:
-        return [point.problem.signature(point.u) for point in self.points]
+    def signatures(self) -> np.ndarray:
+        return np.array([point.problem.signature(point.u) for point in self.points])
 
 
 class Problem(ABC):

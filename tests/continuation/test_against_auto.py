@@ -21,10 +21,26 @@ def rest_and_orbits(peer, ends):
 
 
 @pytest.mark.guard
-@pytest.mark.parametrize("work", [continuation.cascade, continuation.doubling_curve, continuation.burst_curves])
+@pytest.mark.parametrize("work", [continuation.cascade, continuation.doubling_curve, continuation.burst])
 def test_doublings_and_bursts_agree_with_auto(tmp_path, work):
     ours, theirs = work(tmp_path)
     np.testing.assert_allclose(ours(), theirs(), rtol=2e-7)
+
+
+@pytest.mark.guard
+def test_the_curves_of_a_burst_end_where_auto_finds_its_fold_and_doubling(tmp_path):
+    cell, peer = continuation.leech(tmp_path)
+    plane = {"V_shift": "-0.02454:-0.02449", "I_app": "-2e-5:2e-5"}
+    data = (
+        hco.BifurcationCurve(cell, plane, orbits=True, bursts=True, kinds=["orbit_fold", "period_doubling"]).run().data
+    )
+    start = {"IPS": 2, "ICP": [1, 11], "IRS": 0, "dat": "cycle", "NTST": 400, "DSMAX": 0.1, "ITMX": 30}
+    for current in (-0.02, 0.02):
+        for kind, label, step in (("period_doubling", "PD1", -0.05), ("orbit_fold", "LP1", 0.05)):
+            rows = peer.run(**start, PAR={2: current}, DS=step, STOP=[label])
+            own = np.isin(data["on_branch"], data["branch"][data["branch_kind"] == kind])
+            ends = 1000 * data["first"].values[own & np.isclose(1000 * data["second"].values, current)]
+            assert np.abs(ends - rows[-1, auto.PARAMETER]).min() < 5e-6
 
 
 def test_morris_lecar_equilibria_and_orbits_agree_with_auto(tmp_path):

@@ -133,6 +133,8 @@ class BifurcationCurve(Protocol[BifurcationCurveResult]):
             through = own if span.low <= own <= span.high else (span.low + span.high) / 2
             for value in dict.fromkeys((through, span.low, span.high)):
                 with_orbits = any(kind in _OF_ORBITS for kind in kinds) and held == 1 and value == through
+                if not with_orbits and set(kinds) <= set(_OF_ORBITS):
+                    continue
                 line = Field(
                     replace(system, parameters={**system.parameters, **dict.fromkeys(span.names, value)}), [moving.span]
                 )
