@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import find_peaks
 
 from brianhco.continuation.field import Field
 from brianhco.continuation.orbits import Orbits, orbits_of
@@ -15,6 +16,7 @@ from brianhco.model.model_file import TIME
 from brianhco.model.system import System
 
 _TRIED = np.array([0.137, 0.619])  # scales from the initial value: two places at which nothing special should happen
+_LEAST_FOLD = 1e-3  # of the manifold's length: two findings of one orbit differ by far less
 _PROPORTIONAL = 1e-9  # well above rounding
 _ITERATIONS, _CONVERGED = 30, 1e-10  # of Newton's method; a gate's slope is linear and takes two
 
@@ -65,7 +67,7 @@ def attraction(branch: Branch, slow: int) -> np.ndarray:
     courses = [orbits_of(point).quadrature(point.u) for point in branch.points]
     means = np.array([weights @ places[:, slow] for places, weights in courses])
     swings = np.array([np.ptp(places[:, slow]) for places, _ in courses])
-    folds = np.flatnonzero(np.diff(np.sign(np.diff(means)))) + 1
+    folds = [at for sign in (1, -1) for at in find_peaks(sign * means, prominence=_LEAST_FOLD * np.ptp(means))[0]]
     dropped = np.zeros(len(verdicts), bool)
     for fold in sorted(folds, key=lambda at: swings[at]):
         if dropped[fold]:

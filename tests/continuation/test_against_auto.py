@@ -27,7 +27,7 @@ def test_doublings_and_bursts_agree_with_auto(tmp_path, work):
     np.testing.assert_allclose(ours(), theirs(), rtol=2e-7)
 
 
-@pytest.mark.guard
+@pytest.mark.slow
 def test_the_curves_of_a_burst_end_where_auto_finds_its_fold_and_doubling(tmp_path):
     cell, peer = continuation.leech(tmp_path)
     plane = {"V_shift": "-0.02454:-0.02449", "I_app": "-2e-5:2e-5"}

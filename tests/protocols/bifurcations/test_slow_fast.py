@@ -57,5 +57,16 @@ def test_a_manifold_swept_by_a_parameter_attracts_where_the_fast_subsystem_s_doe
     assert "stable orbit" in result.plot().axes[0].get_legend_handles_labels()[1]
 
 
+@pytest.mark.guard
+def test_the_manifold_attracts_on_both_sides_of_the_orbit_from_which_it_was_followed():
+    cell = hco.load_cell("cornerstone", theta_K2=-0.0112, theta_h=0.0415).with_initial(
+        {"V": -0.03, "h_Na": 0.1, "m_h": 0, "m_K2": 0.06}
+    )
+    data = hco.SlowFast(cell, "m_K2", vary={"theta_K2": "-0.018:0.04"}, duration=40, steps=60).run().data
+    orbits = data.isel(point=data["period"].values < 1)
+    slow = orbits["mean"].sel(variable="m_K2").values
+    assert orbits["stable"].values.tolist() == [at <= np.argmax(slow) for at in range(len(slow))]
+
+
 def test_the_command_names_the_variables_that_could_be_slow(cli):
     assert 'did you mean "m_K2"' in cli.error("slow-fast", "leech", "--slow", "mK2")
