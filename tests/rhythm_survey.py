@@ -73,14 +73,26 @@ def grade(truth, found):
     return "unsettled"
 
 
+def graded_point(family, point, truth):
+    """A disagreement gets a second, longer and finer look, from the state in which the product's run ended.
+
+    The first look can end before a slow transient does, and a chaotic one can lead to another of two attractors.
+    """
+    cell = family.cell(point)
+    limit = min(cell.solver.max_duration or np.inf, PATIENCE * family.stretch)
+    data = hco.Simulation(replace(cell, solver=replace(cell.solver, max_duration=limit))).run().data
+    found = {key: data[key].item() for key in ("regime", "period", "spikes_per_burst", "settled", "doubtful")}
+    if (first := grade(truth, found)) != "wrong":
+        return first
+    ended = cell.with_initial(dict(zip(data["variable"].values, data["traces"].values[:, -1].tolist())))
+    again = grade(truth_of(ended, 2 * family.stretch, family.least_spike, tolerance=1e-12), found)
+    return "right on a second look" if again == "right" else again
+
+
 def survey(seed, count, names=tuple(FAMILIES)):
     """The points of each grade."""
     graded = defaultdict(list)
     for name, point in points(seed, count, names):
         family = FAMILIES[name]
-        cell = family.cell(point)
-        limit = min(cell.solver.max_duration or np.inf, PATIENCE * family.stretch)
-        data = hco.Simulation(replace(cell, solver=replace(cell.solver, max_duration=limit))).run().data
-        found = {key: data[key].item() for key in ("regime", "period", "spikes_per_burst", "settled", "doubtful")}
-        graded[grade(family.truth(point), found)].append((name, point))
+        graded[graded_point(family, point, family.truth(point))].append((name, point))
     return graded

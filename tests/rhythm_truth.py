@@ -50,14 +50,14 @@ def slopes_of(cell):
     return namespace["slopes"], system
 
 
-def truth_of(cell, stretch, least_spike, stretches=8):
+def truth_of(cell, stretch, least_spike, stretches=8, tolerance=1e-10):
     """Integrate a stretch at a time until the state rests or returns. A lesser swing than `least_spike` is a wave."""
     slopes, system = slopes_of(cell)
     state, scales = (np.array([each[name] for name in system.states]) for each in (system.initial, system.scales))
     voltage, times = system.states.index(system.voltages[0]), np.linspace(0, stretch, SAMPLES)
     recent = np.empty((0, len(state)))
     for count in range(1, stretches + 1):
-        states = odeint(slopes, state, times, rtol=1e-10, atol=1e-11 * scales, mxstep=100_000)
+        states = odeint(slopes, state, times, rtol=tolerance, atol=tolerance / 10 * scales, mxstep=100_000)
         state, recent = states[-1], np.vstack([recent[-3 * SAMPLES : -1], states])
         found = {"time": count * stretch, "trace": recent[-2 * SAMPLES :: 40, voltage].astype(np.float32)}
         if (np.ptp(states[SAMPLES // 2 :], axis=0) < 1e-6 * np.maximum(scales, abs(state))).all():
@@ -112,6 +112,10 @@ def _readings(cycle, least_spike, threshold):
             peaks = peaks[(peaks >= len(cycle)) & (peaks < 2 * len(cycle))]
             following = np.diff(peaks, append=peaks[0] + len(cycle))
             intervals = np.sort(following)
+            falls = np.array([shape[peak : peak + step].min() < 0.25 for peak, step in zip(peaks, following)])
+            if not falls.all():  # a burst for each plateau, however long the waits on it
+                lone = int(np.sum(falls & np.roll(falls, 1)))
+                readings.add(("bursting", int(falls.sum()) - lone, len(peaks) - lone))
             if intervals[-1] < 3 * intervals[0]:
                 readings.add(("tonic", len(peaks), len(peaks)))
             if intervals[-1] > 1.5 * intervals[0]:
