@@ -80,13 +80,16 @@ def graded_point(family, point, truth):
     """
     cell = family.cell(point)
     limit = min(cell.solver.max_duration or np.inf, PATIENCE * family.stretch)
-    data = hco.Simulation(replace(cell, solver=replace(cell.solver, max_duration=limit))).run().data
+    result = hco.Simulation(replace(cell, solver=replace(cell.solver, max_duration=limit))).run()
+    data = result.data
     found = {key: data[key].item() for key in ("regime", "period", "spikes_per_burst", "settled", "doubtful")}
     if (first := grade(truth, found)) != "wrong":
         return first
     ended = cell.with_initial(dict(zip(data["variable"].values, data["traces"].values[:, -1].tolist())))
     again = grade(truth_of(ended, 2 * family.stretch, family.least_spike, tolerance=1e-12), found)
-    return "right on a second look" if again == "right" else again
+    if again == "right":
+        return "right on a second look"
+    return "unconfirmed, with a note" if any("unlike bursts" in note for note in result.notes) else "wrong"
 
 
 def survey(seed, count, names=tuple(FAMILIES)):

@@ -26,7 +26,7 @@ def test_of_a_thousand_random_points_none_is_wrong_without_a_note():
     graded = survey(2, 1000)
     assert not graded["wrong"]
     assert len(graded["doubtful"]) < 30
-    assert len(graded["unsettled"]) < 30
+    assert len(graded["unsettled"]) + len(graded["unconfirmed, with a note"]) < 10
 
 
 @pytest.mark.parametrize(
