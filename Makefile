@@ -17,6 +17,7 @@ test-slow: $(INSTALLED)-dev
 bench: .venv-bench/.installed
 	.venv-bench/bin/python -m benchmarks.peers $(BENCH)
 	.venv-bench/bin/python -m benchmarks.scale
+	.venv-bench/bin/python -m benchmarks.continuation
 
 lint: $(INSTALLED)-dev
 	$(BIN)/ruff check .
