@@ -15,7 +15,7 @@ PANELS = {
     "C": (0.005905, 0.04073603515625, "15.1", "13.0%"),
 }
 SEGMENTS = range(3, 8)  # from the front to the rear
-FORMED = 0.1  # the wave has formed once every lag stays within this share of its last value
+FORMED = 0.01  # of a cycle: the wave has formed once every lag stays this near its last value
 
 
 def reproduce(report):
@@ -29,7 +29,7 @@ def reproduce(report):
         report.printed(f"chain period at theta_K2 {theta_K2} (s)", period, wave.period)
         if lag:
             report.printed(f"mean phase lag at theta_K2 {theta_K2}", lag, wave.mean_phase_lag)
-        unformed = np.nanmax(np.abs(wave.lag_history[1:] / wave.neighbour_lags - 1))
+        unformed = np.nanmax(np.abs(wave.lag_history[1:] - wave.neighbour_lags))
         report.claim(f"lags' change after two cycles at theta_K2 {theta_K2}", 0, unformed, within=FORMED)
     for panel in ax.values():
         panel.label_outer()

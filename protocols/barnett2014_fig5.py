@@ -29,7 +29,7 @@ IN_FULL = {
     -0.0070: {"theta_K2": -0.0069999, "theta_h": 0.041319316864014},
 }
 SEGMENTS = range(3, 8)  # from the front to the rear
-FORMED = 0.1  # as in Fig. 4
+FORMED = 0.01  # of a cycle, as in Fig. 4
 ROUNDED_K2 = {-0.0057: "theta_K2 is rounded too: -0.00565 gives 0.0412984."}
 ROUNDED_PERIOD = {-0.0001: "The period is rounded too: 27.44 s gives 9.947%."}
 TUNED = "theta_h, for the cell's printed period"
@@ -47,7 +47,7 @@ def reproduce(report):
         what = f"largest share between the cell's and the chain's {name.replace('_', ' ')}"
         report.claim(what, 0, gap, within=most, explanation="The paper's own table exceeds this bound of its text.")
     others = [wave for row, wave in zip(ROWS, waves) if row[0] not in IN_FULL]
-    unformed = max(np.nanmax(np.abs(wave.lag_history[1:] / wave.neighbour_lags - 1)) for wave in others)
+    unformed = max(np.nanmax(np.abs(wave.lag_history[1:] - wave.neighbour_lags)) for wave in others)
     report.claim("lags' change after two cycles in the seven other chains", 0, unformed, within=FORMED)
     report.claim("all ten waves run from rear to front", True, all((wave.neighbour_lags > 0).all() for wave in waves))
     report.printed("mean phase lag at a period of 21.0 s", "13.2%", waves[1].mean_phase_lag)
