@@ -30,6 +30,8 @@ def reproduce(report):
         "cell 1 scatters, cell 2 hardly",
         f"{first:.0f} and {second:.0f} spikes",
         agrees=second <= 1 < first,
+        note=f"Cycles slip up to g {g[sweep.slips > 0].max(initial=0):g}. The paper speaks of slipping at 0.0464, "
+        "where its Fig. 6 and this run have 1:1 locking.",
     )
     lag, strong = sweep.phase_lag[-1], report.run(hco.Coupling(pair.with_parameters(g=0.2), 10)).phase_lag
     report.claim(
