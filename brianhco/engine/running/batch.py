@@ -98,6 +98,8 @@ class Batch:
 
     def restore(self, saved: Arrays) -> None:
         """Take up those runs of a snapshot that belong to this batch."""
+        if not self._observer.can_restore(saved):
+            return
         _, rows, places = np.intersect1d(self._job.elements, saved[ELEMENT], return_indices=True)
         for column, values in zip(self._columns(), saved["table"]):
             column[rows] = values[places]
