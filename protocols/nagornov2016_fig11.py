@@ -29,8 +29,8 @@ def reproduce(report):
         "quiescent pair: silence between the two cells' bursts at g 1.24",
         "none",
         f"at most {silence:.1f} ms, against {inside:.1f} ms inside a burst",
-        agrees=silence < 2 * inside,
-        note="A gap is taken as room for a missing spike: twice the longest interval inside a burst.",
+        agrees=silence <= inside,
+        note="A gap is taken as any silence longer than the intervals inside a burst.",
     )
     exponent = report.run(hco.Lyapunov(pair, duration), save_as="exponent").summary()
     report.claim(

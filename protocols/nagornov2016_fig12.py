@@ -31,7 +31,7 @@ def reproduce(report):
     report.figure(figure)
 
     note = f"From the model file's initial states it joins at {unsettled:.3f}: the two rhythms coexist in between."
-    report.printed("tonic and quiescent cell: g at which cell 2 joins", "1.75", onset, note=note)
+    report.printed("tonic and quiescent cell: g at which cell 2 joins", "1.75", onset, note=note, fitted="the start")
     report.printed(
         "tonic and quiescent cell: g at which antiphase bursts start",
         "2",

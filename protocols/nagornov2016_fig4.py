@@ -42,11 +42,10 @@ def reproduce(report):
     offsets = abs(lags.sel(g=slice(0.025, None)) - 0.5)
     means, exceptions = offsets.mean("g").values, offsets.diff("g_Ca") >= 0
     report.claim(
-        "similar bursters: mean distance of the lag from π as g_Ca rises (cycles)",
-        "falls",
-        means.round(3),
-        agrees=all(np.diff(means) < 0),
-        note=f"Over g from 0.025. Singly, {exceptions.values.sum()} of {exceptions.size} steps go the other way.",
+        "similar bursters: steps up in g_Ca that do not bring the lag nearer to π",
+        0,
+        exceptions.values.sum(),
+        note=f"Of {exceptions.size}, at g from 0.025. The mean distances are {means.round(3).tolist()} cycles.",
     )
     limit = report.run(hco.Coupling(pair, 10, vary={"g": STRONG})).phase_lag.mean()
     report.claim("similar bursters: mean lag for g from 0.4 to 1.6 (cycles)", 0.5, limit, within=0.025, note="Near π.")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,13 +27,13 @@ class Axis:
     target: Target
     si: np.ndarray
 
-    @property
+    @cached_property
     def bare(self) -> np.ndarray:
         """The values in the unit of the model file, free of the rounding that converting them leaves."""
         exact = self.si / self.target.unit.factor
         if len(exact) > _MOST_TIDIED:
             return exact
-        return np.array([float(f"{value:.15g}") for value in exact])
+        return np.array([float(f"{value:.15g}") for value in exact.tolist()])
 
 
 @dataclass(frozen=True)

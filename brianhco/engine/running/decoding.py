@@ -22,7 +22,7 @@ def decode_events(
     steps = _Steps(records[STATES]) if states else None
     for cell in range(cells):
         recorded = records[voltage_monitor(cell)]
-        order = _by_element(recorded)
+        order = _by_element(recorded[:, 0])
         flags = recorded[:, _FLAGS].astype(int)[order]
         for kinds in (ONSET, PEAK, MAXIMUM | MINIMUM):
             chosen = order[flags & kinds > 0]
@@ -34,18 +34,19 @@ def decode_events(
     return np.concatenate(owners), np.concatenate(tables)
 
 
-def _by_element(records: np.ndarray) -> np.ndarray:
-    elements = records[:, 0]
-    return elements.astype(np.min_scalar_type(int(elements.max(initial=0)))).argsort(kind="stable")
+def _by_element(positions: np.ndarray) -> np.ndarray:
+    elements = positions.astype(np.uint32)
+    return elements.astype(np.min_scalar_type(elements.max(initial=0))).argsort(kind="stable")
 
 
 class _Steps:
     """The records of all variables, to be found by element and time."""
 
     def __init__(self, records: np.ndarray) -> None:
-        self._records, self._order = records, _by_element(records)
         # Complex numbers compare by their real part and then their imaginary part: here by element and then time.
-        self._keys = np.ascontiguousarray(records[:, :2]).view(complex).ravel()[self._order]
+        keys = records[:, :2].view(complex).flatten()
+        self._records, self._order = records, _by_element(keys.real)
+        self._keys = keys[self._order]
 
     def states_at(self, element: np.ndarray, start: np.ndarray, h: np.ndarray, u: np.ndarray) -> np.ndarray:
         """A row for each variable."""
@@ -76,14 +77,14 @@ def _events(rows: np.ndarray, cell: int, kinds: int, fields: Mapping[str, np.nda
 
 def decode_samples(records: np.ndarray, fields: Mapping[str, np.ndarray], variables: Sequence[int]) -> Tagged:
     """Rows of the time and the chosen variables."""
-    records = records[records[:, 4] > records[:, 3]]  # the others are there for their events
+    records = records.take(np.flatnonzero(records[:, 4] > records[:, 3]), axis=0)  # the others are there for events
     first, counts = records[:, 3], (records[:, 4] - records[:, 3]).astype(int)
     step = np.repeat(np.arange(len(records)), counts)
     number = first[step] + np.arange(len(step)) - (np.cumsum(counts) - counts)[step]
     element = records[step, 0].astype(int)
     times = fields["sample_start"][element] + number / fields["sample_rate"][element]
     u = 2 * (times - records[step, 1]) / records[step, 2] - 1
-    values = interpolation.value_at([each[:, step] for each in _curves(records, list(variables))], u)
+    values = interpolation.value_at([each.repeat(counts, axis=1) for each in _curves(records, list(variables))], u)
     return element, np.column_stack([times, values.T])
 
 
