@@ -29,7 +29,7 @@ class Progress:
 
         def update(fraction: float) -> None:
             nonlocal last, highest, bar
-            highest, waited = max(highest, fraction), time.monotonic() - last
+            highest, waited = max(highest, min(fraction, 1.0)), time.monotonic() - last
             if label is None or (fraction >= 1 and not bar):
                 return
             if self._shown and self._interactive and waited > _BAR_AFTER:
