@@ -3,10 +3,16 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 REFERENCE = Path(__file__).parent / "reference"
 FIXTURES = Path(__file__).parent / "fixtures"
 MORRIS_LECAR = FIXTURES / "morris_lecar.toml"
+
+
+def guard(*values):
+    """A case of a parametrised test that `make test` leaves to `make test-slow` and CI."""
+    return pytest.param(*values, marks=pytest.mark.guard)
 
 
 def reference(name):

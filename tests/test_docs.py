@@ -6,17 +6,18 @@ import shlex
 from pathlib import Path
 
 import pytest
+from support import guard
 
 from brianhco.cli.main import make_app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(python|sh)\n", page.read_text("utf-8"))]
+LONG = ("bifurcations", "chaos", "coupling", "own-models", "phase-locking", "tutorial")
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if re.search("```(python|sh)\n", p.read_text("utf-8"))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [guard(p) if p.stem in LONG else p for p in WITH_EXAMPLES], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     """`python` and `sh` blocks run in order. A block whose fence names a file is saved under that name first."""
     monkeypatch.chdir(tmp_path)

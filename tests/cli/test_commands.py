@@ -51,6 +51,7 @@ def test_chain(cli):
     )
 
 
+@pytest.mark.guard
 def test_sweep_then_plot(cli, tmp_path):
     found = cli.json("sweep", "leech", "--vary", "V_shift=-22mV:-20mV:3", "--vary", "I_app=0:0.001:2", "--out", "a.nc")
     assert (found["points"], found["failed"]) == (6, 0)

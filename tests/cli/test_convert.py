@@ -30,6 +30,7 @@ def test_a_wrong_target_is_refused(cli):
     assert ".toml or .ode" in cli.error("convert", "leech", "leech.txt")
 
 
+@pytest.mark.guard
 def test_a_run_of_an_ode_file_says_which_time_unit_it_took(cli):
     found = cli.json("simulate", BURSTER, "--time-unit", "ms", "--set", "i=2", "--record", "DRIVE")
     assert any("read in milliseconds" in note for note in found["notes"])

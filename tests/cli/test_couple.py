@@ -2,6 +2,7 @@ import pytest
 from support import MORRIS_LECAR
 
 
+@pytest.mark.guard
 def test_couple_finds_four_to_three_with_no_further_flags(cli):
     currents = ("--set", "1.I_ext=0.2", "--set", "2.I_ext=0")
     found = cli.json("couple", "rebound", "--synapse", "ftm", "--g", 0.04, *currents, "--duration", 60)
@@ -15,6 +16,7 @@ def test_init_overrides_the_second_start(cli):
     assert cli.json(*command, "--init", "V=-60", "--init", "hT=0.01")["mode"] == "both silent"
 
 
+@pytest.mark.guard
 def test_a_circuit_file_is_swept_and_drawn(cli, tmp_path):
     (tmp_path / "pair.toml").write_text(
         'cells = ["leech", "leech"]\n[[synapses]]\npre = 1\npost = 2\ng = 1\nboth_ways = true\n'

@@ -1,6 +1,7 @@
 import pytest
 
 
+@pytest.mark.guard
 def test_lags_prints_its_fixed_keys_and_draws_a_return_map(cli, tmp_path):
     sizes = ("--points", 20, "--cycles", 20)
     found = cli.json("lags", "leech", "--synapse", "ftm", "--g", 0.005, *sizes, "--degree", 10, "--plot", "map.png")
@@ -11,6 +12,7 @@ def test_lags_prints_its_fixed_keys_and_draws_a_return_map(cli, tmp_path):
     assert (tmp_path / "map.png").stat().st_size
 
 
+@pytest.mark.guard
 def test_a_circuit_file_gives_what_two_strengths_give(cli, tmp_path):
     synapses = "".join(f"[[synapses]]\npre = {pre}\npost = {3 - pre}\ng = {g}\n" for pre, g in ((1, 0.005), (2, 0.008)))
     (tmp_path / "pair.toml").write_text(f'cells = ["leech", "leech"]\n{synapses}')

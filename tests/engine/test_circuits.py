@@ -6,7 +6,7 @@ from support import FIXTURES
 
 import brianhco as hco
 
-pytestmark = pytest.mark.slow  # each program takes half a minute to compile
+pytestmark = pytest.mark.guard  # each program takes half a minute to compile
 
 
 def mean_period(spikes, gap, after, end, least_spikes=2):

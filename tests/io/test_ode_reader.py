@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import FIXTURES
 from xppaut_support import needs_xppaut, peak_times, run_xppaut
@@ -251,6 +251,7 @@ PIECES += ["if(x)then(", ")else(", "sum(0,2)of(", "shift(x,", "mod(", "total=", 
         st.tuples(st.integers(0, 400), st.integers(0, 6), st.lists(st.sampled_from(PIECES), max_size=5)), max_size=3
     )
 )
+@example([(0, 0, ["\u0130shift(x,"])])  # a letter that matches i only if case is ignored
 def test_any_edit_gives_a_cell_or_a_model_error(edits):
     text = BURSTER.read_text().split("\n", 2)[2]
     for place, removed, pieces in edits:
@@ -270,6 +271,7 @@ def test_encodings_and_line_ends_do_not_matter(encoding, end, tmp_path):
     assert slopes(hco.load_cell(tmp_path / "BURSTER.ODE")) == slopes(hco.load_cell(BURSTER))
 
 
+@pytest.mark.guard
 @needs_xppaut
 def test_an_imported_burster_has_xppauts_spikes_and_survives_saving(tmp_path):
     (tmp_path / "burster.ode").write_text(BURSTER.read_text())

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from support import MORRIS_LECAR, reference
+from support import MORRIS_LECAR, guard, reference
 from xppaut_support import needs_xppaut, peak_times, run_xppaut
 
 import brianhco as hco
@@ -37,7 +37,7 @@ def test_xppaut_runs_each_built_in_cell_to_the_reference_spike_times(name, tmp_p
 
 
 @needs_xppaut
-@pytest.mark.parametrize("synapse", ["ftm", "alpha"])
+@pytest.mark.parametrize("synapse", ["ftm", guard("alpha")])
 def test_xppaut_runs_a_half_centre_to_the_same_spike_times(synapse, tmp_path):
     pair = hco.half_center(hco.load_cell("leech"), synapse=synapse, g=[0.5, 0.8]).with_initial({"2.V": -0.05})
     table = exported(pair, tmp_path, total=4000, time_unit="ms")

@@ -85,7 +85,7 @@ def test_verify_takes_the_borders_first_and_reports_what_moved():
 
 
 def test_a_click_on_a_sweep_shows_that_points_trace():
-    figure = hco.Sweep(LEECH, {"V_shift": [-0.025, -0.022], "I_app": [0, 0.001]}, 10).run().explore()
+    figure = hco.Sweep(LEECH, {"V_shift": [-0.025, -0.022], "I_app": [0, 0.001]}, 20).run().explore()
     figure.canvas.draw()
     for point, regime in (((-0.0249, 0.0001), "tonic"), ((-0.0221, 0.0001), "bursting")):
         place = figure.axes[0].transData.transform(point)
@@ -108,6 +108,7 @@ def test_levels_are_estimated_and_reported_where_the_file_has_none(tmp_path):
     assert "Estimated" in result.notes[0]
 
 
+@pytest.mark.guard
 def test_the_ringing_after_a_spike_is_not_counted_where_the_threshold_is_estimated(tmp_path):
     (path := tmp_path / "cell.ode").write_text(
         "par I=85\ninit V=-60,N=0.01\nV'=(I-2*(V+60)-8*N*(V+84)-2.2*(1+tanh((V+1.2)/18))*(V-120))/20\n"

@@ -37,6 +37,7 @@ def segments(monkeypatch):
     return Counter
 
 
+@pytest.mark.guard
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_the_same_command_carries_on_after_a_signal(cli, tmp_path, how):
     command = [sys.executable, "-m", "brianhco", *ARGUMENTS, "--out", "map.nc"]
@@ -56,7 +57,8 @@ def test_the_same_command_carries_on_after_a_signal(cli, tmp_path, how):
     assert [path.name for path in tmp_path.iterdir()] == ["map.nc"]
 
 
-def test_one_long_run_resumes_from_its_snapshot(tmp_path, monkeypatch, segments):
+@pytest.mark.parametrize("is_readable", [True, False], ids=["of today", "of a release that logged less"])
+def test_one_long_run_resumes_from_its_snapshot_or_starts_again(tmp_path, monkeypatch, segments, is_readable):
     monkeypatch.setattr(worker, "SEGMENT_SECONDS", 0.0)
     monkeypatch.setattr(worker, "SNAPSHOT_SECONDS", 0.0)
     simulation = hco.Simulation(LEECH, 20, pulses=[hco.Pulse(0.05, 0.1, 15)])
@@ -64,9 +66,11 @@ def test_one_long_run_resumes_from_its_snapshot(tmp_path, monkeypatch, segments)
     segments.stop_at = segments.count + 15
     with pytest.raises(KeyboardInterrupt):
         simulation.run(out=tmp_path / "run.nc")
+    for file in () if is_readable else tmp_path.glob("run.nc.checkpoint/*.npz"):
+        np.savez(file, **{name: array for name, array in np.load(file).items() if name != "turns_in_order"})
     segments.stop_at, segments.model_time = None, 0
     assert simulation.run(out=tmp_path / "run.nc").data.equals(whole.data)
-    assert 0 < segments.model_time < 20
+    assert 0 < segments.model_time < 20 if is_readable else segments.model_time == pytest.approx(20)
 
 
 def test_a_full_disk_keeps_the_work_done_so_far(tmp_path, monkeypatch, segments):

@@ -115,6 +115,7 @@ def test_no_two_scripts_write_the_same_name_for_a_check():
     assert repeated(name for script in scripts.scripts() for name in set(check_names(scripts._parsed(script)))) == []
 
 
+@pytest.mark.guard
 def test_the_main_job_leaves_figures_results_and_a_report(cli, tmp_path):
     checks = cli.json("reproduce", "--out", "résumé folder")["checks"]
     keys = {"name", "paper", "computed", "agrees", "note", "script", "source", "tolerance"}

@@ -61,7 +61,10 @@ class LineSearch:
             return sorted(set(self.seeds))
         if self.miss <= self.goal or self._rounds > _MOST_ROUNDS:
             return []
-        self._idle = 0 if not self._open or any(map(self._progressed, self._open)) else self._idle + 1
+        if not self._open or any(map(self._progressed, self._open)):
+            self._idle = 0
+        elif not self._hides_an_edge(self._open[0]):
+            self._idle += 1
         if self._idle >= self.patience:
             if not self._is_bracket(self._open[0]) or len(self._jumps) + 1 >= _MOST_JUMPS or self.miss <= 1:
                 self._rounds = _MOST_ROUNDS
@@ -88,6 +91,11 @@ class LineSearch:
             return not steps or min(steps) < _BRACKET_SHRINKS * sum(map(self._size, interval))
         before, after = min(map(self._size, interval)), min(self._size(x) for part in parts for x in part)
         return after < _MISS_SHRINKS * before - self.goal or any(map(self._is_bracket, parts))
+
+    def _hides_an_edge(self, interval: Interval) -> bool:
+        """Whether all but one end lies in a hole, so that nothing is known yet of the way from there to its edge."""
+        low, high = interval
+        return sum(low <= x <= high and not math.isnan(residual) for x, residual in self.residuals.items()) == 1
 
     def _promising(self) -> list[Interval]:
         intervals = [

@@ -31,7 +31,7 @@ _UNSUPPORTED_COMMANDS = {  # XPPAUT knows a command by its first letters
     "sp": "network sums (special)", "ex": "compiled libraries (export)", "op": "option files (options)",
 }
 # fmt: on
-_UNSUPPORTED_CALL = re.compile(rf"\b({'|'.join(UNSUPPORTED_FUNCTIONS)}) ?\(", re.IGNORECASE)
+_UNSUPPORTED_CALL = re.compile(rf"\b({'|'.join(UNSUPPORTED_FUNCTIONS)}) ?\(", re.IGNORECASE | re.ASCII)
 _HEADS: dict[str, re.Pattern[str]] = {
     kind: re.compile(rf"(?:{head}) ?=(?P<formula>.*)", re.IGNORECASE | re.ASCII)
     for kind, head in {

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from brianhco.analysis.search.target_search import TargetSearch
@@ -19,6 +19,7 @@ def solve(function, start, targets):
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.floats(0.1, 2.9), st.floats(0.5, 5))
+@example(1.5625, 3.0)  # an early trial falls just short of the edge
 def test_a_zero_is_found_however_near_it_lies_to_a_divergence(edge, digits):
     def residual(x):
         return 200 * math.log((edge - x) ** -0.5 / 10**digits) if x < edge else math.nan

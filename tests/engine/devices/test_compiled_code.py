@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import FIXTURES, cell_from
+from support import FIXTURES, cell_from, guard
 
 import brianhco as hco
 from brianhco.engine.codegen.blocks import make_block
@@ -43,18 +43,23 @@ ON_PRE = ("exponential", "double_exponential", "depressing")  # slow to compile;
 
 @pytest.mark.parametrize(
     "synapse",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name in ON_PRE)) for name in builtin_names("synapse")],
+    [
+        pytest.param(name, marks=pytest.mark.slow) if name in ON_PRE else name if name == "ftm" else guard(name)
+        for name in builtin_names("synapse")
+    ],
 )
 def test_every_loop_of_a_pair_vectorises(synapse):
     assert scalar_loops(hco.half_center(hco.load_cell("leech"), synapse=synapse, g=0.005)) == []
 
 
+@pytest.mark.guard
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 extension")
 def test_loops_vectorise_with_avx2_alone(monkeypatch):
     monkeypatch.setenv("BRIANHCO_CXXFLAGS", "-march=haswell")
     assert scalar_loops(hco.half_center(hco.load_cell("rebound"), synapse="heaviside", g=0.1)) == []
 
 
+@pytest.mark.guard
 @pytest.mark.skipif(not shutil.which("clang++"), reason="clang is not installed")
 def test_loops_vectorise_with_clang_and_give_the_same_rhythm(monkeypatch):
     monkeypatch.setenv("CXX", "clang++")
@@ -62,6 +67,7 @@ def test_loops_vectorise_with_clang_and_give_the_same_rhythm(monkeypatch):
     assert float(hco.Simulation(hco.load_cell("leech")).run().period) == pytest.approx(1.441236, rel=1e-5)
 
 
+@pytest.mark.guard
 def test_report_shows_a_loop_that_calls_the_maths_library():
     assert scalar_loops(cell_from("dx/dt = arctan(x)/second : 1", initial="x = 1")) == ["slopes"]
 
@@ -94,6 +100,7 @@ def final_state(run):
     return {"state": run.state}
 
 
+@pytest.mark.guard
 @pytest.mark.parametrize("device", ["cpp", "numpy"])
 def test_inline_functions_agree_with_numpy(device):
     # x stays put, so after one second each other variable holds its function of x.
@@ -172,6 +179,7 @@ def test_every_loop_of_the_stiff_method_and_of_events_vectorises():
     assert all(report.values()), report
 
 
+@pytest.mark.guard
 @pytest.mark.parametrize(
     "case", [smooth_cell, pytest.param(stiff_pair_with_resets_delays_and_a_table, marks=pytest.mark.slow)]
 )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import cell_from, leech_pair_slopes
+from support import cell_from, guard, leech_pair_slopes
 
 import brianhco as hco
 from brianhco.engine.ensemble import Ensemble
@@ -56,6 +56,7 @@ def test_method_keeps_its_order_on_a_strongly_coupled_pair(method, order, step):
     assert np.log2(errors[0] / errors[1]) / 2 == pytest.approx(order, rel=0.15)
 
 
+@pytest.mark.guard
 def test_compiled_fixed_step_method_agrees_with_numpy():
     assert error_with_step("rk4", 1e-3, "cpp") == pytest.approx(error_with_step("rk4", 1e-3), rel=1e-4)
 
@@ -76,7 +77,7 @@ def test_middle_weights_meet_the_order_conditions_of_linear_and_quadrature_probl
         )
 
 
-@pytest.mark.parametrize(("device", "method"), [("cpp", None), ("numpy", None), ("numpy", "rosenbrock")])
+@pytest.mark.parametrize(("device", "method"), [guard("cpp", None), ("numpy", None), ("numpy", "rosenbrock")])
 def test_switches_are_located_exactly_and_never_stepped_over(device, method):
     # x = sin(t); `above` is its time over 0.5 and `tip` over a level barely reached; `kick` is a short pulse.
     cell = cell_from(
@@ -112,6 +113,7 @@ MEMBRANE = cell_from(
 )
 
 
+@pytest.mark.guard
 def test_pulse_edges_end_a_step_exactly():
     pulses = [hco.Pulse("0.1 nA", "10 ms", "3.7 ms", count=3, interval="20 ms"), hco.Pulse("-0.05 nA", "31 ms")]
     result = hco.Simulation(MEMBRANE, 0.1, pulses=pulses).run()
@@ -121,12 +123,14 @@ def test_pulse_edges_end_a_step_exactly():
     assert np.asarray(result.trace("V")) == pytest.approx(exact, abs=2e-8)
 
 
+@pytest.mark.guard
 def test_noise_gives_a_passive_membrane_its_variance():
     result = hco.Simulation(MEMBRANE, 200, noise="50 pA", seed=3, sample_interval="10 ms").run()
     # White noise of strength q gives q^2 / (2 g C); the noise's mean over 1 ms has the deviation q / sqrt(1 ms).
     assert np.var(np.asarray(result.trace("V"))) == pytest.approx(50e-12**2 * 1e-3 / (2 * 10e-9 * 100e-12), rel=0.04)
 
 
+@pytest.mark.guard
 def test_noise_follows_the_seed_on_every_device():
     def trace(seed, **options):
         return np.asarray(hco.Simulation(MEMBRANE, 0.02, noise="50 pA", seed=seed).run(**options).trace("V"))
@@ -136,11 +140,13 @@ def test_noise_follows_the_seed_on_every_device():
     assert np.abs(trace(1) - trace(2)).max() > 1e-4
 
 
+@pytest.mark.guard
 def test_vanishing_noise_leaves_the_period_as_it_is():
     result = hco.Simulation(hco.load_cell("leech"), 15, transient=5, noise=1e-9).run()
     assert float(result.period) == pytest.approx(1.441236, rel=2e-4)
 
 
+@pytest.mark.guard
 def test_noisy_sweep_is_the_same_for_any_number_of_workers_and_counts_each_spike_once():
     sweep = hco.Sweep(hco.load_cell("leech"), {"V_shift": [-0.022] * 40}, 12, noise=0.002, seed=5)
     one, three = (sweep.run(workers=count).data for count in (1, 3))

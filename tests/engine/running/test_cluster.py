@@ -28,6 +28,7 @@ def use_cache(folder):
     return os.getpid()
 
 
+@pytest.mark.guard
 def test_result_equals_the_local_one_though_a_worker_dies(client, tmp_path, cli):
     workers = client.run(use_cache, str(tmp_path / "caches"))  # nothing is shared on disk
     killed = []

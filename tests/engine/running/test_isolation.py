@@ -10,7 +10,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from support import cell_from
+from support import cell_from, guard
 
 import brianhco as hco
 from brianhco.engine.running import dispatch, worker
@@ -22,6 +22,7 @@ def periods(shifts, **options):
     return hco.Sweep(LEECH, {"V_shift": shifts}).run(**options).data["period"].values
 
 
+@pytest.mark.guard
 def test_a_point_is_the_same_in_any_place_batch_and_number_of_workers(monkeypatch):
     shifts = np.linspace(-0.0244, -0.019, 1100)
     together = periods(shifts, workers=1)
@@ -48,6 +49,7 @@ def test_a_then_b_then_a_gives_a_twice():
     assert hco.Simulation(LEECH, 5).run().data.identical(first.data)
 
 
+@pytest.mark.guard
 def test_a_users_brian_script_works_before_and_after(tmp_path):
     script = """
 import brian2 as b2, brianhco as hco
@@ -72,6 +74,7 @@ def start(cache, *arguments):
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
+@pytest.mark.guard
 def test_two_processes_share_an_empty_cache_and_ctrl_c_leaves_it_clean(tmp_path):
     cache = tmp_path / "a caché"
     arguments = ("simulate", "leech", "--duration", "10", "--json")
@@ -93,7 +96,7 @@ def test_two_processes_share_an_empty_cache_and_ctrl_c_leaves_it_clean(tmp_path)
     assert len([entry for entry in cache.iterdir() if entry.is_dir()]) == 1
 
 
-@pytest.mark.parametrize("device", ["cpp", "numpy"])
+@pytest.mark.parametrize("device", [guard("cpp"), "numpy"])
 def test_a_point_that_blows_up_is_marked_while_the_others_finish(device):
     cell = cell_from("dx/dt = a*x**2/second : 1", "a = 1", "x = 1")
     result = hco.Sweep(cell, {"a": [-1, 2, 0, 0.25]}, 1).run(device=device)
@@ -107,12 +110,13 @@ def test_a_point_that_blows_up_is_marked_while_the_others_finish(device):
         hco.Simulation(cell.with_parameters(a=2), 1).run(device=device)
 
 
-def test_a_point_too_stiff_to_finish_is_marked_as_stalled():
-    result = hco.Sweep(LEECH, {"tau_Na": [0.0405, 1e-13]}, 10).run()
+def test_a_point_too_stiff_for_the_named_method_is_marked_as_stalled():
+    result = hco.Sweep(LEECH, {"tau_Na": [0.0405, 1e-13]}, 10).run(method="dop853")
     assert list(result.status) == ["ok", "stalled"]
     assert result.regime[0] == "bursting"
 
 
+@pytest.mark.guard
 def test_without_a_compiler_numpy_takes_over_with_a_notice(cli):
     done = cli("simulate", "leech", "--duration", "0.3", "--json", env={"CXX": "no-such-compiler"})
     assert "numpy device" in done.stderr

@@ -38,6 +38,7 @@ def test_a_fold_of_orbits_is_followed_down_to_the_hopf_curve(tmp_path):
     assert sorted(fold["second"].values[[0, -1]]) == pytest.approx([0, 1.5], abs=1e-3)
 
 
+@pytest.mark.guard
 def test_the_curves_cross_at_the_cornerstone_point(tmp_path):
     plane = {"theta_K2": "-0.011:-0.01", "theta_h": "0.041:0.0415"}
     hco.BifurcationCurve(hco.load_cell("cornerstone"), plane, orbits=True).run(out=tmp_path / "curves.nc")
@@ -47,6 +48,7 @@ def test_the_curves_cross_at_the_cornerstone_point(tmp_path):
     assert crossing["values"]["theta_h"] == pytest.approx(0.041356538, abs=1e-8)
 
 
+@pytest.mark.guard
 def test_curves_follow_the_axes_that_they_are_drawn_over(cli, tmp_path):
     cli.json("continue", MORRIS_LECAR, "--vary", "I_app=50:250", "--vary", "g_Ca=4:5", "--out", "curves.nc")
     ax = pyplot.subplots()[1]

@@ -112,6 +112,7 @@ def test_a_range_with_no_equilibrium_says_so_and_survives_saving(tmp_path):
     assert not result.plot().axes[0].lines
 
 
+@pytest.mark.guard
 def test_orbits_have_the_exact_size_period_multipliers_and_fold(tmp_path):
     result = follow(bautin(tmp_path), orbits=True, p="-1:1")
     assert kinds(result) == ["orbit_fold", "hopf"]
@@ -128,6 +129,7 @@ def test_orbits_have_the_exact_size_period_multipliers_and_fold(tmp_path):
     assert np.array_equal(orbits["stable"][away], squared[away] > 0.5)
 
 
+@pytest.mark.guard
 def test_orbits_with_no_hopf_point_in_range_come_from_a_simulation(tmp_path):
     result = follow(bautin(tmp_path), orbits=True, p="-0.3:-0.1")
     assert result.values_of("orbit_fold") == pytest.approx([-0.25], abs=1e-8)
@@ -143,6 +145,7 @@ def test_orbits_are_found_where_the_initial_state_leads_to_rest():
     )
 
 
+@pytest.mark.guard
 def test_cornerstone_orbit_folds_doubling_and_diverging_period():
     result = follow(hco.load_cell("cornerstone", theta_h=0.041356538), orbits=True, theta_K2="-0.02:0.035")
     assert kinds(result) == ["orbit_fold", "period_doubling", "fold", "orbit_fold", "fold"]
@@ -164,6 +167,7 @@ def test_the_period_diverges_at_a_saddle_node_on_the_orbit(tmp_path):
     np.testing.assert_allclose(orbits["period"], 2 * np.pi / np.sqrt(orbits["value"] ** 2 - 1), rtol=1e-4)
 
 
+@pytest.mark.guard
 def test_the_hair_cell_has_a_torus_point():
     result = follow(hco.load_cell("hair_cell"), orbits=True, g_K1="27:29.2")
     assert kinds(result) == ["hopf", "torus"]
@@ -232,6 +236,7 @@ def test_doublings_need_orbits(cli):
     assert "add --orbits" in cli.error("continue", MORRIS_LECAR, "--vary", "I_app=0:1", "--doublings", "1")
 
 
+@pytest.mark.guard
 @pytest.mark.parametrize(
     "protocol",
     [
@@ -293,6 +298,7 @@ def test_bad_ranges_are_refused(vary, message):
         hco.Continuation(hco.load_cell(MORRIS_LECAR), vary).run()
 
 
+@pytest.mark.guard
 def test_the_command_prints_special_points_and_its_file_plots_and_reruns(cli, tmp_path):
     found = cli.json("continue", MORRIS_LECAR, "--vary", "I_app=0:0.3nA", "--orbits", "--verify", "--out", "ml.nc")
     assert [point["kind"] for point in found["special_points"]] == ["orbit_fold", "hopf", "hopf", "orbit_fold"]

@@ -5,6 +5,7 @@ from toy_models import toy
 import brianhco as hco
 
 
+@pytest.mark.guard
 def test_an_elliptic_burster_has_its_exact_manifolds_and_averaged_nullcline(tmp_path):
     rate = "(u + 2*(x**2 + y**2) - (x**2 + y**2)**2)"
     equations = {"x": f"{rate}*x - 3*y", "y": f"{rate}*y + 3*x", "u": "0.05*(a - u - 2*(x**2 + y**2))"}
@@ -41,6 +42,7 @@ def test_the_manifolds_swept_by_a_parameter_hold_the_cell_s_own_orbits(tmp_path)
     assert result.plot(third="h_Na").axes[0].get_zlabel() == "V (V)"
 
 
+@pytest.mark.guard
 def test_a_manifold_swept_by_a_parameter_attracts_where_the_fast_subsystem_s_does(tmp_path):
     rate = "(u + 2*(x**2 + y**2) - (x**2 + y**2)**2)"
     equations = {"x": f"{rate}*x - 3*y", "y": f"{rate}*y + 3*x", "u": "0.05*(a - u - 2*(x**2 + y**2))"}

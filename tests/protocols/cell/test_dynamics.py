@@ -61,6 +61,7 @@ def test_the_plant_cell_passes_through_chaos_from_spiking_to_bursting():
     check(hco.load_cell("plant"), "Delta_x", [(-4, "rest", None, None, -45.965)], 600, 300)
 
 
+@pytest.mark.guard
 def test_the_hair_cell_goes_from_a_cycle_through_a_torus_to_bursts():
     rows = [
         (26, "rest", None, None, -51.704),

@@ -5,6 +5,7 @@ from support import FIXTURES
 import brianhco as hco
 
 
+@pytest.mark.guard
 def test_the_leech_cell_has_a_burst_and_tonic_spiking(cli, tmp_path):
     found = cli.json("attractors", "leech", "--set", "V_shift=-0.0238", "--out", "found.nc", "--plot", "found.png")
     burst, tonic = found["attractors"]
@@ -32,6 +33,7 @@ def test_a_lone_attractor_takes_every_start():
     assert list(hco.Attractors(hco.load_cell("leech"), 32).run().share) == [1]
 
 
+@pytest.mark.guard
 def test_two_rests_are_told_apart_by_their_states():
     box = {"x": "-10:10", "y": (-10, 10)}
     result = hco.Attractors(hco.load_cell(FIXTURES / "lorenz.toml", rho=10), 64, box=box).run()
@@ -40,6 +42,7 @@ def test_two_rests_are_told_apart_by_their_states():
     assert result.share == pytest.approx([0.5, 0.5], abs=0.1)
 
 
+@pytest.mark.guard
 def test_mirror_image_cycles_count_as_two():
     result = hco.Attractors(hco.load_cell(FIXTURES / "lorenz.toml", rho=100.5), 24, 200).run()
     assert len(result.share) == 2

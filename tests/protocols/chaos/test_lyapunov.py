@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import FIXTURES, cell_from
+from support import FIXTURES, cell_from, guard
 
 import brianhco as hco
 from brianhco.model.circuit import system_of
@@ -16,6 +16,7 @@ def largest(cell, duration, **settings):
     return float(result.exponents[0]), float(result.errors[0])
 
 
+@pytest.mark.guard
 def test_the_lorenz_spectrum_sums_to_its_divergence(cli):
     found = cli.json("lyapunov", LORENZ, "--duration", 5000, "--count", 3)
     assert found["exponents"] == pytest.approx([0.906, 0, -14.572], abs=0.01)
@@ -24,6 +25,7 @@ def test_the_lorenz_spectrum_sums_to_its_divergence(cli):
     assert found["chaotic"] is True
 
 
+@pytest.mark.guard
 def test_at_rest_the_exponents_are_the_real_parts_of_the_eigenvalues():
     x = np.sqrt(8 / 3 * 9)
     eigenvalues = np.linalg.eigvals([[-10, 10, 0], [1, -1, -x], [x, x, -8 / 3]])
@@ -57,6 +59,7 @@ def test_the_error_covers_what_a_loose_tolerance_adds():
     assert abs(result.exponents[0]) < result.errors[0]
 
 
+@pytest.mark.guard
 def test_chays_exponents_match_the_reference_across_a_sweep():
     sweep = hco.Sweep(hco.load_cell("chay"), {"g_KC": [10, 10.75, 11, 11.12, 11.5]}, 2300, transient=300, lyapunov=True)
     data = sweep.run().data
@@ -65,6 +68,7 @@ def test_chays_exponents_match_the_reference_across_a_sweep():
     assert list(data["dynamics"] == "chaotic") == list(data["lyapunov"] > data["lyapunov_error"])
 
 
+@pytest.mark.guard
 def test_the_plant_cell_is_chaotic_beside_a_stable_rest():
     cell = hco.load_cell("plant", Delta_Ca=-4.6, Delta_x=-1.995)
     assert largest(cell, 6000)[0] == pytest.approx(0.13, rel=0.15)
@@ -87,7 +91,7 @@ def test_uncoupled_cells_have_a_zero_exponent_each():
 
 
 @pytest.mark.parametrize(
-    ("name", "duration"), [("leech", 0.2), ("leech", 0.7), ("leech", 8), ("chay", 4), ("chay", 30)]
+    ("name", "duration"), [("leech", 0.2), ("leech", 0.7), ("leech", 8), guard("chay", 4), guard("chay", 30)]
 )
 def test_a_short_run_gives_no_number(name, duration):
     summary = hco.Lyapunov(hco.load_cell(name), duration).run().summary()

@@ -19,6 +19,7 @@ def test_tonic_spiking_is_a_stable_fixed_point():
         assert (point["value"], point["stable"]) == (pytest.approx(value, abs=2e-6), True)
 
 
+@pytest.mark.guard
 def test_lorenzs_map_crosses_the_diagonal_at_the_shortest_periodic_orbit():
     cell = hco.load_cell(FIXTURES / "lorenz.toml").with_spikes(variable="z")
     (point,) = hco.ReturnMap(cell, of="maxima").run().fixed_points
@@ -54,6 +55,7 @@ def test_a_model_without_spike_settings_has_an_orbit_diagram(tmp_path):
     assert list(np.isfinite(own["rest"].values)) == [True, False, False]
 
 
+@pytest.mark.guard
 def test_an_orbit_diagram_carried_both_ways_holds_both_attractors(cli, tmp_path):
     arguments = ("--vary", "V_shift=-0.0252:-0.0231:10", "--carry", "both", "--out", "both.nc", "--plot", "both.png")
     found = cli.json("map", "leech", *arguments)

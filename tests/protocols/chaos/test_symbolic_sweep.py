@@ -15,6 +15,7 @@ def test_words_give_the_leech_cells_reference_counts_and_periods(cli):
     assert cli.json("symbols", "leech", "--vary", "V_shift=-0.022,-0.025")["words"] == {"(Sb)3S-a": 1, "Sb": 1}
 
 
+@pytest.mark.guard
 def test_spike_counts_agree_with_simulations_across_the_plane(tmp_path):
     cell, plane = hco.load_cell("leech"), {"V_shift": "-0.025:-0.012:40", "I_app": "-0.03:0.014:23"}
     hco.SymbolicSweep(cell, plane).run(out=tmp_path / "plane.nc")

@@ -67,6 +67,7 @@ def test_the_lone_rebound_cell_has_the_known_regimes():
     np.testing.assert_array_equal(data["spikes_per_burst"], np.array(spikes, float))
 
 
+@pytest.mark.guard
 def test_similar_bursters_slip_and_then_lock():
     points = sweep(rebound_pair(0.2, 0.15), [0.016, 0.017, 0.05, 0.1], 60)
     assert (points[0.016]["mode"], points[0.016]["locking"]) == ("unlocked", "none")
@@ -76,6 +77,7 @@ def test_similar_bursters_slip_and_then_lock():
     assert_locked(points[0.1], 373.26, [19, 20], 0.5351)
 
 
+@pytest.mark.guard
 def test_unlike_bursters_go_from_drift_through_four_to_three_and_chaos_to_locking():
     points = sweep(rebound_pair(0.2, 0), [0.02, 0.028, 0.03, 0.04, 0.0445, 0.0464, 0.048, 0.05], 80, transient=30)
     assert [point["locking"] for point in points.values()] == ["none"] * 2 + ["4:3"] * 3 + ["1:1"] * 3
@@ -106,6 +108,7 @@ def test_tonic_cells_alternate_then_one_is_silenced_then_both_burst():
     assert (counts(points[4], 1)[-2:], sorted(counts(points[4], 2)[-2:])) == ([13, 13], [12, 13])
 
 
+@pytest.mark.guard
 def test_a_tonic_cell_recruits_a_quiescent_one_at_two_spikes_to_one():
     points = sweep(rebound_pair(4.1, 3.7), [1, 1.75, 1.8, 2, 2.5], 20)
     assert [point["locking"] for point in points.values()] == ["none", "2:1", "2:1", "1:1", "1:1"]
@@ -116,6 +119,7 @@ def test_a_tonic_cell_recruits_a_quiescent_one_at_two_spikes_to_one():
     assert 1e3 / points[2.5]["frequency"].values[0] == pytest.approx(211.7, rel=0.01)
 
 
+@pytest.mark.guard
 def test_a_burster_recruits_a_quiescent_cell():
     points = sweep(rebound_pair(1, 0.4), [0.4, 0.5, 0.6, 1], 20)
     assert points[0.4]["mode"] == "cell 1 silent"
@@ -245,6 +249,7 @@ def test_a_single_run_survives_saving_and_draws_every_view(own_pair, tmp_path):
         loaded.plot(view="lissajous", variables=("1.w", "3.w"))
 
 
+@pytest.mark.guard
 def test_noise_is_seeded_whatever_the_number_of_workers():
     pair = hco.half_center(hco.load_cell("leech"), g=2.5)
     runs = [
@@ -256,6 +261,7 @@ def test_noise_is_seeded_whatever_the_number_of_workers():
     assert runs[0]["phase_lag"].median() == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.guard
 def test_a_point_that_blows_up_leaves_the_others(own_pair):
     result = hco.Coupling(own_pair, 3, vary={"g_L": [2, -2000]}).run()
     assert (result.summary()["failed"], result.locking.tolist()) == (1, ["1:1", "undetermined"])

@@ -42,6 +42,7 @@ def test_bursters_lock_at_the_known_strength(second, between, expected):
     assert found.summary()["threshold"] == pytest.approx(expected, rel=0.03 if second else 0.02)
 
 
+@pytest.mark.guard
 def test_the_bracket_holds_the_change_and_grows_with_the_detuning(pair, tmp_path):
     hco.CouplingThreshold(pair, "0:1", vary={"2.I_app": [105, 110]}, points=8).run(out=tmp_path / "curve.nc")
     curve = hco.load_result(tmp_path / "curve.nc")

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from support import MORRIS_LECAR, reference
+from support import MORRIS_LECAR, guard, reference
 
 import brianhco as hco
 from brianhco.files import shipped
@@ -25,9 +25,9 @@ def weak():
     [
         ("ftm", 0.10, [0.100761, 0.106042, 0.110873, 0.117166]),
         ("ftm", 0.25, [0.250876, 0.253139, 0.255340, 0.260607]),
-        ("heaviside", 0.10, [0.100788, 0.106303, 0.111168, 0.117154]),
-        ("alpha", 0.10, [0.101015, 0.110963, 0.120592, 0.129250]),
-        ("leech_dynamic", 0.10, [0.102228, 0.122660, 0.133129, 0.140910]),
+        guard("heaviside", 0.10, [0.100788, 0.106303, 0.111168, 0.117154]),
+        guard("alpha", 0.10, [0.101015, 0.110963, 0.120592, 0.129250]),
+        guard("leech_dynamic", 0.10, [0.102228, 0.122660, 0.133129, 0.140910]),
     ],
 )
 def test_lag_histories_match_the_reference(synapse, start, history):
@@ -42,6 +42,7 @@ def test_the_benchmark_lags_come_out_from_their_initial_lags_alone():
     assert result.lags[:, 18] == pytest.approx(np.minimum(table[:, -1], 1 - table[:, -1]), abs=3e-5)
 
 
+@pytest.mark.guard
 def test_a_start_runs_again_with_its_traces(weak):
     run = weak.simulation(100, cycles=3).run()
     first, second = (own[own > 1.3][0] for own in np.asarray(run.spike_times))
@@ -95,6 +96,7 @@ def test_the_eight_spike_pair_has_seven_states_and_no_erratum():
     assert result.notes == []
 
 
+@pytest.mark.guard
 def test_the_sherman_pair_has_six_states_and_a_slow_anti_phase():
     result = hco.PhaseLags(hco.half_center(hco.load_cell("sherman"), g=0.001), 20, 20).run()
     assert result.stable_lags == pytest.approx([0, 0.070, 0.131, 0.186, 0.251, 0.307, 0.5], abs=6e-4)
@@ -163,12 +165,14 @@ def test_a_burster_with_no_spike_settings_has_the_same_states(tmp_path, monkeypa
     assert marker in result.notes[0]
 
 
+@pytest.mark.guard
 def test_tonic_cells_with_a_gap_junction_fire_together():
     result = hco.PhaseLags(hco.half_center(hco.load_cell(MORRIS_LECAR), synapse="gap", g=0.05), 16, 40).run()
     assert result.stable_lags.tolist() == [0]
     assert result.periods[0] / result.lone_period == pytest.approx(1, abs=1e-6)  # no current flows in phase
 
 
+@pytest.mark.guard
 def test_mean_synaptic_currents_match_scipy():
     result = hco.PhaseLags(leech_pair(), cycles=1, initial_lags=[0.2], currents=True, find_states=False).run()
 
@@ -182,6 +186,7 @@ def test_mean_synaptic_currents_match_scipy():
     assert result.data["net_current"].values[0] == pytest.approx(expected[:, 1] - expected[:, 0], rel=2e-3)
 
 
+@pytest.mark.guard
 def test_three_cells_have_two_waves_and_three_pacemakers():
     result = hco.PhaseLags(hco.all_to_all(hco.load_cell("leech", "motif"), 3, g=0.0005), 48, 60).run()
     expected = [(0, 0.54167), (1 / 3, 2 / 3), (0.45833, 0.45833), (0.54167, 0), (2 / 3, 1 / 3)]
@@ -191,6 +196,7 @@ def test_three_cells_have_two_waves_and_three_pacemakers():
     assert result.plot().axes[0].get_xlabel().startswith("initial lag")
 
 
+@pytest.mark.guard
 def test_stronger_inhibition_turns_the_waves_into_pacemakers():
     motif = hco.all_to_all(hco.load_cell("leech", "motif"), 3, g=0.005)
     result = hco.PhaseLags(motif, cycles=30, initial_lags=[(1 / 3, 2 / 3), (2 / 3, 1 / 3)]).run()
@@ -199,6 +205,7 @@ def test_stronger_inhibition_turns_the_waves_into_pacemakers():
     assert result.basins.sum() == 1
 
 
+@pytest.mark.guard
 def test_noise_makes_runs_switch_alike_for_any_number_of_workers():
     protocol = hco.PhaseLags(leech_pair(0.01), 16, 30, noise=0.005, seed=3)
     one, two = protocol.run(workers=1), protocol.run(workers=2)
@@ -208,6 +215,7 @@ def test_noise_makes_runs_switch_alike_for_any_number_of_workers():
     assert np.trace(one.switches) == 0
 
 
+@pytest.mark.guard
 def test_faint_noise_leaves_a_run_in_its_rhythm():
     result = hco.PhaseLags(leech_pair(0.01), cycles=7, initial_lags=[0.283], noise=1e-5).run(dt=4e-6)
     assert result.time_shares.tolist() == pytest.approx([0, 0, 0, 1, 0])

@@ -18,6 +18,7 @@ def pair(duration=12, lag=0.3):
     return {"left (mV)": burster(duration)[1], "right (mV)": burster(duration, lag, seed=1)[1]}
 
 
+@pytest.mark.guard
 def test_the_command_reports_measures_and_lags_and_writes_its_files(cli, tmp_path):
     np.save(tmp_path / "pair.npy", np.array(list(pair().values())))
     assert "--rate" in cli.error("analyze", "pair.npy")

@@ -7,6 +7,7 @@ import brianhco as hco
 from brianhco.reproduction.scripts import reproduce
 
 
+@pytest.mark.guard
 def test_simulate_finds_the_rhythm_at_the_printed_parameters(cli):
     tuned = cli.json("tune", "cornerstone", "--period", 40, "--duty-cycle", 0.1, "--adjust", "theta_K2,theta_h")
     flags = [part for name, value in tuned["parameters"].items() for part in ("--set", f"{name}={value}")]
@@ -17,6 +18,7 @@ def test_simulate_finds_the_rhythm_at_the_printed_parameters(cli):
     assert tuned["period"] == pytest.approx(found["period"], rel=1e-4)
 
 
+@pytest.mark.guard
 def test_a_long_pause_gives_back_the_theta_h_of_table_1():
     result = hco.Tuning(hco.load_cell("cornerstone"), "theta_h", interburst_interval=217.5877).run()
     assert result.parameters["theta_h"] == pytest.approx(0.041326, abs=1e-11)
@@ -39,6 +41,7 @@ def test_a_users_tonic_cell_has_the_period_by_scipy_too(tmp_path):
     assert crossings[-1] - crossings[-3] == pytest.approx(75, rel=5e-4)
 
 
+@pytest.mark.guard
 def test_a_rhythm_that_exists_is_found_with_two_parameters_of_the_leech_cell():
     cell = hco.load_cell("leech")
     wanted = hco.Simulation(cell.with_parameters(V_shift=-0.0235, tau_K2=0.4)).run()
@@ -48,6 +51,7 @@ def test_a_rhythm_that_exists_is_found_with_two_parameters_of_the_leech_cell():
     assert float(again.burst_duration) == pytest.approx(float(wanted.burst_duration), rel=0.005)
 
 
+@pytest.mark.guard
 def test_a_target_in_a_jump_gives_the_nearest_rhythm_and_its_error(tmp_path):
     cell, span = hco.load_cell("leech"), {"V_shift": ("-24 mV", -0.023)}
     result = hco.Tuning(cell, span, duty_cycle=0.6).run(out=tmp_path / "tuned.nc")
