@@ -42,8 +42,8 @@ as agreement. One that `differs` has an explanation that was tested, or says tha
 
 {counts}
 
-The figures and times are from `--all{full}`, on the machine of the [benchmarks](benchmarks.md) with most programs
-already compiled. The table counts the papers' checks alone.
+The figures and times are from `--all{full}`, on the machine of the [benchmarks](benchmarks.md) while it did other
+work, so the times are rough. The table counts the papers' checks alone.
 
 | script | seconds | agree | differ | fitted |
 |---|---|---|---|---|

@@ -58,4 +58,5 @@ def growth_power(report, cell, duration):
         last = np.flatnonzero(report.run(hco.Sweep(cell, {"V_shift": shifts}, duration)).regime == "tonic").max()
         tonic, bursting = shifts[last : last + 2]
     bursts = report.run(hco.Sweep(cell, {"V_shift": bursting + DISTANCES}, duration))
-    return np.polyfit(np.log(DISTANCES), np.log(bursts.data["burst_duration"]), 1)[0]
+    told = bursts.regime != "undetermined"
+    return np.polyfit(np.log(DISTANCES[told]), np.log(bursts.data["burst_duration"][told]), 1)[0]

@@ -88,7 +88,7 @@ def choose_spikes(
 ) -> Spikes:
     """Spikes by their shape, or by the threshold `hint` unless the `late` peaks contradict it.
 
-    The ranges are each run's lowest and highest turn. A cell that `is_driven` by synapses can swing far without firing.
+    The ranges are each run's lowest and highest turn. A cell that `is_driven` can swing far without firing.
     """
     runs = peaks.runs
     swing = (late_range[1] - late_range[0]) / least_spike

@@ -40,6 +40,7 @@ class Reading:
     transient: float | None
     noisy: bool = False
     is_driven: bool = False  # by other cells
+    is_stimulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,8 @@ class _Judge:
         whole = self.record.turns.extent(np.zeros(len(self.end)))
         size = np.fmax(reading.voltage_scale, np.maximum(np.abs(self.bottom), np.abs(self.top)))
         least = _LEAST_SWING * size if reading.least_spike is None else np.full(len(size), reading.least_spike)
-        late = (self.bottom, self.top)
-        return choose_spikes(peaks, self.late, late, whole, least, reading.threshold, reading.is_driven)
+        late, is_driven = (self.bottom, self.top), reading.is_driven or reading.is_stimulated
+        return choose_spikes(peaks, self.late, late, whole, least, reading.threshold, is_driven)
 
     def _noisy_thresholds(self) -> np.ndarray:
         """Noise breaks a spike into many peaks, whose shapes say nothing. A level that they cross still does."""

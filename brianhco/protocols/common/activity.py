@@ -98,6 +98,7 @@ class Activity:
     duration: float  # the whole run, or its first stretch
     limit: float | None  # the run goes on until it settles, up to this time; `None` if its duration was given
     transient: float | None
+    is_stimulated: bool = False
 
     def ensemble(self, system: System, size: int, **settings: Any) -> Ensemble:
         """An ensemble that records what this needs and measures the rhythms. `settings` add or replace fields."""
@@ -112,12 +113,13 @@ class Activity:
         return Ensemble(system, size, **(own | settings))
 
     def after(self, changes: Sequence[Change]) -> Activity:
-        """The same, but a run that goes on until it has settled does so after the last change."""
+        """The same under a stimulus. A run that goes on until it has settled does so after the last change."""
         last = max((float(np.max(change.time)) for change in changes), default=0.0)
+        stimulated = replace(self, is_stimulated=bool(changes))
         if not (self.limit and last):
-            return self
+            return stimulated
         transient = last if self.transient is None else self.transient
-        return replace(self, duration=self.duration + last, limit=self.limit + last, transient=transient)
+        return replace(stimulated, duration=self.duration + last, limit=self.limit + last, transient=transient)
 
     def watch(self, extrema: bool = False) -> list[Watch]:
         """Every turn of the voltage. Under noise only the spikes, if a threshold tells them and not all `extrema`."""
@@ -141,6 +143,7 @@ class Activity:
             transient=self.transient,
             noisy=self.noisy,
             is_driven=len(self.cells) > 1,
+            is_stimulated=self.is_stimulated,
         )
 
     def verdicts(self, runs: Runs, cell: int = 0) -> Verdicts:

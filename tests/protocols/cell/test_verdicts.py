@@ -62,6 +62,15 @@ def test_small_oscillations_and_plateaus(model, values, spikes, period):
     assert found["spikes_per_burst"] == spikes if spikes else 2 <= found["spikes_per_burst"] <= 5
 
 
+def test_a_rebound_that_stays_below_the_threshold_is_no_spike():
+    """The pulse and the hump after it span 78 mV, and the hump ends 20 mV short of the threshold."""
+    cell = hco.load_cell("rebound", I_ext=2, g_Ca=0.1)
+    for count in (1, 4):
+        run = hco.Simulation(cell, 5, pulses=[hco.Pulse(-2, 3, 0.2, count=count, interval=0.5)]).run()
+        assert not np.any(np.asarray(run.spike_times) > 1)
+    assert hco.PulseResponse(cell, -2, 0.2).run().n_spikes == 0
+
+
 def test_a_half_centre_has_its_phases_and_a_phase_diagram():
     result = hco.Simulation(hco.half_center(LEECH, g=0.5).with_initial({"2.V": -0.05})).run()
     found = result.summary()
