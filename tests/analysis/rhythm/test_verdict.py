@@ -1,4 +1,4 @@
-"""The verdict on voltages that are drawn by hand, turn by turn."""
+"""The verdict on synthetic voltages, given turn by turn."""
 
 import numpy as np
 import pytest
