@@ -18,7 +18,7 @@ from brianhco.model.toml_tables import check_keys, parse_toml, text_field
 PRE, POST = "V_pre", "V_post"
 STRENGTH, REVERSAL, THRESHOLD = "g", "E_syn", "theta_syn"
 _EXCITATORY_REVERSAL = "E_excitatory"
-_CURRENTS = (AMP.dimension, parse_unit("A/m2").dimension)
+CURRENT_DIMENSIONS = (AMP.dimension, parse_unit("A/m2").dimension)
 _MOMENT = 1e-5  # seconds: shorter than any synapse takes to open
 _SPIKING = 0.05  # volts: a source this high has opened any synapse
 _USUAL_THRESHOLD = "-0.02 V"  # for on_pre, where neither the file nor the source has one
@@ -93,7 +93,7 @@ def parse_synapse(text: str, default_name: str = "synapse") -> ModelFile:
 
 def _check_current(file: ModelFile) -> None:
     current = file.units.get(SYNAPTIC_CURRENT, VOLT).dimension
-    if SYNAPTIC_CURRENT in file.states or current not in _CURRENTS:
+    if SYNAPTIC_CURRENT in file.states or current not in CURRENT_DIMENSIONS:
         raise ModelError(f'a synapse must define its outward current, as "{SYNAPTIC_CURRENT} = ... : amp"')
     if STRENGTH not in file.parameters or combine(file.parameters[STRENGTH].unit.dimension, VOLT.dimension) != current:
         raise ModelError(f'a synapse must have a conductance among its parameters, such as {STRENGTH} = "0 nS"')

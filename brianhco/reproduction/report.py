@@ -7,13 +7,12 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import numpy as np
 
 from brianhco.errors import InputError
-from brianhco.protocols.base import Protocol
-from brianhco.protocols.result import Result
+from brianhco.protocols.base import Protocol, R
 from brianhco.protocols.session import RunOptions
 from brianhco.protocols.tables import plain
 from brianhco.reproduction.checks import Check, Source, read_printed
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-R = TypeVar("R", bound=Result)
 _ROUNDING = 1 + 1e-9  # a difference of exactly the tolerance agrees, however its decimals round in binary
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from brianhco.engine.codegen.monitors import HEADER, STATES, voltage_monitor
 from brianhco.engine.run import FIRST_STATE, MAXIMUM, MINIMUM, ONSET, PEAK, event_code
 from brianhco.engine.running import interpolation
+from brianhco.engine.running.logbook import by_owner
 
 Tagged = tuple[np.ndarray, np.ndarray]  # the element that each row belongs to, and the rows
 _FLAGS = 3  # the column of a voltage's record that says what happened in the step
@@ -22,7 +23,7 @@ def decode_events(
     steps = _Steps(records[STATES]) if states else None
     for cell in range(cells):
         recorded = records[voltage_monitor(cell)]
-        order = _by_element(recorded[:, 0])
+        order = by_owner(recorded[:, 0])
         flags = recorded[:, _FLAGS].astype(int)[order]
         for kinds in (ONSET, PEAK, MAXIMUM | MINIMUM):
             chosen = order[flags & kinds > 0]
@@ -34,18 +35,13 @@ def decode_events(
     return np.concatenate(owners), np.concatenate(tables)
 
 
-def _by_element(positions: np.ndarray) -> np.ndarray:
-    elements = positions.astype(np.uint32)
-    return elements.astype(np.min_scalar_type(elements.max(initial=0))).argsort(kind="stable")
-
-
 class _Steps:
     """The records of all variables, to be found by element and time."""
 
     def __init__(self, records: np.ndarray) -> None:
         # Complex numbers compare by their real part and then their imaginary part: here by element and then time.
         keys = records[:, :2].view(complex).flatten()
-        self._records, self._order = records, _by_element(keys.real)
+        self._records, self._order = records, by_owner(keys.real)
         self._keys = keys[self._order]
 
     def states_at(self, element: np.ndarray, start: np.ndarray, h: np.ndarray, u: np.ndarray) -> np.ndarray:

@@ -30,8 +30,7 @@ class Logbook:
     def add(self, owners: np.ndarray, table: np.ndarray) -> None:
         if len(table):
             counts = np.bincount(owners, minlength=self._size)
-            order = owners.astype(np.min_scalar_type(self._size)).argsort(kind="stable")  # linear for short integers
-            self._pages.append(_Page(table, order, np.cumsum(counts) - counts, counts))
+            self._pages.append(_Page(table, by_owner(owners), np.cumsum(counts) - counts, counts))
 
     def read(self, runs: np.ndarray) -> Log:
         pages = [page for page in self._pages if page.counts[runs].any()]
@@ -52,6 +51,13 @@ class Logbook:
                 page.table = page.of(np.flatnonzero(page.counts))
                 page.order, page.starts = np.arange(len(page.table)), np.cumsum(page.counts) - page.counts
         self._pages = [page for page in self._pages if len(page.table)]
+
+
+def by_owner(owners: np.ndarray) -> np.ndarray:
+    """The permutation that brings each run's rows together, and keeps their order."""
+    numbers = owners.astype(np.uint32)
+    shortest = np.min_scalar_type(numbers.max(initial=0))  # NumPy sorts short integers in linear time
+    return numbers.astype(shortest).argsort(kind="stable")
 
 
 def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:

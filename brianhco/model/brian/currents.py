@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell
 from brianhco.model.expressions.expression import ZERO, Expr, evaluate, split_linear, symbol, symbols, to_text
-from brianhco.model.expressions.units import AMP, SECOND, VOLT, Dimension, combine, parse_unit, si_name
+from brianhco.model.expressions.units import SECOND, VOLT, Dimension, combine, parse_unit, si_name
 from brianhco.model.model_file import ModelFile
+from brianhco.model.synapse import CURRENT_DIMENSIONS
 
-_CURRENTS = (AMP.dimension, parse_unit("A/m2").dimension)
 _CAPACITANCES = (parse_unit("F").dimension, parse_unit("F/m2").dimension)
 
 
@@ -56,7 +56,7 @@ def _likely_currents(dimensions: Mapping[str, Dimension], cell: Cell) -> list[li
     """Groups of names, the surest first. Those of one group must agree on the factor."""
     groups = [[name for name in (STIMULUS, SYNAPTIC_CURRENT) if name in dimensions]]
     if cell.voltage_unit.dimension == VOLT.dimension:
-        groups.append([name for name, dimension in dimensions.items() if dimension in _CURRENTS])
+        groups.append([name for name, dimension in dimensions.items() if dimension in CURRENT_DIMENSIONS])
     return [*groups, [name for name in dimensions if re.fullmatch(r"I_?(app|ext|inj|in|e|0)?", name)]]
 
 
