@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import json
+import os
 import re
 import typing
 from collections.abc import Callable, Sequence
@@ -52,10 +53,13 @@ class ModelFlags:
     model: Annotated[str, Argument(metavar="MODEL", help="A built-in name (see `models`), or a .toml or .ode file.")]
     parameters: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A parameter; 2.NAME for cell 2 alone. Repeatable."),
+        Option("--set", metavar="NAME=VALUE", help="A parameter; 2.NAME or LP.NAME for one cell. Repeatable."),
     ] = None
     init: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="An initial value. Repeatable.")] = None
-    preset: Annotated[str | None, Option(metavar="NAME", help="A named set of values from the model file.")] = None
+    preset: Annotated[
+        list[str] | None,
+        Option(metavar="[CELL=]NAME", help="A named set of values from the model file. Repeatable for a circuit."),
+    ] = None
     threshold: Annotated[str | None, Option(metavar="V", help="The spike threshold.")] = None
     burst_gap: Annotated[str | None, Option(metavar="T", help="A longer interval between spikes ends a burst.")] = None
     onset: Annotated[str | None, Option(metavar="V", help="The level at which a burst starts.")] = None
@@ -69,18 +73,17 @@ class ModelFlags:
         from brianhco.model.cell import Cell
         from brianhco.model.circuit import as_circuit
 
-        model = load_model(
-            self.model, self.preset, time_unit=self.time_unit, voltage=self.voltage, current=self.current
-        )
+        for_all = next((text for text in reversed(self.preset or ()) if "=" not in text), None)
+        for_cells = assignments([text for text in self.preset or () if "=" in text], "--preset")
+        model = load_model(self.model, for_all, time_unit=self.time_unit, voltage=self.voltage, current=self.current)
         levels = {"threshold": self.threshold, "burst_gap": self.burst_gap, "onset": self.onset}
         cells = [cell.with_spikes(variable=self.voltage, **levels) for cell in as_circuit(model).cells]
         if isinstance(model, Cell):
             circuit = build(cells[0]) if build else as_circuit(cells[0])
         else:
             circuit = dataclasses.replace(model, cells=cells)
-        circuit = circuit.with_parameters(assignments(self.parameters, "--set")).with_initial(
-            assignments(self.init, "--init")
-        )
+        circuit = circuit.with_presets(for_cells).with_parameters(assignments(self.parameters, "--set"))
+        circuit = circuit.with_initial(assignments(self.init, "--init"))
         return circuit.cells[0] if isinstance(model, Cell) and not build else circuit
 
 
@@ -200,20 +203,25 @@ def pulses(texts: Sequence[str] | None, files: Sequence[str] | None = None) -> "
 
     found: list[Pulse | Waveform] = []
     for text in files or ():
-        into = re.fullmatch(r"([0-9]{1,9}):(.+)", text)
-        found.append(Waveform(into[2], cell=int(into[1])) if into else Waveform(text))
+        into = None if os.path.isfile(text) else re.fullmatch(r"(\w+):(.+)", text)
+        found.append(Waveform(into[2], cell=cell_id(into[1])) if into else Waveform(text))
     for text in texts or ():
         cell, _, rest = text.rpartition(":")
         parts = rest.split(",")
-        count = parts[3].strip() if len(parts) == 5 else "1"
-        if len(parts) not in (2, 3, 5) or not all(
-            whole.isascii() and whole.isdigit() for whole in (cell or "1", count)
-        ):
+        count, interval = (parts[3].strip(), parts[4]) if len(parts) == 5 else ("1", None)
+        if len(parts) not in (2, 3, 5) or not re.fullmatch(r"\w*", cell) or not _is_whole(count):
             raise InputError(f'--pulse takes [CELL:]AMPLITUDE,START[,WIDTH[,COUNT,INTERVAL]], not "{text}".')
-        found.append(
-            Pulse(*parts[:3], cell=int(cell or 1), count=int(count), interval=parts[4] if len(parts) == 5 else None)
-        )
+        found.append(Pulse(*parts[:3], cell=cell_id(cell or "1"), count=int(count), interval=interval))
     return found
+
+
+def cell_id(text: str) -> int | str:
+    """A cell's number or name, from a flag."""
+    return int(text) if _is_whole(text) else text
+
+
+def _is_whole(text: str) -> bool:
+    return bool(re.fullmatch(r"[0-9]{1,18}", text))
 
 
 def print_json(value: object) -> None:

@@ -1,29 +1,35 @@
 """Circuit files: TOML that lists cells and the synapses between them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 from brianhco.errors import ModelError
-from brianhco.files import PathLike, read_text
+from brianhco.files import PathLike
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import MAX_CELLS, Circuit, load_synapse
+from brianhco.model.circuit import MAX_CELLS, Circuit, cell_number, load_synapse, numbered, resolve
 from brianhco.model.expressions.units import parse_count
-from brianhco.model.model_file import ModelFile, blaming, builtin_names, kind_of
+from brianhco.model.model_file import ModelFile, blaming, builtin_names, kind_of, read_model
+from brianhco.model.naming import check_name
 from brianhco.model.synapse import STRENGTH, Synapse, synapse_between
-from brianhco.model.toml_tables import MAX_FILE_BYTES, Table, check_keys, flag_field, parse_toml, table, text_field
+from brianhco.model.toml_tables import Table, check_keys, flag_field, parse_toml, table, text_field
 
 MAX_SYNAPSES = 1024
+MAX_ALIASES = 100
 MAX_CIRCUIT_EQUATIONS = 10_000
 ODE_OPTIONS = ("time_unit", "voltage", "current")
-_KEYS = ("kind", "name", "description", "citation", "notes", "cells", "synapses")
-_CELL_KEYS = ("model", "count", "preset", "parameters", "initial", "spikes", *ODE_OPTIONS)
-_SYNAPSE_KEYS = ("model", "pre", "post", STRENGTH, "both_ways", "excitatory", "parameters", "initial")
+_KEYS = ("kind", "name", "description", "citation", "notes", "cells", "synapses", "aliases")
+_CELL_KEYS = ("name", "model", "count", "preset", "parameters", "initial", "spikes", *ODE_OPTIONS)
+_SYNAPSE_KEYS = ("name", "model", "pre", "post", STRENGTH, "both_ways", "excitatory", "parameters", "initial")
 
 
 def read_circuit(path: PathLike, load: Callable[..., Cell], preset: str | None = None) -> Circuit:
-    """`load(model, **options)` makes each cell. A `preset` takes the place of those that the file names."""
-    text = read_text(path, MAX_FILE_BYTES)
+    """A built-in circuit or one from a file.
+
+    `load(model, **options)` makes each cell. A `preset` takes the place of those that the file names.
+    """
+    text = read_model(path, "circuit")
     folder = Path(path).parent
     with blaming(path):
         document = parse_toml(text)
@@ -32,28 +38,58 @@ def read_circuit(path: PathLike, load: Callable[..., Cell], preset: str | None =
         check_keys(document, _KEYS, "the file")
         cell_entries = _entries(document, "cells", MAX_CELLS)
         synapse_entries = _entries(document, "synapses", MAX_SYNAPSES)
-        load_once, load_synapse_once = cache(load), cache(load_synapse)
+        circuit = _with_synapses(_cells(cell_entries, folder, cache(load), preset), synapse_entries, folder)
+        # A file that names no cell gives the circuit that its parts alone make, and so resumes that one's checkpoints.
+        title = " ".join(text_field(document, "name").split()) if circuit.names != numbered(len(circuit.cells)) else ""
+        return _with_aliases(replace(circuit, title=title), table(document, "aliases"))
 
-        cells: list[Cell] = []
-        for entry in cell_entries:
-            with blaming(f"cell {len(cells) + 1}"):
-                count = parse_count(entry.get("count", 1), "count")
-                if len(cells) + count > MAX_CELLS:
-                    raise ModelError(f"there are more cells than the limit of {MAX_CELLS}")
-                cells += [_cell(entry, folder, load_once, preset)] * count
-            _check_size(sum(len(cell.file.equations) for cell in cells))
-        circuit = Circuit(cells)
 
-        synapses: list[Synapse] = []
-        size = sum(len(cell.file.equations) for cell in cells)
-        for number, entry in enumerate(synapse_entries, 1):
-            with blaming(f"synapse {number}"):
-                made = _synapses(entry, folder, load_synapse_once, circuit)
-            synapses += made
-            _check_size(size := size + sum(len(synapse.file.equations) for synapse in made))
-        if len(synapses) > MAX_SYNAPSES:
-            raise ModelError(f"there are more synapses than the limit of {MAX_SYNAPSES:,}")
-        return Circuit(cells, synapses)
+def _cells(entries: list[Table], folder: Path, load: Callable[..., Cell], preset: str | None) -> Circuit:
+    cells: list[Cell] = []
+    names: list[str] = []
+    for entry in entries:
+        with blaming(f"cell {len(cells) + 1}"):
+            count = parse_count(entry.get("count", 1), "count")
+            if len(cells) + count > MAX_CELLS:
+                raise ModelError(f"there are more cells than the limit of {MAX_CELLS}")
+            cells += [_cell(entry, folder, load, preset)] * count
+            if name := _name(entry):
+                names += [name] if count == 1 else [name + number for number in numbered(count)]
+            else:
+                names += numbered(len(cells))[len(names) :]
+        _check_size(sum(len(cell.file.equations) for cell in cells))
+    return Circuit(cells, names=names)
+
+
+def _with_synapses(circuit: Circuit, entries: list[Table], folder: Path) -> Circuit:
+    synapses: list[Synapse] = []
+    size, load = sum(len(cell.file.equations) for cell in circuit.cells), cache(load_synapse)
+    for number, entry in enumerate(entries, 1):
+        with blaming(f"synapse {number}"):
+            made = _synapses(entry, folder, load, circuit)
+            if made[0].name and any(each.name == made[0].name for each in synapses):
+                raise ModelError(f'the name "{made[0].name}" is used twice; each synapse needs its own')
+        synapses += made
+        _check_size(size := size + sum(len(synapse.file.equations) for synapse in made))
+    if len(synapses) > MAX_SYNAPSES:
+        raise ModelError(f"there are more synapses than the limit of {MAX_SYNAPSES:,}")
+    return replace(circuit, synapses=synapses)
+
+
+def _with_aliases(circuit: Circuit, aliases: Table) -> Circuit:
+    if len(aliases) > MAX_ALIASES:
+        raise ModelError(f"there are more aliases than the limit of {MAX_ALIASES}")
+    circuit = replace(circuit, aliases=aliases)
+    for alias in aliases:
+        with blaming(f"the alias {alias}"):
+            resolve(circuit, alias)
+    return circuit
+
+
+def _name(entry: Table) -> str:
+    if "name" in entry:
+        check_name(text_field(entry, "name"))
+    return text_field(entry, "name")
 
 
 def _check_size(equations: int) -> None:
@@ -107,14 +143,12 @@ def _synapses(entry: Table, folder: Path, load: Callable[[str], ModelFile], circ
     values |= table(entry, "parameters")
     if missing := [key for key in ("pre", "post", STRENGTH) if key not in {**entry, **values}]:
         raise ModelError(f"it needs {' and '.join(missing)}")
-    pre, post = (parse_count(entry[key], key) for key in ("pre", "post"))
-    for end in (pre, post):
-        circuit.cell(end)
+    given = [entry[key] if isinstance(entry[key], str) else parse_count(entry[key], key) for key in ("pre", "post")]
+    pre, post = (cell_number(circuit, end) for end in given)
     file = load(_located(text_field(entry, "model", "ftm"), "synapse", folder))
     ends = dict.fromkeys([(pre, post), (post, pre)] if flag_field(entry, "both_ways") else [(pre, post)])
+    made = [synapse_between(file, tuple(circuit.cells), *each, flag_field(entry, "excitatory")) for each in ends]
     return [
-        synapse_between(file, tuple(circuit.cells), source, target, flag_field(entry, "excitatory"))
-        .with_parameters(values)
-        .with_initial(table(entry, "initial"))
-        for source, target in ends
+        replace(synapse, name=_name(entry)).with_parameters(values).with_initial(table(entry, "initial"))
+        for synapse in made
     ]

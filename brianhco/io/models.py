@@ -1,15 +1,16 @@
 """Load a model by its built-in name or from a file, and write one for XPPAUT."""
 
 import os
+import re
 from pathlib import Path
 
-from brianhco.errors import InputError
+from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike, read_text, replacing
 from brianhco.io.circuit_file import read_circuit
 from brianhco.model.cell import Cell, parse_cell
 from brianhco.model.circuit import Circuit, as_circuit
 from brianhco.model.expressions.units import SECOND, Amount, Value
-from brianhco.model.model_file import blaming, file_kind, read_model
+from brianhco.model.model_file import blaming, builtin_names, file_kind, read_model
 from brianhco.model.toml_tables import MAX_FILE_BYTES, parse_toml, toml_text
 
 
@@ -21,6 +22,8 @@ def load_cell(model: PathLike, /, preset: str | None = None, **parameters: Amoun
     """
     if is_ode(model):
         return load_ode(model, preset).with_parameters(parameters)
+    if isinstance(model, str) and model in builtin_names("circuit"):
+        raise InputError(f"{model} is a circuit, not a cell; load it with load_circuit.")
     text = read_model(model, "cell")
     with blaming(model):
         cell = parse_cell(text, Path(model).stem)
@@ -107,7 +110,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def load_circuit(path: PathLike, /) -> Circuit:
-    """The cells and synapses that a circuit file lists. Paths in it start from the file's own folder."""
+    """A built-in circuit, such as "pyloric", or the one that a file lists. Paths in it start from its folder."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A circuit file is given by its path, not by {type(path).__name__}.")
     return read_circuit(path, _cell)
@@ -125,10 +128,21 @@ def load_model(
     """Whatever a name or a file describes: a cell or a circuit. For a circuit the options apply to every cell."""
     given = {"time_unit": time_unit, "voltage": voltage, "current": current}
     options = {key: value for key, value in given.items() if value is not None}
-    if file_kind(model) == "circuit":
+    if model_kind(model) == "circuit":
         return read_circuit(model, lambda each, **own: _cell(each, **(own | options)), preset)
     cell = _cell(model, **options)
     return cell if preset is None else cell.with_preset(preset)
+
+
+def model_kind(model: PathLike) -> str | None:
+    """What a built-in name or a TOML file describes: "cell", "synapse" or "circuit". `None` for any other file."""
+    built_in = {name: kind for kind in ("synapse", "circuit", "cell") for name in builtin_names(kind)}
+    if isinstance(model, str) and model in built_in and (built_in[model] != "synapse" or not Path(model).is_file()):
+        return built_in[model]
+    if isinstance(model, str) and re.fullmatch(r"[\w-]{1,100}", model) and not Path(model).is_file():
+        names = builtin_names("cell") + builtin_names("circuit")
+        raise InputError(f'There is no built-in cell or file "{model}"{suggest(model, names)}')
+    return file_kind(model)
 
 
 def is_ode(model: object) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from typing import TypeVar
 
 from brianhco.model.cell import Cell, SpikeSettings, parse_cell
-from brianhco.model.circuit import Circuit
+from brianhco.model.circuit import Circuit, numbered
 from brianhco.model.expressions.units import Value
 from brianhco.model.synapse import Synapse, parse_synapse, synapse_between
 from brianhco.model.toml_tables import Table
@@ -16,9 +16,12 @@ Part = TypeVar("Part", Cell, Synapse)
 def model_to_data(model: Cell | Circuit) -> Table:
     if isinstance(model, Cell):
         return {**_values(model), "spikes": _spikes(model), "synapse_defaults": dict(model.synapse_defaults)}
+    names = list(model.names) if model.names != numbered(len(model.cells)) else None
+    aliases = {alias: list(meant) for alias, meant in model.aliases.items()}
     return {
         "cells": [model_to_data(cell) for cell in model.cells],
-        "synapses": [{**_values(synapse), "pre": synapse.pre, "post": synapse.post} for synapse in model.synapses],
+        "synapses": [_synapse_to_data(synapse) for synapse in model.synapses],
+        **_those_given(names=names, aliases=aliases, title=model.title),
     }
 
 
@@ -26,11 +29,22 @@ def model_from_data(data: Table) -> Cell | Circuit:
     if "cells" not in data:
         return _cell_from(data)
     cells = tuple(_cell_from(cell) for cell in data["cells"])
-    synapses = [
-        _restored(synapse_between(parse_synapse(each["file"], each["name"]), cells, each["pre"], each["post"]), each)
-        for each in data["synapses"]
-    ]
-    return Circuit(cells, synapses)
+    synapses = [_synapse_from(each, cells) for each in data["synapses"]]
+    return Circuit(cells, synapses, **{key: data[key] for key in ("names", "aliases", "title") if key in data})
+
+
+def _those_given(**entries: object) -> Table:
+    """Without its empty entries, a circuit that has no names is stored as it is in the files that know of none."""
+    return {key: entry for key, entry in entries.items() if entry}
+
+
+def _synapse_to_data(synapse: Synapse) -> Table:
+    return {**_values(synapse), "pre": synapse.pre, "post": synapse.post, **_those_given(own_name=synapse.name)}
+
+
+def _synapse_from(data: Table, cells: tuple[Cell, ...]) -> Synapse:
+    synapse = synapse_between(parse_synapse(data["file"], data["name"]), cells, data["pre"], data["post"])
+    return replace(_restored(synapse, data), name=data.get("own_name", ""))
 
 
 def _values(part: Cell | Synapse) -> Table:

@@ -40,9 +40,11 @@ class Synapse:
     post: int
     parameters: Mapping[str, Value]
     initial: Mapping[str, Value]
+    name: str = ""
 
     def __repr__(self) -> str:
-        return f"Synapse({self.file.name}, {self.pre} to {self.post}, g={self.parameters[STRENGTH]})"
+        name = f"{self.name}: " if self.name else ""
+        return f"Synapse({name}{self.file.name}, {self.pre} to {self.post}, g={self.parameters[STRENGTH]})"
 
     def with_parameters(self, values: Mapping[str, Amount]) -> Synapse:
         parameters = updated(self.parameters, values, f"The {self.file.name} synapse", "parameter")

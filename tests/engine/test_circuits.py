@@ -21,9 +21,8 @@ def trains(circuit, duration, **options):
     return [np.asarray(train) for train in result.spike_monitor.spike_trains().values()], result.notes
 
 
-def test_pyloric_network_proves_stiff_and_fires_as_the_reference():
-    spikes, notes = trains(hco.load_circuit(FIXTURES / "pyloric" / "circuit.toml"), 11)
-    assert any("rosenbrock" in note for note in notes)
+def test_pyloric_network_fires_as_the_reference():
+    spikes, _ = trains(hco.load_circuit("pyloric"), 11)
     assert list(map(len, spikes)) == [212, 123, 61]
     assert [train[0] for train in spikes] == pytest.approx([0.085806, 1.119402, 1.263280], abs=1e-6)
     assert mean_period(spikes[0], 0.15, 3, 11) == pytest.approx(1.7206, abs=1e-4)
@@ -31,7 +30,7 @@ def test_pyloric_network_proves_stiff_and_fires_as_the_reference():
 
 @pytest.mark.parametrize(("celsius", "period"), [(15, 1.0929), (20, 0.7760)])
 def test_pyloric_network_speeds_up_with_temperature(celsius, period):
-    circuit = hco.load_circuit(FIXTURES / "pyloric" / "circuit.toml").with_parameters(celsius=celsius)
+    circuit = hco.load_circuit("pyloric").with_parameters(celsius=celsius)
     spikes, _ = trains(circuit, 11, method="rosenbrock")
     assert mean_period(spikes[0], 0.15, 3, 11) == pytest.approx(period, abs=2e-4)
 

@@ -55,7 +55,7 @@ def pair_of(model: Cell | Circuit, apart: bool) -> Circuit:
     written = replace(second, initial=second.file.initial)
     defaults = [written, *(written.with_preset(name) for name in second.presets if name != PARTNER)]
     if any(second.initial == each.initial for each in defaults):
-        return Circuit([first, started_apart(second)], circuit.synapses)
+        return replace(circuit, cells=[first, started_apart(second)])
     return circuit
 
 

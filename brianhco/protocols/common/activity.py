@@ -88,6 +88,7 @@ class Activity:
     """How the runs of one circuit are read. Cells are counted from 0, as in `Run`."""
 
     cells: tuple[SpikeSettings, ...]
+    names: tuple[str, ...]
     least_spikes: tuple[float | None, ...]
     fire_by_reset: tuple[bool, ...]
     voltages: tuple[int, ...]  # where each cell's is in the state
@@ -246,7 +247,7 @@ class Activity:
         found["settled"] = (every, folded(self.settled(outcome)))
         found["doubtful"] = (every, folded(doubts_of(outcome, count)))
         found["rhythmic"] = (dims, stored_rows(outcome, "rhythmic", 1).reshape(shape) == 1)
-        found["name"] = (cell_dims, texts([str(cell + 1) for cell in range(count)]).reshape(cell_shape))
+        found["name"] = (cell_dims, texts(self.names).reshape(cell_shape))
         if count > 1:
             found["cell"] = ("cell", np.arange(1, count + 1))
         return found
@@ -280,6 +281,7 @@ def activity_of(
     solver, states = session.solver(system), system_of(circuit).states
     return Activity(
         cells=tuple(cell.spikes for cell in circuit.cells),
+        names=tuple(circuit.names),
         least_spikes=tuple(volts and _LEAST_SPIKE / volts for volts in map(membrane_volts, circuit.cells)),
         fire_by_reset=tuple(cell.fires_by_reset for cell in circuit.cells),
         voltages=tuple(map(states.index, system.voltages)),

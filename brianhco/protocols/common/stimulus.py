@@ -29,6 +29,7 @@ from brianhco.model.expressions.units import (
     parse_value,
     si_name,
 )
+from brianhco.model.naming import CellId
 from brianhco.model.system import System
 from brianhco.protocols.settings import storable
 
@@ -44,16 +45,17 @@ NOISE_WINDOW = 1e-3  # seconds: a noise's strength is the standard deviation of 
 @storable
 @dataclass(frozen=True)
 class Pulse:
-    """A current into one cell, counted from 1; a positive one depolarises. Pulses that overlap add up.
+    """A current into one cell, given by its name or its number from 1; a positive one depolarises.
 
-    Without a `width` it is a step that stays on. With a `count` it is a train, one pulse every `interval`.
+    Without a `width` it is a step that stays on. With a `count` it is a train, one pulse every `interval`. Pulses that
+    overlap add up.
     """
 
     amplitude: Amount
     start: Amount
     width: Amount | None = None
     _: KW_ONLY
-    cell: int = 1
+    cell: CellId = 1
     count: int = 1
     interval: Amount | None = None
 
@@ -61,7 +63,7 @@ class Pulse:
 @storable
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """A recorded current into one cell, counted from 1. It goes in a list of `pulses`, and adds to the others there.
+    """A recorded current into one cell, named as for a `Pulse`. It goes in a list of `pulses`, and adds to the others.
 
     `current` is a file with a column of times and one of currents, a Brian2 `TimedArray`, or values at `times`. Bare
     values are in `unit`, or else in the model's. The current is linear between samples and zero outside them, and a
@@ -72,7 +74,7 @@ class Waveform:
     current: PathLike | brian2.TimedArray | ArrayLike
     times: ArrayLike | None = None
     _: KW_ONLY
-    cell: int = 1
+    cell: CellId = 1
     unit: str | None = None
     hold: bool = False
 
@@ -90,7 +92,7 @@ class Waveform:
             times, current, own_unit = read_waveform(current)
             unit = own_unit or unit
         elif is_timed_array:
-            times, current, hold = *_timed_samples(current, parse_count(self.cell, "A cell's number")), True
+            times, current, hold = *_timed_samples(current, self.cell), True
         if hasattr(times, "dim") and dimension_of(times) != SECOND.dimension:
             raise InputError(f"The times of a waveform are in {si_name(dimension_of(times))}, not a unit of time.")
         times, current = _checked_samples(times, current, source)
@@ -105,11 +107,15 @@ def stays_on(stimulus: Stimulus) -> bool:
     return stimulus.hold if isinstance(stimulus, Waveform) else stimulus.width is None
 
 
-def _timed_samples(array: brian2.TimedArray, cell: int) -> tuple[np.ndarray, np.ndarray]:
+def _timed_samples(array: brian2.TimedArray, cell: CellId) -> tuple[np.ndarray, np.ndarray]:
     values = np.asarray(array.values)
-    if values.ndim > 1 and cell > values.shape[1]:
-        raise InputError(f"The TimedArray has no column for cell {cell}.")
-    return np.arange(len(values)) * float(array.dt), values[:, cell - 1] if values.ndim > 1 else values
+    if values.ndim > 1:
+        if isinstance(cell, str):
+            raise InputError(f"A TimedArray with several columns needs the number of {cell} to pick one, not its name.")
+        if parse_count(cell, "A cell's number") > values.shape[1]:
+            raise InputError(f"The TimedArray has no column for cell {cell}.")
+        values = values[:, cell - 1]
+    return np.arange(len(values)) * float(array.dt), values
 
 
 def _checked_samples(given_times: object, given_values: object, source: str) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from brianhco.engine.ensemble import Ensemble, Measures, Outcome, Sampling
 from brianhco.engine.run import Run
 from brianhco.engine.schedule import levels_at
 from brianhco.errors import InputError, suggest
-from brianhco.model.circuit import Circuit, unit_of
+from brianhco.model.circuit import Circuit, unit_of, variable_names
 from brianhco.model.expressions.units import Quantity, parse_unit, to_quantity
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import RHYTHM_VARIABLES, Activity
@@ -156,7 +156,10 @@ def short_name(circuit: Circuit, qualified: str) -> str:
 
 def qualified_name(circuit: Circuit, system: System, name: str) -> str:
     """The state variable or subexpression that a user's name stands for."""
-    known = {short_name(circuit, each): each for each in [*system.states, *system.outputs]}
+    every = [*system.states, *system.outputs]
+    known = {short_name(circuit, each): each for each in every}
+    if len(circuit.cells) > 1:
+        known |= {written: each for written, each in variable_names(circuit).items() if each in every}
     prefix, dot, own = name.rpartition(".")
     spellings = (prefix + dot + cell.file.spelling(own) for cell in circuit.cells)
     name = next((spelled for spelled in spellings if spelled in known), name)
