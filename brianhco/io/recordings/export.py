@@ -1,12 +1,12 @@
 """Tidy CSV files of a recording's cycles and spikes."""
 
-import csv
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from brianhco.files import PathLike, replacing
+from brianhco.files import PathLike
+from brianhco.io.csv_files import inert, write_csv
 
 _CYCLE_COLUMNS = {
     "start_s": "cycle_start",
@@ -28,7 +28,7 @@ def write_cycles(data: xr.Dataset, path: PathLike) -> None:
             for number, row in enumerate(columns[np.isfinite(columns[:, 0])], 1):
                 yield [name, number, *("" if np.isnan(value) else f"{value:.15g}" for value in row)]
 
-    _write(path, ["channel", "cycle", *_CYCLE_COLUMNS], rows())
+    write_csv(path, ["channel", "cycle", *_CYCLE_COLUMNS], rows())
 
 
 def write_spikes(data: xr.Dataset, path: PathLike) -> None:
@@ -38,19 +38,9 @@ def write_spikes(data: xr.Dataset, path: PathLike) -> None:
         for name, channel in _channels(data)
         for time in channel["spike_times"].dropna("spike").values.tolist()
     )
-    _write(path, ["channel", "time_s"], rows)
+    write_csv(path, ["channel", "time_s"], rows)
 
 
 def _channels(data: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
     for index, name in enumerate(map(str, data["channel"].values)):
-        # A spreadsheet runs a cell that starts like a formula, and may split a row at a semicolon or a tab.
-        name = name.replace(";", " ").replace("\t", " ")
-        is_formula = name.lstrip().startswith(("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20"))
-        yield "'" * is_formula + name, data.isel(channel=index)
-
-
-def _write(path: PathLike, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with replacing(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(headings)
-        writer.writerows(rows)
+        yield inert(name), data.isel(channel=index)

@@ -15,7 +15,7 @@ _EXPORT_FIRST = (".xlsx", ".xls", ".ods", ".zip", ".gz")
 _SNIFFED = 4096  # bytes that tell text from a binary format
 
 
-def read_table(path: PathLike, decimal: str | None = None, spike_times: bool = False) -> Table:
+def read_table(path: PathLike, decimal: str | None = None, spike_times: bool = False, exact: bool = False) -> Table:
     path = Path(path)
     suffix = path.suffix.lower()
     try:
@@ -36,6 +36,6 @@ def read_table(path: PathLike, decimal: str | None = None, spike_times: bool = F
         is_binary = "\0" in start.decode(detect_encoding(start), errors="replace") or start.startswith(b"MATLAB")
         if suffix not in _TEXT and (is_binary or suffix in _TEXT_HEADERS or b"\0\0\0\0" in start):
             return read_neo_table(path, spike_times)
-        return read_text_table(path, decimal)
+        return read_text_table(path, decimal, exact)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None

@@ -27,6 +27,7 @@ class Column:
     unit: str
     values: np.ndarray
     labels: list[str] | None = None  # a column of text holds indices into these
+    heading: str = ""  # as a text file has it, for the unit in a name such as tau_s may be none
 
     @property
     def is_current(self) -> bool:

@@ -26,7 +26,8 @@ _MOST_FOOTERS = 20
 _REPLACED = {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\ufeff": ""}
 
 
-def read_text_table(path: Path, decimal: str | None = None) -> Table:
+def read_text_table(path: Path, decimal: str | None = None, exact: bool = False) -> Table:
+    """`exact` rounds every number correctly, to its last bit, which takes longer."""
     size = path.stat().st_size
     if size > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes.")
@@ -39,7 +40,7 @@ def read_text_table(path: Path, decimal: str | None = None) -> Table:
         layout = find_layout(head, path, decimal)
         rows = first.count("\n") * size / max(raw.tell(), 1)
         require_memory(8 * rows * (len(layout.headings) + 2), str(path))
-        reader = _Rows(layout, path)
+        reader = _Rows(layout, path, exact)
         reader.add(first.split("\n", layout.first_row)[-1])
         for block in blocks:
             reader.add(block)
@@ -67,8 +68,9 @@ def _blocks(file: TextIO, path: Path) -> Iterator[str]:
 class _Rows:
     """The rows so far. Tidy blocks go through pandas, and the others line by line, which can name a line at fault."""
 
-    def __init__(self, layout: Layout, path: Path) -> None:
+    def __init__(self, layout: Layout, path: Path, exact: bool) -> None:
         self._layout, self._path, self._line = layout, path, layout.first_row
+        self._precision = "round_trip" if exact else None
         self._columns = [array.array("d") for _ in layout.headings]  # these grow in place, where arrays need a copy
         self._labels: list[dict[str, int]] = [{} for _ in layout.headings]
         self._unread: list[str] = []  # lines that are a footer, unless more data follow
@@ -91,7 +93,12 @@ class _Rows:
         try:
             with warnings.catch_warnings(action="error"):
                 frame = pandas.read_csv(
-                    io.BytesIO(text.encode()), sep=separator, decimal=layout.decimal, header=None, low_memory=False
+                    io.BytesIO(text.encode()),
+                    sep=separator,
+                    decimal=layout.decimal,
+                    header=None,
+                    low_memory=False,
+                    float_precision=self._precision,
                 )
         except (ValueError, OverflowError, Warning):
             return None
@@ -145,6 +152,7 @@ class _Rows:
             self._layout.headings, self._columns, self._layout.is_text, self._labels
         ):
             column = named(heading, np.frombuffer(numbers) if numbers else np.empty(0))
+            column.heading = printable(heading)
             column.labels = [printable(label) for label in labels] if is_text else None
             if heading or not np.isnan(column.values).all():  # a delimiter at the end of each row makes no column
                 columns.append(column)
