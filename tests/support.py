@@ -8,11 +8,19 @@ import pytest
 REFERENCE = Path(__file__).parent / "reference"
 FIXTURES = Path(__file__).parent / "fixtures"
 MORRIS_LECAR = FIXTURES / "morris_lecar.toml"
+SILENT_ALONE = ("wang_rinzel",)  # so it has no reference spike times; its pairs are tested
+# Synapses that read variables which only one kind of cell has
+OWN_CELLS = {"stg_graded": "stg", "heart_graded": "heart_interneuron", "pacemaker_excitatory": "pacemaker"}
 
 
 def guard(*values):
     """A case of a parametrised test that `make test` leaves to `make test-slow` and CI."""
     return pytest.param(*values, marks=pytest.mark.guard)
+
+
+def cases(names):
+    """Built-in cells as the cases of a test. Those that are slow to compile are left to CI."""
+    return [guard(name) if name in ("stg", "heart_interneuron") else name for name in names]
 
 
 def reference(name):

@@ -12,6 +12,7 @@ from brianhco.errors import InputError
 if TYPE_CHECKING:
     from brianhco.model.cell import Cell
     from brianhco.model.circuit import Circuit
+    from brianhco.model.expressions.units import Amount
 
 PairDuration = Annotated[
     str | None, Option(metavar="T", help="Model time of each run. Default: until it has shown what the pair does.")
@@ -23,7 +24,9 @@ PairTransient = Annotated[
 
 @dataclass(frozen=True)
 class WiringFlags:
-    synapse: Annotated[str | None, Option(metavar="S", help="A built-in synapse or a file. Default: ftm.")] = None
+    synapse: Annotated[
+        str | None, Option(metavar="S", help="A built-in synapse or a file. Default: the cell's own, or ftm.")
+    ] = None
     g: Annotated[str | None, Option("--g", metavar="G", help="The strength; or A,B from cell 1 to 2 and back.")] = None
     excitatory: Annotated[bool, Option("--excitatory", help="Excite instead of inhibit.")] = False
     other: Annotated[str | None, Option(metavar="MODEL", help="Another kind of cell as cell 2.")] = None
@@ -36,17 +39,17 @@ class WiringFlags:
 
         With `apart` it must be a pair, whose cells are started apart before --init has its say.
         """
+        from brianhco.model.motifs import own_strength
         from brianhco.protocols.circuits.pair import pair_of
 
-        strengths = {
-            name: value for name, value in assignments(model.parameters, "--set").items() if _is_strength(name)
-        }
+        values = assignments(model.parameters, "--set")
         built = []
 
         def build(cell: "Cell") -> "Circuit":
-            if self.g is None and not strengths and not any(map(_is_strength, varied)):
+            own = own_strength(cell, self.synapse)
+            if self.g is None and own is None and not any(map(_is_strength, [*values, *varied])):
                 raise InputError("Give the coupling strength with --g G, or a range with --vary g=LO:HI:N.")
-            built.append(self._wired(cell, cells))
+            built.append(self._wired(cell, cells, own or 0))
             return pair_of(built[0], apart=True) if apart else built[0]
 
         circuit = model.load(build)
@@ -57,15 +60,15 @@ class WiringFlags:
                 f"{model.model} is a whole circuit; leave out --synapse, --excitatory, --other and --cells."
             )
         circuit = pair_of(circuit, apart=not model.init) if apart else circuit
-        return circuit if self.g is None else circuit.with_parameters({"syn.g": self.g}).with_parameters(strengths)
+        return circuit if self.g is None else circuit.with_parameters({"syn.g": self.g}).with_parameters(values)
 
-    def _wired(self, cell: "Cell", cells: int | None) -> "Circuit":
+    def _wired(self, cell: "Cell", cells: int | None, usual_strength: "Amount") -> "Circuit":
         from brianhco.io.models import load_model
         from brianhco.model.cell import Cell
         from brianhco.model.motifs import all_to_all, half_center
 
-        g = self.g.split(",") if self.g and "," in self.g else self.g or 0
-        options: dict[str, Any] = {"synapse": self.synapse or "ftm", "g": g, "excitatory": self.excitatory}
+        g = self.g.split(",") if self.g and "," in self.g else self.g or usual_strength
+        options: dict[str, Any] = {"synapse": self.synapse, "g": g, "excitatory": self.excitatory}
         if cells not in (None, 2):
             if self.other or self.other_preset or isinstance(g, list):
                 raise InputError("--other and two strengths are for a pair; use --set 2.NAME= or a circuit file.")
@@ -79,4 +82,4 @@ class WiringFlags:
 
 
 def _is_strength(name: str) -> bool:
-    return name.rpartition(".")[2] == "g"
+    return name.rpartition(".")[2] == "g" or name == "g_syn"

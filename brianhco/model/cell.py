@@ -230,7 +230,10 @@ def _with_levels(cell: Cell, spikes: Table) -> Cell:
 def _synapse_defaults(document: Table) -> Table:
     """Values for any synapse, and tables of values for one kind. Their units are checked when a synapse takes them."""
     defaults = table(document, "synapses")
+    text_field(defaults, "model")  # the kind of synapse that joins a pair of these cells
     for key, entry in defaults.items():
+        if key == "model":
+            continue
         for name, value in entry.items() if isinstance(entry, dict) else [(key, entry)]:
             parse_value(value, f"[synapses] {name[:64]}")
     return defaults

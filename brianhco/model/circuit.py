@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import brian2
 
 MAX_CELLS = 64
-_PAPERS_STRENGTH = "g_syn"  # what papers call the strength of every synapse
+PAPERS_STRENGTH = "g_syn"  # what papers call the strength of every synapse
 SynapseModel = PathLike | ModelFile  # a built-in name, a file, or what `make_synapse` returns
 
 
@@ -182,7 +182,7 @@ class Circuit:
     def _strength_names(self) -> dict[str, str]:
         """The names that stand for a strength unless a parameter has them, each with its synapses' prefix."""
         named = {synapse.name: synapse.name for synapse in self.synapses if synapse.name}
-        return {_PAPERS_STRENGTH: ALL_SYNAPSES, **named} if self.synapses else {}
+        return {PAPERS_STRENGTH: ALL_SYNAPSES, **named} if self.synapses else {}
 
 
 def _checked_aliases(aliases: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:

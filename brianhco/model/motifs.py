@@ -6,37 +6,72 @@ from typing import Any
 
 import numpy as np
 
-from brianhco.errors import InputError
+from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import MAX_CELLS, Circuit, SynapseModel
 from brianhco.model.expressions.units import Amount, Amounts, items_of, parse_count
+from brianhco.model.model_file import builtin_names
+from brianhco.model.synapse import STRENGTH
 
+_MODEL, _USUAL_SYNAPSE = "model", "ftm"  # the key of [synapses] that names a cell's own kind, and its default
 # Barnett & Cymbalyuk 2014, by the source's position less the target's
 CHAIN_STRENGTHS = {-1: 0.03, 1: 3.0, 2: 0.3, 3: 0.3}
 
 
 def half_center(
-    cell: Cell, other: Cell | None = None, *, synapse: SynapseModel = "ftm", g: Amounts, **options: Any
+    cell: Cell,
+    other: Cell | None = None,
+    *,
+    synapse: SynapseModel | None = None,
+    g: Amounts | None = None,
+    **options: Any,
 ) -> Circuit:
     """Two cells that inhibit each other. `g` is one strength, or a pair: from 1 to 2 and from 2 to 1.
 
-    `options` are the synapse's parameters, or `excitatory=True`.
+    `synapse` and `g` default to those in the first cell's file, and else the synapse to "ftm". `options` are the
+    synapse's parameters, or `excitatory=True`.
     """
+    pair = Circuit([cell, other or cell])
+    synapse, g = _connection(cell, synapse, g)
     strengths = items_of(g) if isinstance(g, list | tuple) or np.asarray(g).ndim else items_of(g) * 2
     if len(strengths) != 2:
         raise InputError(f"g is one strength or a pair of them, not {len(strengths)}.")
-    pair = Circuit([cell, other or cell]).connect(1, 2, synapse, g=strengths[0], **options)
-    return pair.connect(2, 1, synapse, g=strengths[1], **options)
+    return pair.connect(1, 2, synapse, g=strengths[0], **options).connect(2, 1, synapse, g=strengths[1], **options)
 
 
 def all_to_all(
-    cell: Cell | Sequence[Cell], cells: int = 3, *, synapse: SynapseModel = "ftm", g: Amount, **options: Any
+    cell: Cell | Sequence[Cell],
+    cells: int = 3,
+    *,
+    synapse: SynapseModel | None = None,
+    g: Amount | None = None,
+    **options: Any,
 ) -> Circuit:
-    """Copies of a cell, or a list of cells, each with the same synapse onto every other."""
+    """Copies of a cell, or a list of cells, each with the same synapse onto every other. The rest is as for a pair."""
     circuit = Circuit(cell if isinstance(cell, Sequence) else _copies(cell, cells))
+    synapse, strength = _connection(circuit.cells[0], synapse, g)
     for pre, post in itertools.permutations(range(1, len(circuit.cells) + 1), 2):
-        circuit = circuit.connect(pre, post, synapse, g=g, **options)
+        circuit = circuit.connect(pre, post, synapse, g=strength, **options)
     return circuit
+
+
+def own_strength(cell: Cell, synapse: SynapseModel | None) -> Amount | None:
+    """The strength that a cell's file gives for its own kind of synapse; `None` for another kind."""
+    is_own = synapse in (None, cell.synapse_defaults.get(_MODEL))
+    return cell.synapse_defaults.get(STRENGTH) if is_own else None
+
+
+def _connection(cell: Cell, synapse: SynapseModel | None, g: Amounts | None) -> tuple[SynapseModel, Amounts]:
+    strength = own_strength(cell, synapse) if g is None else g
+    if strength is None:
+        raise InputError(f"Give the coupling strength g, for {cell.name} has none of its own for this synapse.")
+    if synapse is not None:
+        return synapse, strength
+    own = cell.synapse_defaults.get(_MODEL, _USUAL_SYNAPSE)
+    if own not in builtin_names("synapse"):
+        hint = suggest(str(own), builtin_names("synapse"))
+        raise InputError(f'The [synapses] {_MODEL} of {cell.name} must be a built-in synapse, not "{own}"{hint}')
+    return own, strength
 
 
 def chain(

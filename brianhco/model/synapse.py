@@ -194,6 +194,8 @@ def synapse_between(file: ModelFile, cells: tuple[Cell, ...], pre: int, post: in
     if file.rules and not source.fires_by_reset:
         parameters.setdefault(THRESHOLD, parse_value(_USUAL_THRESHOLD, THRESHOLD))
     for name, value in parameters.items():
+        if name == STRENGTH:  # whoever connects the cells gives it
+            continue
         cell = target if name == REVERSAL else source
         if value.unit.dimension == VOLT.dimension:
             value = Value(value.si, _in_volts(cell))
@@ -207,9 +209,15 @@ def synapse_between(file: ModelFile, cells: tuple[Cell, ...], pre: int, post: in
         elif file.keep_values:
             defaults = {}
         parameters[name] = parse_value(defaults.get(name, value), f"{cell.name}'s [synapses] {name}", value.unit)
-    if excitatory and REVERSAL not in parameters:
+    if excitatory and REVERSAL not in parameters and not _borrows_excitation(file, target):
         raise InputError(f"The {file.name} synapse has no reversal potential {REVERSAL}, so it cannot be excitatory.")
     return Synapse(file, pre, post, parameters, file.initial)
+
+
+def _borrows_excitation(file: ModelFile, target: Cell) -> bool:
+    """Whether the synapse takes its reversal potential from its target, and that is an excitatory one."""
+    reversal = target.parameters.get(REVERSAL)
+    return f"{REVERSAL}_post" in borrowed_names(file) and reversal is not None and reversal.si >= 0
 
 
 def _check_borrowed(file: ModelFile, source: Cell, target: Cell) -> None:

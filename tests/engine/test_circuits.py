@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from support import FIXTURES
 
 import brianhco as hco
 
@@ -36,7 +35,7 @@ def test_pyloric_network_speeds_up_with_temperature(celsius, period):
 
 
 def test_heartbeat_oscillator_starts_as_the_reference():
-    (first, second), _ = trains(hco.load_circuit(FIXTURES / "heartbeat" / "circuit.toml"), 3)
+    (first, second), _ = trains(hco.load_circuit("heartbeat"), 3)
     assert second[:3] == pytest.approx([0.042999, 0.122141, 0.201602], abs=1e-6)
     assert len(second) == 22
     assert first[:3] == pytest.approx([1.848317, 1.949662, 2.010307], abs=1e-5)
@@ -52,5 +51,5 @@ def test_heartbeat_oscillator_starts_as_the_reference():
     ],
 )
 def test_heartbeat_oscillator_has_the_reference_periods(changes, duration, period, share):
-    spikes, _ = trains(hco.load_circuit(FIXTURES / "heartbeat" / "circuit.toml").with_parameters(changes), duration)
+    spikes, _ = trains(hco.load_circuit("heartbeat").with_parameters(changes), duration)
     assert np.mean([mean_period(train, 0.5, 20, duration, 5) for train in spikes]) == pytest.approx(period, rel=share)

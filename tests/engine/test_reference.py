@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import reference
+from support import SILENT_ALONE, cases, reference
 
 import brianhco as hco
 from brianhco.engine.devices.cuda import find_gpu
@@ -23,7 +23,7 @@ def device(request):
     return request.param
 
 
-@pytest.mark.parametrize("name", builtin_names("cell"))
+@pytest.mark.parametrize("name", cases(name for name in builtin_names("cell") if name not in SILENT_ALONE))
 def test_cell_follows_its_reference_trace_and_spike_times(name, device):
     trace, spikes = reference(f"{name}_trace"), reference(f"{name}_spikes")
     if device == "numpy":  # slow, so up to the fourth spike

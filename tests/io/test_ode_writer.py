@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from support import MORRIS_LECAR, guard, reference
+from support import MORRIS_LECAR, OWN_CELLS, SILENT_ALONE, guard, reference
 from xppaut_support import needs_xppaut, peak_times, run_xppaut
 
 import brianhco as hco
@@ -26,7 +26,7 @@ def slopes(model):
 
 
 @needs_xppaut
-@pytest.mark.parametrize("name", builtin_names("cell"))
+@pytest.mark.parametrize("name", [name for name in builtin_names("cell") if name not in SILENT_ALONE])
 def test_xppaut_runs_each_built_in_cell_to_the_reference_spike_times(name, tmp_path):
     cell = hco.load_cell(name)
     wanted = reference(f"{name}_spikes")[:12]
@@ -48,7 +48,9 @@ def test_xppaut_runs_a_half_centre_to_the_same_spike_times(synapse, tmp_path):
         np.testing.assert_allclose(found, times[: len(found)], atol=2e-5, rtol=0)
 
 
-@pytest.mark.parametrize("synapse", [name for name in builtin_names("synapse") if not load_synapse(name).rules])
+@pytest.mark.parametrize(
+    "synapse", [name for name in builtin_names("synapse") if not load_synapse(name).rules and name not in OWN_CELLS]
+)
 @pytest.mark.parametrize("names", [("leech", "leech"), ("rebound", "sherman"), (MORRIS_LECAR, "hair_cell")], ids=str)
 def test_a_circuit_read_back_has_the_same_slopes(names, synapse, tmp_path):
     pair = hco.half_center(*map(hco.load_cell, names), synapse=synapse, g=[0.3, 0.7])

@@ -35,9 +35,14 @@ _CONVINCING_DRIFT = 100  # and drift after so many, for a transient looks just l
 
 
 def started_apart(cell: Cell) -> Cell:
-    """The cell in the initial state of its preset "partner", or else with its voltage raised."""
-    if PARTNER in cell.presets:
-        return cell.with_initial(cell.presets[PARTNER].get("initial", {}))
+    """The cell in the initial state of its preset "partner", or else with its voltage raised.
+
+    A cell that starts as its preset NAME does takes the preset "NAME_partner" if there is one.
+    """
+    paired = [name for name in cell.presets if f"{name}_{PARTNER}" in cell.presets]
+    partners = [f"{name}_{PARTNER}" for name in paired if cell.with_preset(name).initial == cell.initial]
+    if (partner := next(iter(partners), PARTNER)) in cell.presets:
+        return cell.with_initial(cell.presets[partner].get("initial", {}))
     name = cell.spikes.variable
     voltage = cell.initial[name]
     return cell.with_initial({name: Value(voltage.si + _NUDGE * cell.file.scales[name], voltage.unit)})
@@ -53,7 +58,7 @@ def pair_of(model: Cell | Circuit, apart: bool) -> Circuit:
     if not apart or first.initial != second.initial:
         return circuit
     written = replace(second, initial=second.file.initial)
-    defaults = [written, *(written.with_preset(name) for name in second.presets if name != PARTNER)]
+    defaults = [written, *(written.with_preset(name) for name in second.presets if name.rpartition("_")[2] != PARTNER)]
     if any(second.initial == each.initial for each in defaults):
         return replace(circuit, cells=[first, started_apart(second)])
     return circuit

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import FIXTURES, cell_from, guard
+from support import FIXTURES, OWN_CELLS, cases, cell_from, guard
 
 import brianhco as hco
 from brianhco.engine.codegen.blocks import make_block
@@ -33,7 +33,7 @@ def scalar_loops(model, method="dop853"):
     return [loop for loop, vectorised in report.items() if not vectorised]
 
 
-@pytest.mark.parametrize("name", builtin_names("cell"))
+@pytest.mark.parametrize("name", cases(builtin_names("cell")))
 def test_every_loop_of_a_cell_vectorises(name):
     assert scalar_loops(hco.load_cell(name)) == []
 
@@ -46,6 +46,7 @@ ON_PRE = ("exponential", "double_exponential", "depressing")  # slow to compile;
     [
         pytest.param(name, marks=pytest.mark.slow) if name in ON_PRE else name if name == "ftm" else guard(name)
         for name in builtin_names("synapse")
+        if name not in OWN_CELLS and not name.startswith(("heart_", "wang_rinzel_"))
     ],
 )
 def test_every_loop_of_a_pair_vectorises(synapse):
