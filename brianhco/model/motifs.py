@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from brianhco.model.expressions.units import Amount, Amounts, items_of, parse_co
 from brianhco.model.model_file import builtin_names
 from brianhco.model.synapse import STRENGTH
 
+G = TypeVar("G", bound=Amounts)
 _MODEL, _USUAL_SYNAPSE = "model", "ftm"  # the key of [synapses] that names a cell's own kind, and its default
 # Barnett & Cymbalyuk 2014, by the source's position less the target's
 CHAIN_STRENGTHS = {-1: 0.03, 1: 3.0, 2: 0.3, 3: 0.3}
@@ -61,7 +62,7 @@ def own_strength(cell: Cell, synapse: SynapseModel | None) -> Amount | None:
     return cell.synapse_defaults.get(STRENGTH) if is_own else None
 
 
-def _connection(cell: Cell, synapse: SynapseModel | None, g: Amounts | None) -> tuple[SynapseModel, Amounts]:
+def _connection(cell: Cell, synapse: SynapseModel | None, g: G | None) -> tuple[SynapseModel, G | Amount]:
     strength = own_strength(cell, synapse) if g is None else g
     if strength is None:
         raise InputError(f"Give the coupling strength g, for {cell.name} has none of its own for this synapse.")
