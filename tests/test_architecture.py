@@ -17,7 +17,7 @@ MAY_IMPORT = {
     "engine": {"model"},
     "continuation": {"model"},
     "io": {"model", "analysis"},
-    "plotting": {"model", "analysis"},
+    "plotting": {"model", "analysis", "io"},
     "protocols": {"model", "analysis", "engine", "continuation", "io", "plotting"},
     "deployment": {"model", "engine", "io", "protocols"},
     "reproduction": {"model", "io", "plotting", "protocols"},

@@ -37,10 +37,10 @@ class WiringFlags:
     ) -> "Circuit":
         """Copies of a cell, each joined to every other, or a circuit file as it is.
 
-        With `apart` it must be a pair, whose cells are started apart before --init has its say.
+        With `apart`, the cells of a pair are started apart before --init has its say.
         """
         from brianhco.model.motifs import own_strength
-        from brianhco.protocols.circuits.pair import pair_of
+        from brianhco.protocols.circuits.pair import with_a_pair
 
         values = assignments(model.parameters, "--set")
         built = []
@@ -50,7 +50,7 @@ class WiringFlags:
             if self.g is None and own is None and not any(map(_is_strength, [*values, *varied])):
                 raise InputError("Give the coupling strength with --g G, or a range with --vary g=LO:HI:N.")
             built.append(self._wired(cell, cells, own or 0))
-            return pair_of(built[0], apart=True) if apart else built[0]
+            return with_a_pair(built[0], apart=True) if apart else built[0]
 
         circuit = model.load(build)
         if built:
@@ -59,7 +59,7 @@ class WiringFlags:
             raise InputError(
                 f"{model.model} is a whole circuit; leave out --synapse, --excitatory, --other and --cells."
             )
-        circuit = pair_of(circuit, apart=not model.init) if apart else circuit
+        circuit = with_a_pair(circuit, apart=not model.init) if apart else circuit
         return circuit if self.g is None else circuit.with_parameters({"syn.g": self.g}).with_parameters(values)
 
     def _wired(self, cell: "Cell", cells: int | None, usual_strength: "Amount") -> "Circuit":

@@ -9,12 +9,14 @@ import numpy as np
 from brianhco.errors import InputError, suggest
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import MAX_CELLS, Circuit, SynapseModel
-from brianhco.model.expressions.units import Amount, Amounts, items_of, parse_count
+from brianhco.model.expressions.units import Amount, Amounts, Value, items_of, parse_count
 from brianhco.model.model_file import builtin_names
 from brianhco.model.synapse import STRENGTH
 
 G = TypeVar("G", bound=Amounts)
 _MODEL, _USUAL_SYNAPSE = "model", "ftm"  # the key of [synapses] that names a cell's own kind, and its default
+PARTNER = "partner"  # the preset from whose initial state the second of two like cells starts
+_NUDGE = 0.2  # of the voltage's scale, so 10 mV, for a cell without that preset
 # Barnett & Cymbalyuk 2014, by the source's position less the target's
 CHAIN_STRENGTHS = {-1: 0.03, 1: 3.0, 2: 0.3, 3: 0.3}
 
@@ -73,6 +75,21 @@ def _connection(cell: Cell, synapse: SynapseModel | None, g: G | None) -> tuple[
         hint = suggest(str(own), builtin_names("synapse"))
         raise InputError(f'The [synapses] {_MODEL} of {cell.name} must be a built-in synapse, not "{own}"{hint}')
     return own, strength
+
+
+def started_apart(cell: Cell, rank: int = 1) -> Cell:
+    """The cell in the initial state of its preset "partner", or else with its voltage raised.
+
+    A cell that starts as its preset NAME does takes the preset "NAME_partner" if there is one. `rank` counts the like
+    cells before it: from the third on, each starts at a lower voltage.
+    """
+    paired = [name for name in cell.presets if f"{name}_{PARTNER}" in cell.presets]
+    partners = [f"{name}_{PARTNER}" for name in paired if cell.with_preset(name).initial == cell.initial]
+    if (partner := next(iter(partners), PARTNER)) in cell.presets and rank == 1:
+        return cell.with_initial(cell.presets[partner].get("initial", {}))
+    name, share = cell.spikes.variable, _NUDGE if rank == 1 else -2 * _NUDGE * (1 - 1 / rank)
+    voltage = cell.initial[name]
+    return cell.with_initial({name: Value(voltage.si + share * cell.file.scales[name], voltage.unit)})
 
 
 def chain(

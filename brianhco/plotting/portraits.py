@@ -8,7 +8,8 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from brianhco.errors import InputError, suggest
+from brianhco.errors import InputError
+from brianhco.io.names import stored_variable
 from brianhco.model.expressions.units import Amount, parse_time
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
@@ -30,14 +31,8 @@ def portrait_axes(names: Sequence[str], ax: Axes | None) -> Any:
 
 def draw_orbit(ax: Any, traces: xr.DataArray, units: xr.DataArray, names: Sequence[str], **style: Any) -> None:
     """One orbit, from traces and their units along the dimension "variable". Volts are shown in mV."""
-    known = [str(each) for each in traces["variable"].values]
     columns = []
-    for axis, name in zip("xyz", names):
-        if name not in known:  # as "1.V" for a lone cell, or in another case for a model that ignores it
-            alike = [each for each in known if each.lower() == name.lower().removeprefix("1.")]
-            if len(alike) != 1:
-                raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
-            name = alike[0]
+    for axis, name in zip("xyz", [stored_variable(traces, each) for each in names]):
         values, unit = traces.sel(variable=name).values, str(units.sel(variable=name).values)
         values, unit = (values * 1e3, "mV") if unit in ("V", "volt") else (values, unit)
         ax.set(**{f"{axis}label": with_unit(name, unit)})

@@ -9,7 +9,8 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from brianhco.errors import InputError, suggest
+from brianhco.errors import InputError
+from brianhco.io.names import stored_variable
 from brianhco.model.expressions.units import Amount, parse_time, parse_unit
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 
@@ -18,9 +19,7 @@ _LINE_COLOURS = COLOURS[:-1]  # yellow is too faint for a thin line
 
 def draw_trace(ax: Axes, data: xr.Dataset, name: str, **style: Any) -> None:
     """One trace. A voltage in volts is shown in mV, and gets its spikes' peaks, which even samples can miss."""
-    known = [str(each) for each in data["variable"].values]
-    if name not in known:
-        raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
+    known, name = data["variable"].values.tolist(), stored_variable(data, name)
     chosen = data.sel(variable=name)
     times, values, unit = data["time"].values, chosen["traces"].values, str(chosen["trace_units"].values)
     if chosen["is_voltage"] and "spike_peaks" in data:

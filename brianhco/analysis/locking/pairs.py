@@ -8,6 +8,7 @@ import numpy as np
 
 from brianhco.analysis.locking.ratios import FEWEST_CYCLES, PRECISION, Locking, find_locking, phase_at
 from brianhco.analysis.phases import circular_mean, phase_lags, wrapped
+from brianhco.analysis.rhythm.cycles import least_burst
 from brianhco.analysis.rhythm.verdict import has_stopped
 
 MODES = (
@@ -15,7 +16,8 @@ MODES = (
     "in-phase bursts", "overlapping bursts", "locked p:q", "unlocked",
 )  # fmt: skip
 _IN_PHASE = 0.05  # a lag this close to zero
-_STRAY_WITHIN = 1.4  # cycles: a lone spike between bursts this close to each other takes no cycle of its own
+_IN_STEP = 1e-6  # cycles: a lag this little below 1 is 0
+_STRAY_WITHIN = 1.4  # cycles: stray spikes between bursts this close to each other take no cycle of their own
 _ANTIPHASE = 0.15  # with a lag this close to a half, bursts alternate even if they are too long not to overlap
 
 
@@ -90,6 +92,7 @@ def read_pair(
         return Pair("locked p:q", locking, trains, after, frequencies, slips=0)
     lags = phase_lags(first.start, second.start)
     lag = circular_mean(lags[np.isfinite(lags)][-counts[0] :])
+    lag = 0.0 if lag > 1 - _IN_STEP else lag
     return Pair(_one_to_one(first, second, lag, frequency), locking, trains, after, frequencies, lag, 0)
 
 
@@ -109,10 +112,10 @@ def _bursts(spikes: np.ndarray, burst_gap: float, after: float) -> Train:
     counts = np.diff(firsts, append=len(spikes))
     recent = counts[spikes[firsts] >= after]
     bursting = len(recent) > 1 and 2 * recent[recent > 1].sum() > recent.sum()
-    if bursting and (counts[1:-1] == 1).any():
+    if bursting and (tiny := counts[1:-1] < least_burst(np.median(recent))).any():
         starts = spikes[firsts]
         cycle = np.median(np.diff(starts[starts >= after]))
-        stray = 1 + np.flatnonzero((counts[1:-1] == 1) & (starts[2:] - starts[:-2] < _STRAY_WITHIN * cycle))
+        stray = 1 + np.flatnonzero(tiny & (starts[2:] - starts[:-2] < _STRAY_WITHIN * cycle))
         firsts, counts = np.delete(firsts, stray), np.delete(counts, stray)
     return Train(spikes[firsts], spikes[firsts + counts - 1] - spikes[firsts], counts, bool(bursting))
 

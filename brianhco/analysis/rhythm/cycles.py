@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from brianhco.analysis.rhythm.findings import BURSTING, IRREGULAR, MEASURES, REGIMES, TONIC, Rhythm
 from brianhco.analysis.rhythm.groups import Groups, pick
@@ -17,6 +18,8 @@ _FEWEST_REPEATS = 3  # cycles that must agree, and that make a noisy rhythm or a
 _FEWEST_IRREGULAR_BURSTS, _FEWEST_IRREGULAR_SPIKES = 6, 10
 _FEWEST_REVERSALS = 3  # of the period's trend: with fewer, it may be on its way somewhere
 _DYING = 0.3  # an irregularity that shrinks to this share from one half of the cycles to the next is a transient
+_MOST_STRAYS, _STRAY_SHARE = 4, 8  # so few spikes together are strays, if bursts have so many times more
+_RARE, _ODD = 0.34, 0.1  # of the large bursts: the most groups of strays, and the most bursts of a size in between
 _NOISY_SPREAD = 0.3  # a noisy rhythm is regular while the spread of its periods stays below this share of their mean
 
 
@@ -141,6 +144,24 @@ def _course(cycles: Cycles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     (early, first), (late, second) = runs.ranges(runs.stops - 2 * half, runs.stops - half), runs.tail(half)
     spreads = [part.max(period[places]) - part.min(period[places]) for part, places in ((early, first), (late, second))]
     return wanders, spreads[1] < _DYING * spreads[0], np.abs(late.mean(period[second]) / early.mean(period[first]) - 1)
+
+
+def least_burst(usual: ArrayLike) -> np.ndarray:
+    """Between bursts of the usual size, fewer spikes than this are strays."""
+    return np.clip(np.floor(np.nan_to_num(usual) / _STRAY_SHARE) + 1, 2, _MOST_STRAYS + 1)
+
+
+def stray_spikes(runs: Groups, begins: np.ndarray) -> np.ndarray:
+    """The spikes of the few tiny groups in a run whose other bursts are large and alike."""
+    members, groups = runs.chains(begins)
+    sizes = members.counts
+    usual = groups.spread(groups.mean(sizes**2) / groups.mean(sizes))  # of the burst that a spike is in
+    tiny, large = sizes < least_burst(usual), 2 * sizes >= usual
+    whole = (groups.index > groups.spread(groups.starts)) & (groups.index < groups.spread(groups.stops) - 1)
+    strays = tiny & whole & (sizes > 1)
+    rare = groups.count(strays) <= _RARE * groups.count(large)
+    alike = groups.count(whole & ~tiny & ~large) <= _ODD * groups.count(large)
+    return members.spread(strays & groups.spread(rare & alike))
 
 
 def cycles_of(runs: Groups, times: np.ndarray, begins: np.ndarray, in_bursts: np.ndarray, since: np.ndarray) -> Cycles:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from brianhco.analysis.rhythm.findings import BURSTING, SILENT, SUBTHRESHOLD, TONIC
+from brianhco.analysis.rhythm.findings import BURSTING, IRREGULAR, SILENT, SUBTHRESHOLD, TONIC
 from brianhco.analysis.rhythm.sequences import CHAOTIC, LEAST_APERIODIC, QUASI_PERIODIC, aperiodic_kind, sequence_period
 from brianhco.analysis.rhythm.verdict import Reading, Verdicts
 
@@ -53,6 +53,21 @@ def dynamics_codes(verdicts: Verdicts, reading: Reading, end: np.ndarray) -> np.
         return codes
     mixed = (rhythms.regime > SUBTHRESHOLD) & np.isfinite(codes) & (codes != _code(QUASI_PERIODIC)) & _mixes(verdicts)
     return np.where(mixed, np.where(codes == _code(CHAOTIC), _code(_CHAOTIC_MIXED), _code(_MIXED)), codes)
+
+
+def agreed_codes(codes: np.ndarray, steady: np.ndarray, regimes: np.ndarray) -> np.ndarray:
+    """The codes of a circuit's cells, a column for each, with NaN for those that the other cells contradict.
+
+    Coupled cells have one motion between them. A cell whose state has returned needs no support. But cycles that only
+    nearly repeat may be the faint echo of another cell's irregular ones, and a torus or chaos needs a majority.
+    """
+    kinds = np.where(steady | (regimes == SILENT), np.nan, codes % len(_KINDS))
+    periodic = np.isin(kinds, [_KINDS.index(kind) for kind in _PERIODIC.values()])
+    aperiodic = np.isfinite(kinds) & ~periodic
+    restless = aperiodic | (np.isnan(codes) & (regimes == IRREGULAR))
+    votes = (kinds[:, :, None] == kinds[:, None, :]).sum(axis=2)
+    outvoted = aperiodic & (2 * votes <= np.isfinite(kinds).sum(axis=1, keepdims=True))
+    return np.where(outvoted | (periodic & restless.any(axis=1, keepdims=True)), np.nan, codes)
 
 
 def _of_crests(heights: np.ndarray, within: float) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from brianhco.analysis.rhythm.cycles import Cycles, Rhythms, cycles_of, exact_or_rough, noisy_rhythms
+from brianhco.analysis.rhythm.cycles import Cycles, Rhythms, cycles_of, exact_or_rough, noisy_rhythms, stray_spikes
 from brianhco.analysis.rhythm.findings import BURSTING, SILENT, SUBTHRESHOLD, TONIC, Remark
 from brianhco.analysis.rhythm.groups import Groups, pick
 from brianhco.analysis.rhythm.levels import estimate_threshold
@@ -107,6 +107,8 @@ class _Judge:
         lengths = self._pause_lengths(marks)
         gaps = self._gaps(marks, lengths, returns, stopped, waving)
         begins = lengths > marks.runs.spread(gaps.gap)
+        # In a cycle that repeats, strays have a place. Elsewhere each counts as a lone spike, which is in no burst.
+        begins |= stray_spikes(marks.runs, begins) & marks.runs.spread(returns.length == 0)
         rhythms = self._rhythms(marks, begins, returns, gaps.gap)
         remarks = self._remarks(rhythms, spikes, marks, begins, gaps, stopped)
         rhythms = self._quiet(replace(rhythms, remarks=remarks), marks, stopped, waving, last_spike)

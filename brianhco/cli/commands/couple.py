@@ -2,7 +2,19 @@ from typing import Annotated
 
 from typer import Option
 
-from brianhco.cli.options import ModelFlags, Noise, Pulses, RunFlags, Seed, Vary, Waveforms, pulses, ranges, with_flags
+from brianhco.cli.options import (
+    ModelFlags,
+    Noise,
+    Pulses,
+    RunFlags,
+    Seed,
+    Vary,
+    Waveforms,
+    cell_id,
+    pulses,
+    ranges,
+    with_flags,
+)
 from brianhco.cli.wiring import PairDuration, PairTransient, WiringFlags
 from brianhco.errors import InputError, suggest
 
@@ -23,6 +35,9 @@ def command(
     waveform: Waveforms = None,
     noise: Noise = None,
     seed: Seed = 0,
+    pair: Annotated[
+        str | None, Option(metavar="CELL,CELL", help="The two cells of a circuit to compare. Default: the first two.")
+    ] = None,
     view: Annotated[
         str | None,
         Option(
@@ -52,5 +67,6 @@ def command(
         noise=noise,
         seed=seed,
         apart=False,
+        pair=None if pair is None else [cell_id(name.strip()) for name in pair.split(",")],
     )
     flags.run(protocol, view=view)

@@ -4,7 +4,7 @@ from typer import Option
 
 from brianhco.cli.commands.sweep import Carry
 from brianhco.cli.commands.symbols import WhichCell
-from brianhco.cli.options import Duration, ModelFlags, RunFlags, Transient, assignments, ranges, with_flags
+from brianhco.cli.options import Duration, ModelFlags, RunFlags, Transient, assignments, cell_id, ranges, with_flags
 from brianhco.errors import InputError
 
 
@@ -22,13 +22,13 @@ def command(
     carry: Carry = None,
     keep: Annotated[int | None, Option(metavar="N", help="Entries at each value of --vary. Default: 200.")] = None,
     onto: Annotated[bool, Option("--onto", help="The whole map of minima, from the spiking manifold.")] = False,
-    cell: WhichCell = 1,
+    cell: WhichCell = "1",
 ) -> None:
     """Make a return map of voltage minima, maxima or intervals, or an orbit diagram of them."""
     if onto:
         given = {"--duration": duration, "--transient": transient, "--carry": carry, "--keep": keep}
         unused = [flag for flag, value in given.items() if value is not None]
-        if unused := unused + ["--of"] * (of != "minima") + ["--cell"] * (cell != 1):
+        if unused := unused + ["--of"] * (of != "minima") + ["--cell"] * (cell != "1"):
             raise InputError(f"{unused[0]} does not apply to --onto.")
         from brianhco.protocols.bifurcations.onto_map import OntoMap
 
@@ -39,7 +39,14 @@ def command(
         entries = OrbitDiagram.keep if keep is None else keep
         flags.run(
             OrbitDiagram(
-                model.load(), ranges(vary), duration, transient=transient, of=of, carry=carry, keep=entries, cell=cell
+                model.load(),
+                ranges(vary),
+                duration,
+                transient=transient,
+                of=of,
+                carry=carry,
+                keep=entries,
+                cell=cell_id(cell),
             )
         )
     elif carry is not None or keep is not None:
@@ -47,4 +54,4 @@ def command(
     else:
         from brianhco.protocols.chaos.return_map import ReturnMap
 
-        flags.run(ReturnMap(model.load(), duration, transient=transient, of=of, cell=cell))
+        flags.run(ReturnMap(model.load(), duration, transient=transient, of=of, cell=cell_id(cell)))

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from typer import Option
 
-from brianhco.cli.options import Duration, ModelFlags, RunFlags, Transient, Vary, ranges, with_flags
+from brianhco.cli.options import Duration, ModelFlags, RunFlags, Transient, Vary, cell_id, ranges, with_flags
 
-WhichCell = Annotated[int, Option(metavar="N", help="The cell of a circuit whose voltage is read.")]
+WhichCell = Annotated[str, Option(metavar="CELL", help="The cell of a circuit whose voltage is read.")]
 
 
 @with_flags
@@ -17,10 +17,12 @@ def command(
     levels: Annotated[
         str | None, Option(metavar="V,V,...", help="Voltages that sort extrema into letters. Default: the onset level.")
     ] = None,
-    cell: WhichCell = 1,
+    cell: WhichCell = "1",
 ) -> None:
     """Sweep a grid, reducing each run to a repeating word of symbols or else to its complexity."""
     from brianhco.protocols.chaos.symbolic_sweep import SymbolicSweep
 
     chosen = None if levels is None else levels.split(",")
-    flags.run(SymbolicSweep(model.load(), ranges(vary), duration, transient=transient, levels=chosen, cell=cell))
+    flags.run(
+        SymbolicSweep(model.load(), ranges(vary), duration, transient=transient, levels=chosen, cell=cell_id(cell))
+    )

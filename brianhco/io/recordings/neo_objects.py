@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from brianhco.errors import InputError
+from brianhco.io.names import cell_labels
 from brianhco.io.recordings.neo_files import import_neo
 from brianhco.model.expressions.units import parse_unit
 
@@ -32,7 +33,7 @@ def to_neo(data: xr.Dataset) -> "neo.Block":
     if "channel" in data.dims:
         names, ends = [str(name) for name in data["channel"].values], [float(data["start"]), float(data["end"])]
     else:
-        names, ends = [f"cell {number}" for number in range(1, len(trains) + 1)], [0.0]
+        names, ends = cell_labels(data, len(trains)), [0.0]
         ends += [float(data["duration"])] if "duration" in data else []
     extent = np.concatenate([np.array(ends, dtype=float), times[:1], times[-1:], *trains])
     for name, train in zip(names, trains):

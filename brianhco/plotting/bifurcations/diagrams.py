@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from brianhco.errors import InputError, suggest
+from brianhco.io.names import stored_variable
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
 _BRANCH_COLOURS = {"equilibria": "#000000", "orbits": COLOURS[0]}
@@ -29,8 +29,8 @@ _CURVE_STYLES = {"fold": "-", "hopf": "--", "orbit_fold": "-.", "period_doubling
 def plot_diagram(data: xr.Dataset, variable: str | None = None, ax: Axes | None = None, mean: bool = False) -> Figure:
     """Solid where stable and dashed where not. An orbit shows as its lowest and highest value, and its `mean`."""
     known = [str(name) for name in data["variable"].values]
-    if variable is not None and variable not in (*known, "period"):
-        raise InputError(f'The result has no variable "{variable}"{suggest(variable, [*known, "period"])}')
+    if variable is not None and variable != "period":
+        variable = stored_variable(data, variable, "variable")
     names = [variable or known[int(np.argmax(data["is_voltage"].values))]]
     if ax is not None:
         axes = [ax]

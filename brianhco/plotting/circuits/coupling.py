@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from brianhco.errors import InputError, suggest
+from brianhco.io.names import cell_labels, cell_names, stored_variable
 from brianhco.model.expressions.units import Amount
+from brianhco.model.naming import CellId
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 from brianhco.plotting.portraits import start_of
 from brianhco.plotting.sweeps import draw_categories, draw_line, draw_plane
@@ -109,9 +111,9 @@ def _last_cycles(data: xr.Dataset) -> float:
 def _draw_traces(ax: Axes, data: xr.Dataset, start: float | None) -> None:
     shown = data.sel(time=slice(_last_cycles(data) if start is None else start, None))
     names = [str(name) for name in data["variable"].values[data["is_voltage"].values]]
-    for cell, name in enumerate(names):
-        draw_trace(ax, shown, name, color=COLOURS[cell], label=f"cell {cell + 1}", linewidth=0.6)
-    ax.set(xlabel="time (s)", ylabel=ax.get_ylabel().removeprefix("2."))
+    for name, cell, colour in zip(names, cell_labels(data, 2), COLOURS):
+        draw_trace(ax, shown, name, color=colour, label=cell, linewidth=0.6)
+    ax.set(xlabel="time (s)", ylabel=ax.get_ylabel().partition(".")[2])
     _key(ax)
 
 
@@ -127,7 +129,7 @@ def _draw_cycles(ax: Axes, data: xr.Dataset) -> None:
 
 def _draw_lags(ax: Axes, data: xr.Dataset) -> None:
     ax.plot(data["cycle_start"][0], data["lags"].where(data["lags"] <= 1), ".", markersize=4, color="black")
-    ax.set(xlabel="time (s)", ylabel="lag of cell 2 (cycles)", ylim=_LAG_LIMITS)
+    ax.set(xlabel="time (s)", ylabel=f"lag of {cell_labels(data, 2)[1]} (cycles)", ylim=_LAG_LIMITS)
     _shade_transient(ax, data)
 
 
@@ -144,15 +146,13 @@ def _draw_lissajous(
     names = _slowest(late, known) if variables is None else variables
     if isinstance(names, str) or len(names) != 2:
         raise InputError('A Lissajous figure takes two variables, such as ("1.hT", "2.hT").')
-    for name in names:
-        if name not in known:
-            raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
+    names, cells = [stored_variable(data, name) for name in names], cell_labels(data, 2)
     times, traces = late["time"].values, [late["traces"].sel(variable=name).values for name in names]
     ax.plot(*traces, color="0.55", linewidth=0.4)
     for cell, spikes in enumerate(data["spike_times"].values):
         places = [np.interp(spikes[spikes >= times[0]], times, trace) for trace in traces]
         style: Any = {"color": COLOURS[cell], "markersize": 3, "markeredgewidth": 0.6, "fillstyle": "none"}
-        ax.plot(*places, linestyle="", marker=markers[cell], label=f"spikes of cell {cell + 1}", **style)
+        ax.plot(*places, linestyle="", marker=markers[cell], label=f"spikes of {cells[cell]}", **style)
     across, up = (with_unit(name, str(data["trace_units"].sel(variable=name).values)) for name in names)
     ax.set(xlabel=across, ylabel=up)
     _key(ax, markerscale=2)
@@ -163,9 +163,10 @@ def _slowest(data: xr.Dataset, names: list[str]) -> list[str]:
     traces = data["traces"].values
     with np.errstate(all="ignore"):
         speed = np.nan_to_num(np.diff(traces).std(axis=1) / traces.std(axis=1), nan=np.inf)
-    own = [[index for index, name in enumerate(names) if name.startswith(f"{cell}.")] for cell in (1, 2)]
+    cells = cell_names(data, 2)
+    own = [[index for index, name in enumerate(names) if name.startswith(f"{cell}.")] for cell in cells]
     first = names[min(own[0], key=lambda index: speed[index])]
-    twin = f"2.{first[2:]}"
+    twin = f"{cells[1]}.{first.partition('.')[2]}"
     return [first, twin if twin in names else names[min(own[1], key=lambda index: speed[index])]]
 
 
@@ -212,13 +213,15 @@ def _plot_sweep(
     view: str | None,
     ax: Axes | None,
     at: Mapping[str, float] | None = None,
-    cell: int | None = None,
+    cell: CellId | None = None,
     **style: Any,
 ) -> Figure:
     """`at` holds varied names at one of their values, and `cell` shows one cell. `style` is that of a line's dots."""
     dims, held = _shown(data, at)
-    if cell not in (None, 1, 2):
+    names = cell_names(data, 2)
+    if cell not in (None, 1, 2, *names):
         raise InputError(f"The cell to draw is 1 or 2, not {cell!r}.")
+    cell = names.index(cell) + 1 if isinstance(cell, str) else cell
     if style and len(dims) > 1:
         raise InputError(f"A plane takes no {', '.join(style)}; hold one of its names with `at` to draw a line.")
     measures = [
@@ -268,7 +271,8 @@ def _draw_along(
     cells: list[int | None] = [None] if not per_cell else [only] if only else [1, 2]
     for cell in cells:
         values = (variable.sel(cell=cell) if cell else variable).values.reshape(data.sizes[dim], -1)
-        words = [f"cell {cell}"] * (len(cells) > 1) + [leg] * bool(leg)
+        words = [cell_labels(data, 2)[cell - 1]] if cell and not only else []
+        words += [leg] * bool(leg)
         dots: dict[str, Any] = _dots(view, cell, leg == "down") | {"label": ", ".join(words) or None}
         dots["rasterized"] = values.size > _MOST_VECTOR_DOTS
         dots |= normalize_kwargs(dict(style), Line2D)

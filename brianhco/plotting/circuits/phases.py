@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from brianhco.errors import InputError, suggest
+from brianhco.io.names import cell_labels
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 
 _BAR_WIDTH = 0.8  # of the distance between phases
@@ -62,7 +63,7 @@ def plot_in_phase_basin(data: xr.Dataset, ax: Axes | None = None, view: str = "b
     else:
         ax = ax or _under_the_cycle(data, [2.5])[0]
         _draw_basin(ax, data)
-    ax.set(xlabel="phase of cell 1 (cycles)", xlim=(-0.5 / len(phases), 1))
+    ax.set(xlabel=f"phase of {cell_labels(data, 2)[0]} (cycles)", xlim=(-0.5 / len(phases), 1))
     return ax.get_figure()  # type: ignore[return-value]
 
 
@@ -80,7 +81,7 @@ def _draw_basin(ax: Axes, data: xr.Dataset) -> None:
     if not data["widths"].any():
         ax.text(0.5, 0.6, "no basin", ha="center", transform=ax.transAxes)
     ax.axhline(0, color="grey", linewidth=0.6)
-    ax.set(ylabel="offset of cell 2 (cycles)", ylim=(1.05 * offsets.min(), 1.05 * offsets.max()))
+    ax.set(ylabel=f"offset of {cell_labels(data, 2)[1]} (cycles)", ylim=(1.05 * offsets.min(), 1.05 * offsets.max()))
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
 
 

@@ -20,11 +20,11 @@ from brianhco.continuation.search import Domain
 from brianhco.continuation.solutions import Branch, Point, Problem, Special
 from brianhco.continuation.strides import Watch
 from brianhco.errors import InputError
+from brianhco.io.names import variable_coordinate
 from brianhco.model.cell import LARGEST_POTENTIAL, Cell
 from brianhco.model.circuit import Circuit, as_circuit, resolve, system_of, unit_of
 from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Quantity, Unit, parse_count, parse_ends, parse_unit
 from brianhco.protocols.bifurcations.cycles import MOST_PEAKS, simulated_cycles
-from brianhco.protocols.common.traces import short_name
 from brianhco.protocols.datasets import Dims, Variable, Variables, texts
 from brianhco.protocols.grid import Vary
 from brianhco.protocols.result import Result
@@ -270,7 +270,7 @@ def branch_variables(
     extents = extents / [unit.factor for unit in units]
     numbers = np.arange(1, len(branches) + 1)
     return {
-        "variable": ("variable", texts([short_name(circuit, name) for name in names])),
+        "variable": variable_coordinate(circuit, names),
         "variable_units": ("variable", texts([unit.name for unit in units])),
         "is_voltage": ("variable", np.array([name in system_of(circuit).voltages for name in names])),
         "branch": ("branch", numbers),

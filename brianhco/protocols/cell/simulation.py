@@ -16,7 +16,7 @@ from brianhco.model.expressions.units import Amount, Quantity, parse_time
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import SimulatedRhythmResult, activity_of
 from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
-from brianhco.protocols.common.rhythm_rows import circuit_rows, timing_rows
+from brianhco.protocols.common.rhythm_rows import circuit_rows, name_rows, timing_rows
 from brianhco.protocols.common.stimulus import Stimulus, noisy_system, stimulus_changes
 from brianhco.protocols.common.synchrony import synchrony_of
 from brianhco.protocols.common.traces import (
@@ -57,7 +57,12 @@ class SimulationResult(SimulatedRhythmResult, TracedResult):
     def _rows(self) -> Rows:
         counts = self.data["spike_times"].count("spike").values
         names = [name for name in ("regime", "dynamics", *MEASURES) if name in self.data]
-        rows = [*circuit_rows(self.data), *measure_rows(self.data, names), *timing_rows(self.data)]
+        rows = [
+            *circuit_rows(self.data),
+            *name_rows(self.data),
+            *measure_rows(self.data, names),
+            *timing_rows(self.data),
+        ]
         return [*rows, *measure_rows(self.data, ["settled", "duration"]), ("spikes", show(counts))]
 
     def _figure(self, portrait: Sequence[str] | None = None, **options: Any) -> Figure:

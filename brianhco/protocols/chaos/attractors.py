@@ -157,7 +157,7 @@ class Attractors(Protocol[AttractorsResult]):
         numbers = np.zeros(len(every) + 1, int)  # the last entry serves the group -1
         numbers[founders] = np.arange(1, len(founders) + 1)
         _remark(session, int(np.sum(((groups < 0) & (outcome.status == 0))[:size])), counts, activity)
-        note_remarks(outcome.part(founders), len(circuit.cells), session, "attractors")
+        note_remarks(outcome.part(founders), circuit.names, session, "attractors")
 
         rhythms = xr.Dataset(rhythm_variables(activity, outcome, ["attractor"], [len(every)])).isel(attractor=founders)
         data = rhythms.drop_vars("settled").assign(

@@ -16,6 +16,7 @@ from brianhco.errors import InputError
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.expressions.units import Amount, Quantity, parse_count
+from brianhco.model.naming import CellId
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.common.carry import DIRECTION, carried_grid, run_carried, status_variables
@@ -118,7 +119,7 @@ class OrbitDiagram(Protocol[OrbitDiagramResult]):
     of: str = "minima"
     carry: str | None = None
     keep: int = 200
-    cell: int = 1
+    cell: CellId = 1
 
     result_type = OrbitDiagramResult
 

@@ -16,6 +16,7 @@ from brianhco.engine.run import Run
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.expressions.units import Amount, Quantity
+from brianhco.model.naming import CellId
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.series import SEQUENCES, Series, sequence_unit, series_of
 from brianhco.protocols.common.dynamics import cell_dynamics, dynamics_names
@@ -87,7 +88,7 @@ class ReturnMap(Protocol[ReturnMapResult]):
     - `duration`: if left out, the run goes on until the sequence repeats or has 2,000 entries, up to the model's limit.
     - `transient`: only what follows is kept. If left out, the second half of the run is.
     - `of`: "minima", "maxima" or "intervals" (between spikes).
-    - `cell`: whose voltage is read, counted from 1.
+    - `cell`: whose voltage is read, by its name or its number from 1.
     """
 
     model: Cell | Circuit
@@ -95,7 +96,7 @@ class ReturnMap(Protocol[ReturnMapResult]):
     _: KW_ONLY
     transient: Amount | None = None
     of: str = "minima"
-    cell: int = 1
+    cell: CellId = 1
 
     result_type = ReturnMapResult
 

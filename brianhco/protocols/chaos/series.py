@@ -11,8 +11,9 @@ from brianhco.analysis.rhythm.sequences import sequence_period
 from brianhco.engine.ensemble import Ensemble
 from brianhco.engine.run import Events, Run
 from brianhco.errors import InputError, suggest
-from brianhco.model.circuit import Circuit, system_of
+from brianhco.model.circuit import Circuit, cell_number, system_of
 from brianhco.model.expressions.units import Amount
+from brianhco.model.naming import CellId
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.session import Session
@@ -78,19 +79,19 @@ def series_of(
     session: Session,
     duration: Amount | None,
     transient: Amount | None,
-    cell: int,
+    cell: CellId,
     of: str,
     enough: int,
 ) -> Series:
-    circuit.cell(cell)
+    index = cell_number(circuit, cell) - 1
     if of not in SEQUENCES:
         raise InputError(f'There is no sequence "{of}"{suggest(str(of), SEQUENCES)}')
     system = system_of(circuit)
     activity = activity_of(circuit, system, session, duration, transient)
-    return Series(activity, cell - 1, of, enough, system.states.index(system.voltages[cell - 1]))
+    return Series(activity, index, of, enough, system.states.index(system.voltages[index]))
 
 
-def sequence_unit(circuit: Circuit, cell: int, name: str) -> tuple[float, dict[str, str]]:
+def sequence_unit(circuit: Circuit, cell: CellId, name: str) -> tuple[float, dict[str, str]]:
     """What to divide a sequence by, and the attributes that name its unit."""
     unit = circuit.cell(cell).voltage_unit
     return (1.0, {"units": "s"}) if name == "intervals" else (unit.factor, {"units": unit.name})

@@ -18,8 +18,9 @@ from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit, system_of
+from brianhco.model.circuit import Circuit, as_circuit, cell_number, system_of
 from brianhco.model.expressions.units import Amount, Quantity, parse_values
+from brianhco.model.naming import CellId
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.carry import status_variables
@@ -193,7 +194,7 @@ class SymbolicSweep(Protocol[SymbolicSweepResult]):
     - `duration`: if left out, each point runs until its word and the word's timing repeat, up to the model's limit.
     - `transient`: only what follows is read. If left out, the second half of the run is.
     - `levels`: voltages that sort the extrema into letters; by default the cell's burst onset level, if it has one.
-    - `cell`: whose voltage is read, counted from 1.
+    - `cell`: whose voltage is read, by its name or its number from 1.
     """
 
     model: Cell | Circuit
@@ -202,7 +203,7 @@ class SymbolicSweep(Protocol[SymbolicSweepResult]):
     _: KW_ONLY
     transient: Amount | None = None
     levels: Sequence[Amount] | None = None
-    cell: int = 1
+    cell: CellId = 1
 
     result_type = SymbolicSweepResult
 
@@ -214,7 +215,7 @@ class SymbolicSweep(Protocol[SymbolicSweepResult]):
         session.reserve(_BYTES_PER_POINT * grid.size, f"A symbolic sweep of {grid.size:,} points")
         system, levels = system_of(circuit), _levels(circuit.cell(self.cell), self.levels)
         activity = activity_of(circuit, system, session, self.duration, self.transient)
-        reader = _Reader(activity, self.cell - 1, levels)
+        reader = _Reader(activity, cell_number(circuit, self.cell) - 1, levels)
         ensemble = activity.ensemble(
             system,
             grid.size,

@@ -18,23 +18,27 @@ from brianhco.analysis.rhythm.findings import MEASURES
 from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
+from brianhco.io.names import cell_label, cell_labels
 from brianhco.model.circuit import Circuit
 from brianhco.model.expressions.units import Amount, Quantity
+from brianhco.model.naming import CellId
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.circuits.pair import (
     KEPT_CYCLES,
     KEPT_INTERVALS,
     PairReader,
+    chosen_pair,
     cycle_table,
-    pair_of,
+    of_pair,
     pair_reader,
+    with_a_pair,
 )
 from brianhco.protocols.common.activity import RHYTHM_VARIABLES, SimulatedRhythmResult
 from brianhco.protocols.common.carry import DIRECTION, carried_grid, carried_layout, run_carried, status_variables
 from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
 from brianhco.protocols.common.points import RESERVED, GridResult, grid_dims, model_at, simulation_of, start_variables
 from brianhco.protocols.common.remarks import note_remarks
-from brianhco.protocols.common.rhythm_rows import circuit_rows, timing_rows, verdict_counts
+from brianhco.protocols.common.rhythm_rows import circuit_rows, name_rows, timing_rows, verdict_counts
 from brianhco.protocols.common.stimulus import Stimulus
 from brianhco.protocols.common.traces import TracedResult, TracePlan, cell_summaries, note_estimates, run_traced
 from brianhco.protocols.datasets import Variables, labels, padded
@@ -135,21 +139,21 @@ class CouplingResult(SimulatedRhythmResult, TracedResult, GridResult):
             (name, UNDETERMINED if text == "-" and name in ("mode", "locking") else text)
             for name, text in measure_rows(data, _JOINT)
         ]
-        rows += circuit_rows(data)
+        rows += [*circuit_rows(data), *name_rows(data)]
         rows += measure_rows(data, [name for name in ("regime", *MEASURES, "dynamics", *_PER_CELL) if name in data])
         rows += timing_rows(data)
-        for cell in (1, 2):
+        for cell, name in enumerate(cell_labels(data, 2), 1):
             own = data.sel(cell=cell)
             if own["most_spikes"] > 1:
                 rows.append(
-                    (f"last bursts of cell {cell}", show(own["cycle_spikes"].dropna("cycle").values[-_SHOWN_BURSTS:]))
+                    (f"last bursts of {name}", show(own["cycle_spikes"].dropna("cycle").values[-_SHOWN_BURSTS:]))
                 )
         return [*rows, *measure_rows(data, ["duration"])]
 
     def _sweep_rows(self) -> Rows:
         """Along one parameter, each stretch with one rhythm; over several, how many points have it."""
         data = self.data
-        rows = count_rows(point_counts(data) | verdict_counts(data))
+        rows = [*name_rows(data), *count_rows(point_counts(data) | verdict_counts(data))]
         names = data["mode"].copy(data=np.vectorize(_describe)(data["locking"], data["locked_state"], data["mode"]))
         axes = grid_dims(data)
         legs = (
@@ -179,7 +183,7 @@ class CouplingResult(SimulatedRhythmResult, TracedResult, GridResult):
         if "status" not in self.data:
             raise InputError("This result is a single run, not a sweep.")
         protocol, point = self.protocol, self.data.isel(nearest_point(self.data, x, y))
-        circuit = model_at(pair_of(protocol.circuit, protocol.apart), protocol.vary, grid_dims(self.data), point)
+        circuit = model_at(with_a_pair(protocol.circuit, protocol.apart), protocol.vary, grid_dims(self.data), point)
         duration = float(point["end_time"]) if point["status"] == "ok" else protocol.duration
         same = {name: getattr(protocol, name) for name in ("transient", "pulses", "noise", "seed")}
         return simulation_of(circuit, duration, **same)
@@ -194,6 +198,8 @@ class Coupling(Protocol[CouplingResult]):
     - `carry`: "up", "down" or "both" starts each point where the one before it on the first varied name ended.
     - `transient`: only what follows this time is measured; by default the second half of the run.
     - `pulses`, `noise`, `seed`: as in `Simulation`.
+    - `pair`: the two cells of a larger circuit to compare, by name or number; by default the first two. The result
+      calls them cells 1 and 2, and has their `name`.
     - `apart`: if both cells would start from their file's own state, start cell 2 from its preset "partner", or else
       10 mV higher.
     """
@@ -208,20 +214,24 @@ class Coupling(Protocol[CouplingResult]):
     noise: Amount | None = None
     seed: int = 0
     apart: bool = True
+    pair: Sequence[CellId] | None = None
 
     result_type = CouplingResult
 
     def compute(self, session: Session) -> xr.Dataset:
-        circuit = pair_of(self.circuit, self.apart)
+        circuit = with_a_pair(self.circuit, self.apart)
         grid = make_grid(circuit, self.vary, _RESERVED)
         carried_grid(circuit, grid, self.carry)
-        values = grid.values()
+        values, cells = grid.values(), chosen_pair(circuit, self.pair)
         reader = pair_reader(
-            circuit, session, values, self.duration, self.transient, self.pulses, self.noise, self.seed
+            circuit, session, values, self.duration, self.transient, self.pulses, self.noise, self.seed, cells
         )
         starts = [name for name in values if name in reader.system.initial]
         if reader.alike and not (starts or self.pulses) and circuit.cells[0].initial == circuit.cells[1].initial:
             session.note("The cells are alike and start alike, so they stay in step even if that is unstable.")
+        if len(circuit.cells) > 2 and self.pair is None:
+            first, second = map(cell_label, circuit.names[:2])
+            session.note(f"The measures are those of {first} and {second}. --pair chooses other cells.")
         if not circuit.synapses:
             session.note("There is no synapse between the cells.")
         return self._sweep(session, reader, circuit, grid) if grid.axes else self._single(session, reader, circuit)
@@ -238,8 +248,8 @@ class Coupling(Protocol[CouplingResult]):
         data = rhythm_variables(activity, outcome) | traced | {"duration": ((), duration, {"units": "s"})}
         note_estimates(circuit, xr.Dataset(data), session)
         _remark(outcome.measures, outcome.status == 0, session)
-        data |= _variables(outcome.measures, (), ()) | _series((), outcome["_cycles"][0], outcome["_intervals"][0])
-        return xr.Dataset(data | {"lags": ("cycle", outcome["_lags"][0])})
+        joint = _variables(outcome.measures, (), ()) | _series((), outcome["_cycles"][0], outcome["_intervals"][0])
+        return of_pair(xr.Dataset(data), reader.cells).assign(joint | {"lags": ("cycle", outcome["_lags"][0])})
 
     def _sweep(self, session: Session, reader: PairReader, circuit: Circuit, grid: Grid) -> xr.Dataset:
         dims, shape, coords = carried_layout(grid, self.carry)
@@ -251,19 +261,20 @@ class Coupling(Protocol[CouplingResult]):
         outcome = reader.synchrony.tested(session, ensemble, outcome)
         _remark(outcome.measures, outcome.status == 0, session)
         if reader.activity.limit:
-            note_remarks(outcome, 2, session)
+            note_remarks(outcome, circuit.names, session)
         else:
             reader.activity.remark(outcome, session)
 
         def folded(values: np.ndarray) -> np.ndarray:
             return values.reshape(*shape, *values.shape[1:])
 
-        data = reader.activity.variables(outcome, dims, shape) | _variables(outcome.measures, dims, shape)
+        rhythms = of_pair(xr.Dataset(reader.activity.variables(outcome, dims, shape), coords), reader.cells)
+        data = _variables(outcome.measures, dims, shape)
         data |= _series(dims, np.moveaxis(folded(outcome["_cycles"]), -3, 0), folded(outcome["_intervals"]))
         data |= status_variables(outcome, grid, self.carry)
         if self.carry:
             data |= start_variables(circuit, outcome, dims, shape)
-        return xr.Dataset(data, coords)
+        return rhythms.assign(data)
 
 
 def _measure_single(reader: PairReader, run: Run) -> Measures:

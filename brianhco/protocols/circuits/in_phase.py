@@ -20,7 +20,7 @@ from brianhco.model.expressions.units import ONE, Amount, Quantity, parse_count,
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.circuits.phasing import LagReader, prepare, require_coupled
 from brianhco.protocols.common.lone_clock import trace_cycle
-from brianhco.protocols.datasets import Variables
+from brianhco.protocols.datasets import Variables, texts
 from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.result import Result
 from brianhco.protocols.session import Session
@@ -56,6 +56,7 @@ class InPhaseBasinResult(Result):
     widths: np.ndarray
     burst_lower: np.ndarray
     burst_upper: np.ndarray
+    name: np.ndarray
     cycle_phase: np.ndarray
     voltage: Quantity
     spike_phases: np.ndarray
@@ -135,6 +136,7 @@ class InPhaseBasin(Protocol[InPhaseBasinResult]):
             "widths": ("phases", upper - lower),
             "burst_lower": ("phases", burst_lower),
             "burst_upper": ("phases", burst_upper),
+            "name": ("cell", texts(pair.names)),
         }
         return xr.Dataset(data, {"phases": phases, "offsets": offsets}).merge(cycle)
 

@@ -8,15 +8,19 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from brianhco.analysis.locking.pairs import MODES, Pair, Train, read_pair
 from brianhco.analysis.locking.ratios import FEWEST_CYCLES, PRECISION
 from brianhco.engine.ensemble import BatchMeasure, Change, Ensemble, Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
+from brianhco.io.names import cell_label
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit, is_mirrored
-from brianhco.model.expressions.units import Amount, Value
+from brianhco.model.circuit import Circuit, as_circuit, cell_number, is_mirrored
+from brianhco.model.expressions.units import Amount
+from brianhco.model.motifs import PARTNER, started_apart
+from brianhco.model.naming import CellId
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.points import START
@@ -25,35 +29,20 @@ from brianhco.protocols.common.synchrony import Synchrony, synchrony_of
 from brianhco.protocols.datasets import padded
 from brianhco.protocols.session import Session
 
-PARTNER = "partner"  # the preset from whose initial state the second of two like cells starts
 KEPT_CYCLES, KEPT_INTERVALS = 32, 200  # of each cell, at each point of a sweep
-_NUDGE = 0.2  # of the voltage's scale, so 10 mV, for a cell without that preset
+_PHASES = ("onset_phase", "end_phase")
 _JITTER, _COARSEST = 2e3, 1e-2  # under a steep synapse cycles repeat within so many tolerances, and this at worst
 _NEAR_THE_END = 0.9  # of the run: pulses that last so long are part of what is measured
 _CONVINCING = 50  # cycles: a run with no duration accepts irregular locking once it has seen so many
 _CONVINCING_DRIFT = 100  # and drift after so many, for a transient looks just like it
 
 
-def started_apart(cell: Cell) -> Cell:
-    """The cell in the initial state of its preset "partner", or else with its voltage raised.
-
-    A cell that starts as its preset NAME does takes the preset "NAME_partner" if there is one.
-    """
-    paired = [name for name in cell.presets if f"{name}_{PARTNER}" in cell.presets]
-    partners = [f"{name}_{PARTNER}" for name in paired if cell.with_preset(name).initial == cell.initial]
-    if (partner := next(iter(partners), PARTNER)) in cell.presets:
-        return cell.with_initial(cell.presets[partner].get("initial", {}))
-    name = cell.spikes.variable
-    voltage = cell.initial[name]
-    return cell.with_initial({name: Value(voltage.si + _NUDGE * cell.file.scales[name], voltage.unit)})
-
-
 def pair_of(model: Cell | Circuit, apart: bool) -> Circuit:
     """A circuit of two cells. With `apart`, the second is moved if both would start from their file's own state."""
     circuit = as_circuit(model)
     if len(circuit.cells) != 2:
-        advice = "build a pair with half_center" if len(circuit.cells) == 1 else "simulate and sweep take any circuit"
-        raise InputError(f"Coupling is measured between two cells, not {len(circuit.cells)}; {advice}.")
+        advice = "build a pair with half_center" if len(circuit.cells) == 1 else "couple and lags take any circuit"
+        raise InputError(f"This is measured between two cells, not {len(circuit.cells)}; {advice}.")
     first, second = circuit.cells
     if not apart or first.initial != second.initial:
         return circuit
@@ -62,6 +51,37 @@ def pair_of(model: Cell | Circuit, apart: bool) -> Circuit:
     if any(second.initial == each.initial for each in defaults):
         return replace(circuit, cells=[first, started_apart(second)])
     return circuit
+
+
+def with_a_pair(model: Cell | Circuit, apart: bool) -> Circuit:
+    """A pair as by `pair_of`, or a larger circuit as it is."""
+    circuit = as_circuit(model)
+    return circuit if len(circuit.cells) > 2 else pair_of(circuit, apart)
+
+
+def chosen_pair(circuit: Circuit, pair: Sequence[CellId] | None) -> tuple[int, int]:
+    """The two cells to compare, counted from 0: by default the first two."""
+    if pair is None:
+        return 0, 1
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise InputError(f"The pair is two of the circuit's cells, such as {', '.join(circuit.names[-2:])}.")
+    first, second = (cell_number(circuit, cell) - 1 for cell in pair)
+    if first == second:
+        raise InputError(f"The pair is two different cells, not {cell_label(circuit.names[first])} twice.")
+    return first, second
+
+
+def of_pair(data: xr.Dataset, cells: tuple[int, int]) -> xr.Dataset:
+    """A circuit's measures for two of its cells, which become cells 1 and 2. The others keep only their traces."""
+    if cells == tuple(range(data.sizes["cell"])):
+        return data
+    if "is_voltage" in data:
+        voltages = np.flatnonzero(data["is_voltage"].values)[list(cells)]
+        data = data.isel(variable=[*voltages, *np.delete(np.arange(data.sizes["variable"]), voltages)])
+        data = data.assign(is_voltage=("variable", np.arange(data.sizes["variable"]) < 2))
+    data = data.isel(cell=list(cells)).assign_coords(cell=[1, 2])
+    start = data["onset_phase"].values[..., :1]
+    return data.assign({name: data[name].copy(data=(data[name].values - start) % 1) for name in _PHASES})
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +97,7 @@ class PairReader:
     alike: bool
     synchrony: Synchrony
     rhythms: BatchMeasure  # each cell's own
+    cells: tuple[int, int]  # the two that are compared, counted from 0
 
     def ensemble(self, size: int, values: Mapping[str, np.ndarray], **settings: Any) -> Ensemble:
         own = {"measure": self.measure, "extend": self.extend if self.activity.limit else None}
@@ -101,9 +122,9 @@ class PairReader:
         return run.once(self._pair)
 
     def _pair(self, run: Run) -> tuple[Pair, list[np.ndarray]]:
-        firings = [self.activity.firing(run, cell) for cell in (0, 1)]
+        firings = [self.activity.firing(run, cell) for cell in self.cells]
         spikes, gaps = [each.spikes.times for each in firings], [each.burst_gap for each in firings]
-        regimes = [self.activity.rhythm(run, cell).regime for cell in (0, 1)]
+        regimes = [self.activity.rhythm(run, cell).regime for cell in self.cells]
         return self._read(spikes, gaps, regimes, run.time), spikes
 
     def extend(self, run: Run) -> float | None:
@@ -112,7 +133,7 @@ class PairReader:
         if pair.mode is None:
             done = False
         elif not all(pair.frequencies):
-            rhythms = [self.activity.rhythm(run, cell) for cell in (0, 1)]
+            rhythms = [self.activity.rhythm(run, cell) for cell in self.cells]
             done = all(rhythm.steady for rhythm in rhythms) or _most_cycles(pair) >= _CONVINCING
         else:
             enough = _CONVINCING if pair.locking.locked else _CONVINCING_DRIFT
@@ -126,9 +147,11 @@ class PairReader:
         intervals = padded([np.diff(own[own >= pair.after][-KEPT_INTERVALS - 1 :]) for own in spikes], KEPT_INTERVALS)
         kept = np.array([padded([each[-KEPT_CYCLES:] for each in column], KEPT_CYCLES) for column in cycles])
         found: Measures = {"_cycles": kept, "_intervals": intervals, START: run.samples[0]}
+        rhythms = self.rhythms(run)
         if pair.locking.settled:  # a steep synapse leaves more jitter in the cycles than a lone cell's test allows
-            found["_settled"] = np.ones(2)
-        return self.rhythms(run) | pair_measures(pair) | found
+            compared = np.isin(np.arange(len(self.activity.cells)), self.cells)
+            found["_settled"] = np.where(compared, 1.0, rhythms["_settled"])
+        return rhythms | pair_measures(pair) | found
 
 
 def pair_reader(
@@ -140,6 +163,7 @@ def pair_reader(
     pulses: Sequence[Stimulus] = (),
     noise: Amount | None = None,
     seed: int = 0,
+    cells: tuple[int, int] = (0, 1),
 ) -> PairReader:
     """`values` are those that will differ from point to point."""
     system, changes = noisy_system(circuit, noise, seed), stimulus_changes(circuit, pulses)
@@ -156,7 +180,7 @@ def pair_reader(
     alike = not lasting and not system.noise and is_mirrored(circuit, parameters)
     synchrony = synchrony_of(circuit, activity)
     rhythms = synchrony.watching(activity.measure)
-    return PairReader(system, activity, changes, seed, given.transient, last_edge, alike, synchrony, rhythms)
+    return PairReader(system, activity, changes, seed, given.transient, last_edge, alike, synchrony, rhythms, cells)
 
 
 def pair_measures(pair: Pair) -> Measures:

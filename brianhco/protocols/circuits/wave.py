@@ -22,6 +22,7 @@ from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import Activity, activity_of
 from brianhco.protocols.common.orbit import Orbits, find_orbits
 from brianhco.protocols.common.traces import TracedResult, TracePlan, note_estimates, run_traced
+from brianhco.protocols.datasets import texts
 from brianhco.protocols.session import Session
 from brianhco.protocols.tables import Rows, Summary, measure_rows, values_of
 
@@ -54,6 +55,7 @@ class WaveResult(TracedResult):
     cell_period: Quantity
     settled: bool
     cell: np.ndarray
+    name: np.ndarray
 
     def _summary(self) -> Summary:
         return values_of(self.data, _MEASURES)
@@ -110,6 +112,7 @@ class Wave(Protocol[WaveResult]):
         note_estimates(circuit, xr.Dataset(traced), session)
         data = traced | {
             "cell": ("cell", np.arange(1, len(circuit.cells) + 1)),
+            "name": ("cell", texts(circuit.names)),
             "period": ((), outcome["periods"][0, 0], {"units": "s"}),
             "periods": ("cell", outcome["periods"][0], {"units": "s"}),
             "duty_cycles": ("cell", outcome["duty_cycles"][0]),

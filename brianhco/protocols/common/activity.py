@@ -260,7 +260,7 @@ class Activity:
             )
         ending = f"the limit of {self.limit:g} s" if self.limit else f"{self.duration:g} s"
         note_unfinished(outcome, len(self.cells), ending, bool(self.limit), session)
-        note_remarks(outcome, len(self.cells), session)
+        note_remarks(outcome, self.names, session)
 
 
 def activity_of(

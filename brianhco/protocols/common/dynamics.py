@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from brianhco.analysis.rhythm.dynamics import dynamics_codes, dynamics_name
+from brianhco.analysis.rhythm.dynamics import agreed_codes, dynamics_codes, dynamics_name
 from brianhco.engine.ensemble import BatchMeasure, Outcome
 from brianhco.engine.run import Run, Runs
 from brianhco.protocols.common.activity import Activity
@@ -19,7 +19,7 @@ def dynamics_measure(activity: Activity) -> BatchMeasure:
 
 def cell_dynamics(activity: Activity, run: Run, cell: int) -> float:
     """One cell's dynamics as a code for `dynamics_names`."""
-    return float(run.batch.once(_codes, activity, cell)[run.place])
+    return float(run.batch.once(_codes, activity)[run.place, cell])
 
 
 def dynamics_names(codes: np.ndarray) -> np.ndarray:
@@ -40,8 +40,12 @@ def rhythm_variables(
 
 
 def _dynamics(activity: Activity, runs: Runs) -> dict[str, np.ndarray]:
-    return {"dynamics": np.column_stack([runs.once(_codes, activity, cell) for cell in range(len(activity.cells))])}
+    return {"dynamics": runs.once(_codes, activity)}
 
 
-def _codes(runs: Runs, activity: Activity, cell: int) -> np.ndarray:
-    return dynamics_codes(activity.verdicts(runs, cell), activity.reading(cell), runs.times)
+def _codes(runs: Runs, activity: Activity) -> np.ndarray:
+    """A row for each run and a column for each cell."""
+    verdicts = [activity.verdicts(runs, cell) for cell in range(len(activity.cells))]
+    codes = [dynamics_codes(own, activity.reading(cell), runs.times) for cell, own in enumerate(verdicts)]
+    steady, regimes = [own.rhythms.steady for own in verdicts], [own.rhythms.regime for own in verdicts]
+    return agreed_codes(*map(np.column_stack, (codes, steady, regimes)))

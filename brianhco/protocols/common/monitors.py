@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from brianhco.errors import InputError, suggest
+from brianhco.io.names import cell_names
 from brianhco.model.expressions.units import SECOND, Quantity, Unit, parse_unit, si_name, to_quantity
 
 
@@ -56,10 +57,11 @@ class StateMonitor:
         self._data, self._cells = data, cells
         self._count = data.sizes.get("cell", 1)
         self._rows: dict[str, dict[int, int]] = {}  # for each name: the cells that have it, and their rows of traces
+        names = cell_names(data, self._count)
         for row, qualified in enumerate(data["variable"].values):
             owner, _, name = str(qualified).rpartition(".")
-            if not owner or owner.isdigit():  # a synapse's variable belongs to no cell
-                self._rows.setdefault(name, {})[int(owner or 1) - 1] = row
+            if not owner or owner in names:  # a synapse's variable belongs to no cell
+                self._rows.setdefault(name, {})[names.index(owner) if owner else 0] = row
         self.record_variables: list[str] = list(self._rows)
         self.record: np.ndarray = np.arange(self._count, dtype=np.int32)
         self.t_: np.ndarray = data["time"].values

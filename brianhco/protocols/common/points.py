@@ -7,13 +7,13 @@ import xarray as xr
 
 from brianhco.engine.ensemble import Outcome
 from brianhco.engine.run import Runs
+from brianhco.io.names import variable_coordinate
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_circuit, resolve, started_at, system_of, unit_of
 from brianhco.model.expressions.units import Quantity, Value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import RHYTHM_VARIABLES
 from brianhco.protocols.common.carry import DIRECTION
-from brianhco.protocols.common.traces import short_name
 from brianhco.protocols.datasets import Variables, texts
 from brianhco.protocols.grid import Vary
 from brianhco.protocols.result import Result
@@ -55,7 +55,7 @@ def state_variables(circuit: Circuit, name: str, dims: Sequence[str], states: np
     units = [unit_of(circuit, each) for each in names]
     return {
         name: ((*dims, "variable"), states / np.array([unit.factor for unit in units])),
-        "variable": ("variable", texts([short_name(circuit, each) for each in names])),
+        "variable": variable_coordinate(circuit, names),
         "state_units": ("variable", texts([unit.name for unit in units])),
     }
 

@@ -1,9 +1,12 @@
 """Put into words what the verdicts on an ensemble's runs leave to be said."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from brianhco.analysis.rhythm.findings import DOUBTS, IRREGULAR, Remark
 from brianhco.engine.ensemble import Outcome
+from brianhco.io.names import cell_label
 from brianhco.protocols.session import Session
 
 REMARKS = "_remarks"  # the measure that holds each cell's
@@ -14,8 +17,8 @@ _WORDS = {
     "given with --burst-gap is obeyed.",
     Remark.PLATEAU: "spikes ride on a plateau, and each maximum that stands out by 2% of the voltage's range counts "
     "as one. --threshold counts only the rises through a level.",
-    Remark.LONE_SPIKE: "a lone spike falls between the bursts and is counted in none. A longer --burst-gap joins it "
-    "to one.",
+    Remark.LONE_SPIKE: "a lone spike or a stray few fall between the bursts and are counted in none. A longer "
+    "--burst-gap joins them to one.",
     Remark.UNLIKE_CYCLES: "the rhythm repeats only after several unlike bursts or intervals, and the measures are "
     "their means. --burst-gap decides which intervals are pauses.",
     Remark.SPIKES_IN_DOUBT: "some maxima could be read as spikes or as lesser oscillations, so the reading is in "
@@ -44,8 +47,9 @@ def doubts_of(outcome: Outcome, cells: int) -> np.ndarray:
     return remarks_of(outcome, cells) & DOUBTS > 0
 
 
-def note_remarks(outcome: Outcome, cells: int, session: Session, noun: str = "runs") -> None:
-    remarks = remarks_of(outcome, cells)
+def note_remarks(outcome: Outcome, names: Sequence[str], session: Session, noun: str = "runs") -> None:
+    """`names` are those of the cells."""
+    remarks = remarks_of(outcome, len(names))
     for remark, words in _WORDS.items():
         found = remarks & remark > 0
         if not found.any():
@@ -54,7 +58,8 @@ def note_remarks(outcome: Outcome, cells: int, session: Session, noun: str = "ru
         if len(found) > 1:
             places.append(f"{np.count_nonzero(found.any(axis=1)):,} of {len(found):,} {noun}")
         if not (named := found.any(axis=0)).all():
-            places.append("cell " + " and ".join(str(cell + 1) for cell in np.flatnonzero(named)))
+            first, *others = (names[cell] for cell in np.flatnonzero(named))
+            places.append(" and ".join([cell_label(first), *others]))
         session.note(f"In {', in '.join(places)}, {words}" if places else words[0].upper() + words[1:])
 
 

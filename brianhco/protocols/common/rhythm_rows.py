@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from brianhco.io.names import cell_names
+from brianhco.model.circuit import numbered
 from brianhco.protocols.tables import Rows, measure_rows, show
 
 
@@ -18,6 +20,12 @@ def circuit_rows(data: xr.Dataset) -> Rows:
     if np.isfinite(onsets).all():
         rows.append(("order of firing", show(data["name"].values[np.argsort(onsets, kind="stable")])))
     return rows
+
+
+def name_rows(data: xr.Dataset) -> Rows:
+    """A heading for the rows that list a value for each cell, unless the cells are simply 1, 2, ..."""
+    names = cell_names(data, data.sizes["cell"]) if "cell" in data.dims else []
+    return [("cell", show(names))] if tuple(names) != numbered(len(names)) else []
 
 
 def timing_rows(data: xr.Dataset) -> Rows:

@@ -13,6 +13,7 @@ from brianhco.engine.ensemble import Ensemble, Measures, Outcome, Sampling
 from brianhco.engine.run import Run
 from brianhco.engine.schedule import levels_at
 from brianhco.errors import InputError, suggest
+from brianhco.io.names import cell_label, stored_variable, variable_coordinate
 from brianhco.model.circuit import Circuit, unit_of, variable_names
 from brianhco.model.expressions.units import Quantity, parse_unit, to_quantity
 from brianhco.model.system import System
@@ -47,11 +48,8 @@ class TracedResult(Result):
     onset_level: Quantity | None
 
     def trace(self, name: str) -> Quantity:
-        """The values of a variable at the times `time`: "V" for a cell, "2.V" in a circuit."""
-        known = [str(each) for each in self._one_run["variable"].values]
-        if name not in known:
-            raise InputError(f'The result has no trace of "{name}"{suggest(name, known)}')
-        chosen = self.data.sel(variable=name)
+        """The values of a variable at the times `time`: "V" for a cell, "2.V" or "LP.V" in a circuit."""
+        chosen = self.data.sel(variable=stored_variable(self._one_run, name))
         return to_quantity(chosen["traces"].values, parse_unit(str(chosen["trace_units"].values)))
 
     @property
@@ -149,15 +147,10 @@ def measure_samples(run: Run) -> Measures:
     return {"times": run.sample_times, "samples": run.samples}
 
 
-def short_name(circuit: Circuit, qualified: str) -> str:
-    """A variable's name as users write it: with no prefix for a cell on its own."""
-    return qualified.removeprefix("1.") if len(circuit.cells) == 1 else qualified
-
-
 def qualified_name(circuit: Circuit, system: System, name: str) -> str:
     """The state variable or subexpression that a user's name stands for."""
     every = [*system.states, *system.outputs]
-    known = {short_name(circuit, each): each for each in every}
+    known = dict(zip(variable_coordinate(circuit, every)[1], every))
     if len(circuit.cells) > 1:
         known |= {written: each for written, each in variable_names(circuit).items() if each in every}
     prefix, dot, own = name.rpartition(".")
@@ -175,7 +168,7 @@ def trace_variables(
     units = [unit_of(circuit, name) for name in names]
     return {
         "time": ("time", times, {"units": "s"}),
-        "variable": ("variable", texts([short_name(circuit, name) for name in names])),
+        "variable": variable_coordinate(circuit, names),
         "traces": (("variable", "time"), columns.T / np.array([[unit.factor] for unit in units])),
         "trace_units": ("variable", texts([unit.name for unit in units])),
         "is_voltage": ("variable", np.array([name in system.voltages for name in names])),
@@ -220,13 +213,13 @@ def each_cell(data: xr.Dataset) -> list[xr.Dataset]:
 
 def note_estimates(circuit: Circuit, data: xr.Dataset, session: Session) -> None:
     """Report the levels in `spike_variables` that the model file did not give."""
-    for number, (cell, found) in enumerate(zip(circuit.cells, each_cell(data)), 1):
+    for own_name, cell, found in zip(circuit.names, circuit.cells, each_cell(data)):
         if cell.spikes.threshold is not None and cell.spikes.burst_gap is not None:
             continue
         given = (cell.spikes.threshold, cell.spikes.burst_gap, cell.spikes.onset)
         names = [name for name, value in zip(LEVELS, given) if value is None and np.isfinite(found[name])]
         if estimates := ", ".join(" ".join(row) for row in measure_rows(found, names)):
-            owner = f"cell {number}'s" if len(circuit.cells) > 1 else "the"
+            owner = f"{cell_label(own_name)}'s" if len(circuit.cells) > 1 else "the"
             session.note(f"Estimated from {owner} trace: {estimates}. Override with --threshold, --burst-gap, --onset.")
 
 

@@ -141,7 +141,7 @@ class Tuning(Protocol[TuningResult]):
             )
         outcome = trials.run(np.array([point]), activity, "Measuring the tuned cell", verify=True).checked()
         data = xr.Dataset(activity.variables(outcome) | trials.variables(point, outcome))
-        note_remarks(outcome, 1, session)
+        note_remarks(outcome, ["1"], session)
         if not data["reached"]:
             slow = f" Rhythms that take over {trials.activity.limit:.4g} s to settle were not followed."
             session.note(_shortfall(data, axes) + slow)
