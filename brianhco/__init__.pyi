@@ -36,8 +36,9 @@ from .protocols.cell.pulse_response import PulseResponse as PulseResponse
 from .protocols.cell.pulse_response import PulseResult as PulseResult
 from .protocols.cell.simulation import Simulation as Simulation
 from .protocols.cell.simulation import SimulationResult as SimulationResult
+from .protocols.cell.simulator import simulator as simulator
 from .protocols.cell.sweep import Sweep as Sweep
-from .protocols.cell.sweep import SweepResult as SweepResult
+from .protocols.cell.sweep_result import SweepResult as SweepResult
 from .protocols.chaos.attractors import Attractors as Attractors
 from .protocols.chaos.attractors import AttractorsResult as AttractorsResult
 from .protocols.chaos.lyapunov import Lyapunov as Lyapunov
@@ -69,5 +70,5 @@ from .protocols.result import Result as Result
 from .protocols.result import load_result as load_result
 from .protocols.session import Session as Session
 from .protocols.tuning.tuning import Tuning as Tuning
-from .protocols.tuning.tuning import TuningResult as TuningResult
+from .protocols.tuning.tuning_result import TuningResult as TuningResult
 from .version import __version__ as __version__

@@ -65,7 +65,8 @@ def results_declare_their_attributes():
         result = run(protocol, **options)
         if type(protocol).__module__.startswith("brianhco."):
             known = {*typing.get_type_hints(type(result)), *dir(type(result))}
-            axes = {prefix + name for name in getattr(protocol, "vary", None) or () for prefix in ("", "parameter_")}
+            varied = getattr(protocol, "vary", None) or getattr(getattr(protocol, "table", None), "names", ())
+            axes = {prefix + name for name in varied for prefix in ("", "parameter_")}
             assert set(result.data.variables) - known - axes == set(), type(result).__name__
         return result
 

@@ -144,6 +144,11 @@ class RunFlags(OutputFlags, EngineFlags):
 
     def run(self, protocol: "Protocol[Any]", **plot_options: Any) -> None:
         """Run a protocol and print its result."""
+        if (result := self.result_of(protocol)) is not None:
+            self.show(result, **plot_options)
+
+    def result_of(self, protocol: "Protocol[Any]") -> Any:
+        """`None` if the run was exported instead."""
         self.check()
         engine = EngineFlags(**{field.name: getattr(self, field.name) for field in dataclasses.fields(EngineFlags)})
         options = engine.options() | {"out": self.out, "force": self.force, "verify": self.verify}
@@ -152,8 +157,8 @@ class RunFlags(OutputFlags, EngineFlags):
 
             export_cuda(protocol, self.export_cuda, options)
             print(json.dumps({"project": str(self.export_cuda)}) if self.as_json else f"Wrote {self.export_cuda}")
-            return
-        self.show(protocol.run(**options), **plot_options)
+            return None
+        return protocol.run(**options)
 
 
 def with_flags(function: Callable[..., None]) -> Callable[..., None]:

@@ -20,7 +20,7 @@ from brianhco.engine.running.job import Job, kernel_of
 from brianhco.errors import InputError
 from brianhco.protocols.base import Protocol, R, numerics_of
 from brianhco.protocols.progress import Progress, notify
-from brianhco.protocols.session import RunOptions, Session
+from brianhco.protocols.session import RunOptions, Session, Stage
 
 _LAUNCH_SECONDS = 3600.0  # nobody waits to launch the exported batch again
 _RUN_SCRIPT = """#!/bin/sh
@@ -44,7 +44,7 @@ class _Scout(Session):
     def run(
         self,
         ensemble: Ensemble,
-        label: str,
+        label: str | Stage,
         *,
         tolerance: float | None = None,
         verify: bool = True,

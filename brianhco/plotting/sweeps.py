@@ -35,7 +35,11 @@ _BACKDROP = {
 
 
 def plot_sweep(
-    data: xr.Dataset, measure: str | None = None, cell: int = 1, ax: Axes | None = None, direction: str | None = None
+    data: xr.Dataset,
+    measure: str | None = None,
+    cell: int | str = 1,
+    ax: Axes | None = None,
+    direction: str | None = None,
 ) -> Figure:
     """A `measure`, or by default the main ones. Varied names after the first two are held at their middle.
 
@@ -46,10 +50,15 @@ def plot_sweep(
         if direction not in data.coords.get("direction", xr.DataArray([])).values.tolist():
             raise InputError('direction is "up" or "down", for a sweep that was carried both ways.')
         data = data.sel(direction=direction)
+    if measure and "." in measure:  # what shows behind it is of the cell that it names first
+        cell = measure.rpartition(".")[0].partition("-")[0]
     if "cell" in data.dims:
-        if cell not in data["cell"]:
-            raise InputError(f"There is no cell {cell} in this result.")
-        data = data.sel(cell=cell, drop=True)
+        names = [str(name) for name in data["name"].values] if "name" in data else []
+        places = {str(number): place for place, number in enumerate(data["cell"].values)}
+        places |= {name: place for place, name in enumerate(names)}
+        if str(cell) not in places:
+            raise InputError(f"There is no cell {cell} in this result{suggest(str(cell), names or places)}")
+        data = data.isel(cell=places[str(cell)], drop=True)
     known = [str(name) for name, variable in data.data_vars.items() if variable.ndim]
     if measure is not None and measure not in known:
         raise InputError(f'The result has no measure "{measure}"{suggest(measure, known)}')

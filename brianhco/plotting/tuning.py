@@ -1,5 +1,8 @@
 """The rhythms that a tuning tried, with its targets and what it found."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import xarray as xr
 from matplotlib import pyplot
 from matplotlib.axes import Axes
@@ -28,3 +31,21 @@ def plot_tuning(data: xr.Dataset, ax: Axes | None = None) -> Figure:
     ax.set_title(literal(f"{data.attrs['model']}: {values}"))
     ax.legend()
     return ax.get_figure()  # type: ignore[return-value]
+
+
+def plot_ranges(targets: Sequence[tuple[xr.DataArray, tuple[float, float], float]], title: str) -> Figure:
+    """A panel for each target, which comes as its measure in each trial, its range, and the value that was found."""
+    columns = min(len(targets), 3)
+    rows = -(-len(targets) // columns)
+    figure = pyplot.figure(figsize=(max(4 * columns, 6), 2.2 * rows + 1))
+    for place, (tried, (low, high), found) in enumerate(targets, 1):
+        ax = figure.add_subplot(rows, columns, place)
+        ax.plot(tried.values, ".", color=COLOURS[0], markersize=2, alpha=0.5, label="tried", rasterized=True)
+        ax.plot(tried.size, found, "o", color="black", fillstyle="none", markersize=9, label="found")
+        for end in filter(np.isfinite, (low, high)):
+            line = ax.axhline(end, color=COLOURS[1], linestyle="--", linewidth=0.8)
+        line.set_label("target")
+        ax.set(xlabel="trial with a rhythm", ylabel=label(tried))
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.suptitle(literal(title))
+    return figure

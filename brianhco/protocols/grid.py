@@ -79,21 +79,39 @@ def make_grid(model: Cell | Circuit, vary: Vary | None, reserved: tuple[str, ...
     axes: list[Axis] = []
     for name, given in (vary or {}).items():
         target = resolve(model, name)
-        for axis in axes:
-            if set(axis.target.names) & set(target.names):
-                raise InputError(f"{axis.name} and {name} vary the same parameter.")
-        if isinstance(given, str) and ":" in given:
-            si = _span(name, given, target.unit)
-        else:
-            si = parse_values(given, name, target.unit)
-        if all("-" in qualified and qualified.endswith(f".{STRENGTH}") for qualified in target.names):
-            check_strength(si.min() / target.unit.factor)
-        if any(synapse.file.queues for synapse in as_circuit(model).synapses) and name.rpartition(".")[2] == DELAY:
-            check_delay(si.min())
+        si = axis_values(name, given, target.unit)
+        check_values(model, name, target, si.min())
         axes.append(Axis(f"parameter_{name}" if name in reserved else name, target, si))
+    check_apart({name: axis.target for name, axis in zip(vary or (), axes)})
     grid = Grid(tuple(axes))
     require_memory(8.0 * grid.size * (len(axes) + _NUMBERS_PER_POINT), f"A grid of {grid.size:,} points")
     return grid
+
+
+def axis_values(name: str, given: Amounts, unit: Unit) -> np.ndarray:
+    """In SI units."""
+    return _span(name, given, unit) if isinstance(given, str) and ":" in given else parse_values(given, name, unit)
+
+
+def check_apart(targets: Mapping[str, Target]) -> None:
+    """Refuse two names that reach the same value."""
+    owners: dict[str, str] = {}
+    for name, target in targets.items():
+        for qualified in target.names:
+            if owners.setdefault(qualified, name) != name:
+                raise InputError(f"{owners[qualified]} and {name} vary the same parameter.")
+
+
+def is_strength(target: Target) -> bool:
+    return all("-" in qualified and qualified.endswith(f".{STRENGTH}") for qualified in target.names)
+
+
+def check_values(model: Cell | Circuit, name: str, target: Target, least: float) -> None:
+    """Refuse values, of which this is the least in SI units, that the model could not be given one at a time."""
+    if is_strength(target):
+        check_strength(least / target.unit.factor)
+    if any(synapse.file.queues for synapse in as_circuit(model).synapses) and name.rpartition(".")[2] == DELAY:
+        check_delay(least)
 
 
 def _span(name: str, text: str, unit: Unit) -> np.ndarray:

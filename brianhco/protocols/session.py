@@ -52,6 +52,19 @@ class Numerics(TypedDict):
 
 
 @dataclass
+class Stage:
+    """Runs that are reported together: one ensemble, or several that are consecutive parts of a large one."""
+
+    label: str
+    size: int
+    done: int = 0
+    stiff: int = 0
+    failed: int = 0
+    failures: list[Failure] = field(default_factory=list)  # the first of them
+    reports: list[verification.Report] = field(default_factory=list)
+
+
+@dataclass
 class Session:
     """What `Protocol.compute` is given. An ensemble that it runs gets workers, progress, checkpoints and `verify`."""
 
@@ -82,8 +95,11 @@ class Session:
 
     def note_runs(self, chosen: np.ndarray, text: str) -> None:
         """Say how many runs of an ensemble are as `text` describes, if `chosen` picks any."""
-        if count := np.count_nonzero(chosen):
-            subject = "The run is" if chosen.size == 1 else f"{count:,} of {chosen.size:,} runs are"
+        self._note_count(int(np.count_nonzero(chosen)), chosen.size, text)
+
+    def _note_count(self, count: int, total: int, text: str) -> None:
+        if count:
+            subject = "The run is" if total == 1 else f"{count:,} of {total:,} runs are"
             self.note(f"{subject} {text}")
 
     def reserve(self, size: float, what: str) -> None:
@@ -95,7 +111,7 @@ class Session:
     def run(
         self,
         ensemble: Ensemble,
-        label: str,
+        label: str | Stage,
         *,
         tolerance: float | None = None,
         verify: bool = True,
@@ -111,11 +127,15 @@ class Session:
             self.solvers.append(solver)
         solver = replace(solver, tolerance=min(solver.tolerance, tolerance or 1.0))
         bounded = self.bounded(ensemble)
-        outcome = self._run(bounded, solver, None if quiet else label)
+        stage = Stage(label, ensemble.size) if isinstance(label, str) else label
+        outcome = self._run(bounded, solver, stage, None if quiet else stage.label)
         self.model_seconds += float(outcome.end_time.sum())
-        self._record_failures(outcome.failures, ensemble, label)
+        self._record(stage, ensemble, outcome.failures)
         if self.verify and verify:
-            self._verify(bounded, outcome, solver, label, quiet)
+            self._verify(bounded, outcome, solver, stage, quiet)
+        stage.done += ensemble.size
+        if stage.done == stage.size:
+            self._conclude(stage)
         return outcome
 
     def bounded(self, ensemble: Ensemble) -> Ensemble:
@@ -136,9 +156,9 @@ class Session:
         self.note(f"Steps are at most {shortest:.3g} s long{where}, so that none passes over the terms in t.")
         return replace(ensemble, values={**ensemble.values, LONGEST_STEP: steps})
 
-    def _verify(self, ensemble: Ensemble, outcome: Outcome, solver: Solver, label: str, quiet: bool) -> None:
+    def _verify(self, ensemble: Ensemble, outcome: Outcome, solver: Solver, stage: Stage, quiet: bool) -> None:
         if ensemble.system.noise:
-            self.note(f"{label} was not verified: a run with noise cannot be repeated at a finer step.")
+            self.note(f"{stage.label} was not verified: a run with noise cannot be repeated at a finer step.")
             return
         chosen = verification.choose_points(outcome, ensemble.shape)
         sample, finer = ensemble.part(chosen), verification.finer(solver)
@@ -148,30 +168,33 @@ class Session:
         if ensemble.resample:  # spike times are compared one by one, so the runs must end together
             end = float(outcome.end_time.max())
             sample = replace(sample, duration=end, sampling=ensemble.resample(end), extend=None)
-        again = self._run(sample, finer, None if quiet else f"{label}, verifying", chosen)
-        self.verified.append(verification.compare(label, outcome, again, chosen, finer))
-        self.note(verification.describe(self.verified[-1]))
+        again = self._run(sample, finer, stage, None if quiet else f"{stage.label}, verifying", chosen)
+        stage.reports.append(verification.compare(stage.label, outcome, again, chosen, finer, stage.done))
 
-    def _run(self, ensemble: Ensemble, solver: Solver, label: str | None, numbers: np.ndarray | None = None) -> Outcome:
+    def _run(
+        self, ensemble: Ensemble, solver: Solver, stage: Stage, label: str | None, checked: np.ndarray | None = None
+    ) -> Outcome:
+        """`checked` are the positions in an earlier ensemble of the elements that this one repeats."""
         self._ensembles += 1
+        done, whole = (stage.done, stage.size) if checked is None else (0, ensemble.size)
+
+        def note_stiff(stiff: np.ndarray) -> None:
+            if checked is None:
+                stage.stiff += int(np.count_nonzero(stiff))
+                if (used := replace(solver, method=STIFF_METHOD, may_change=False)) not in self.solvers:
+                    self.solvers.append(used)
+
         with self.progress.task(label) as update:
             return run_ensemble(
                 ensemble,
                 solver,
                 self.workers,
                 self._journals(ensemble, solver),
-                numbers=numbers,
-                on_progress=update,
+                numbers=stage.done + (np.arange(ensemble.size) if checked is None else checked),
+                on_progress=lambda fraction: update((done + fraction * ensemble.size) / whole),
                 on_build=lambda: self.progress.say("Compiling the equations; later runs reuse the program."),
-                on_stiff=lambda stiff: self._note_stiff(stiff, solver, is_check=numbers is not None),
+                on_stiff=note_stiff,
             )
-
-    def _note_stiff(self, stiff: np.ndarray, solver: Solver, is_check: bool) -> None:
-        if is_check:
-            return
-        self.note_runs(stiff, f"stiff, so the {STIFF_METHOD} method was used; naming it saves the first try.")
-        if (used := replace(solver, method=STIFF_METHOD, may_change=False)) not in self.solvers:
-            self.solvers.append(used)
 
     def _journals(self, ensemble: Ensemble, solver: Solver) -> Callable[[Kernel], Journal] | None:
         """Work is taken up only by the same ensemble at the same place in the protocol."""
@@ -184,13 +207,22 @@ class Session:
             digest.update(np.asarray(values, dtype=float).tobytes())
         return lambda kernel: checkpoint.journal(digest.hexdigest()[:16], kernel.digest[:8])
 
-    def _record_failures(self, failures: Sequence[Failure], ensemble: Ensemble, label: str) -> None:
+    def _record(self, stage: Stage, ensemble: Ensemble, failures: Sequence[Failure]) -> None:
         varied = {name: values for name, values in ensemble.values.items() if np.ndim(values)}
-        for failure in failures[:_MOST_FAILURES]:
+        for failure in failures[: _MOST_FAILURES - len(stage.failures)]:
             point = {name: float(np.asarray(values)[failure.element]) for name, values in varied.items()}
-            self.failures.append({"stage": label, **asdict(failure), "point": point})
-        if failures:
-            first = failures[0]
-            self.note(
-                f"{label}: {len(failures)} of {ensemble.size} runs failed. The first (number {first.element}) {first}."
-            )
+            stage.failures.append(replace(failure, element=stage.done + failure.element))
+            self.failures.append({"stage": stage.label, **asdict(stage.failures[-1]), "point": point})
+        stage.failed += len(failures)
+
+    def _conclude(self, stage: Stage) -> None:
+        self._note_count(
+            stage.stiff, stage.size, f"stiff, so the {STIFF_METHOD} method was used; naming it saves the first try."
+        )
+        if stage.failures:
+            first = stage.failures[0]
+            count = f"{stage.failed} of {stage.size} runs failed"
+            self.note(f"{stage.label}: {count}. The first (number {first.element}) {first}.")
+        if stage.reports:
+            self.verified.append(verification.joined(stage.reports))
+            self.note(verification.describe(self.verified[-1]))

@@ -67,10 +67,11 @@ def _borders(measures: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     return np.flatnonzero(border)
 
 
-def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solver: Solver) -> Report:
+def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solver: Solver, start: int = 0) -> Report:
     """The points at which a regime, count or status changed, and each other measure's largest relative change.
 
-    Measures whose names start with an underscore are a protocol's working values, and are left out.
+    Measures whose names start with an underscore are a protocol's working values, and are left out. `start` is
+    the number of the ensemble's first point.
     """
     changed = first.status[chosen] != again.status
     if SPIKE_COUNT in first.measures.keys() & again.measures.keys():
@@ -92,9 +93,20 @@ def compare(label: str, first: Outcome, again: Outcome, chosen: np.ndarray, solv
         "tolerance": None if solver.dt else solver.tolerance,
         "dt": solver.dt,
         "passed": not changed.any(),
-        "changed_points": chosen[changed].tolist(),
+        "changed_points": (start + chosen[changed]).tolist(),
         "largest_change": largest,
     }
+
+
+def joined(reports: list[Report]) -> Report:
+    """One report for the parts of a large ensemble."""
+    whole = reports[0].copy()
+    whole["points"] = sum(report["points"] for report in reports)
+    whole["changed_points"] = [point for report in reports for point in report["changed_points"]]
+    whole["passed"] = not whole["changed_points"]
+    changes = [report["largest_change"] for report in reports]
+    whole["largest_change"] = {name: max(each.get(name, 0.0) for each in changes) for part in changes for name in part}
+    return whole
 
 
 def describe(report: Report) -> str:

@@ -23,6 +23,8 @@ MAX_BYTES, MAX_LINE, MAX_TITLE_LINES = 50_000_000_000, 100_000, 1000
 _BLOCK = 1 << 21  # characters that are parsed at once
 _HEAD = 1 << 18  # and from which the layout is judged
 _MOST_FOOTERS = 20
+# Later versions always round correctly, and warn of the option.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pandas.__version__.split(".")[:2])) < (3, 1) else {}
 _REPLACED = {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\ufeff": ""}
 
 
@@ -70,7 +72,7 @@ class _Rows:
 
     def __init__(self, layout: Layout, path: Path, exact: bool) -> None:
         self._layout, self._path, self._line = layout, path, layout.first_row
-        self._precision = "round_trip" if exact else None
+        self._precision = _EXACT if exact else {}
         self._columns = [array.array("d") for _ in layout.headings]  # these grow in place, where arrays need a copy
         self._labels: list[dict[str, int]] = [{} for _ in layout.headings]
         self._unread: list[str] = []  # lines that are a footer, unless more data follow
@@ -98,7 +100,7 @@ class _Rows:
                     decimal=layout.decimal,
                     header=None,
                     low_memory=False,
-                    float_precision=self._precision,
+                    **self._precision,
                 )
         except (ValueError, OverflowError, Warning):
             return None

@@ -1,6 +1,6 @@
 """Get back the model at one point of a result, and the state from which that point started."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,16 +9,16 @@ from brianhco.engine.ensemble import Outcome
 from brianhco.engine.run import Runs
 from brianhco.io.names import variable_coordinate
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit, resolve, started_at, system_of, unit_of
+from brianhco.model.circuit import Circuit, as_circuit, cell_number, resolve, started_at, system_of, unit_of
 from brianhco.model.expressions.units import Quantity, Value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import RHYTHM_VARIABLES
 from brianhco.protocols.common.carry import DIRECTION
 from brianhco.protocols.datasets import Variables, texts
-from brianhco.protocols.grid import Vary
 from brianhco.protocols.result import Result
 from brianhco.protocols.settings import stored_class
 
+PRESET = "preset"  # varied like a parameter, with the names of presets as its values
 START = "_start"  # the measure that holds a run's first state
 STATE_NAMES = ("start_state", "variable", "state_units")  # what `state_variables` may add to a Dataset
 # A varied name that is one of these gets another on its axis.
@@ -34,6 +34,7 @@ RESERVED = (
     "status",
     "end_time",
     "cell",
+    "point",
 )
 
 
@@ -95,10 +96,21 @@ def nearest_point(data: xr.Dataset, x: float, y: float) -> xr.Dataset:
     )
 
 
-def model_at(model: Cell | Circuit, vary: Vary, dims: Sequence[str], point: xr.Dataset) -> Cell | Circuit:
-    """The model as it was run at one point of a grid."""
+def preset_cells(circuit: Circuit, name: str) -> list[int]:
+    """The numbers of the cells whose preset a name such as "LP.preset" chooses; none for any other name."""
+    prefix, _, own = name.rpartition(".")
+    if own != PRESET or any(PRESET in (*cell.parameters, *cell.initial) for cell in circuit.cells):
+        return []
+    return [cell_number(circuit, prefix)] if prefix else list(range(1, len(circuit.cells) + 1))
+
+
+def model_at(model: Cell | Circuit, names: Iterable[str], dims: Sequence[str], point: xr.Dataset) -> Cell | Circuit:
+    """The model as it was run at one point, where each varied name has its value in one of `dims`."""
     circuit = as_circuit(model)
-    for name, dim in zip(vary, dims):
+    for name, dim in sorted(zip(names, dims), key=lambda pair: not preset_cells(as_circuit(model), pair[0])):
+        if cells := preset_cells(circuit, name):
+            circuit = circuit.with_presets({str(cell): str(point[dim].item()) for cell in cells})
+            continue
         target = resolve(circuit, name)
         change = circuit.with_initial if target.names[0] in system_of(circuit).slopes else circuit.with_parameters
         circuit = change({name: Value(float(point[dim]) * target.unit.factor, target.unit)})

@@ -82,7 +82,6 @@ def test_a_target_out_of_reach_gives_the_reachable_range():
         ("Vshift", {"period": 2}, 'did you mean "V_shift"'),
         ("V", {"period": 2}, "no parameter"),
         ("V_shift,V_shift", {"period": 2}, "two different"),
-        ("V_shift,C,g_Na", {"period": 2}, "two different"),
         ("V_shift=1", {"period": 2}, "LOW:HIGH"),
         ("V_shift=1:1", {"period": 2}, "empty"),
         ("V_shift=1nA:2nA", {"period": 2}, "unit"),

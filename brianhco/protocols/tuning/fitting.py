@@ -1,0 +1,139 @@
+"""Fit any number of parameters of a cell or a circuit, so that its measures lie in given ranges."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from brianhco.analysis.search.evolution import Evolution, distances, spread_out
+from brianhco.errors import InputError
+from brianhco.protocols.measures import Measure
+from brianhco.protocols.tuning.targets import Goal
+from brianhco.protocols.tuning.trials import Found, Trials
+
+Regimes = Mapping[int, Sequence[str]]  # those that each cell, counted from 0, may be in
+_LACKING = 100.0  # the cost of each measure or condition that a trial lacks: more than any miss of a range
+_PATIENT_PERIODS, _PATIENT_STRETCHES = 8, 4  # a trial gets so many of the target's periods, or else of first stretches
+_TRIALS, _TRIALS_PER_PARAMETER = 2000, 400  # by default, for each solution sought
+_MOST_ROUNDS = 6  # of searching and confirming
+_LAST_CANDIDATES = 16  # that are tried beside those lacking, when the search has ended short
+_LEAST_APART = 0.01  # of a parameter's range: solutions that differ by less in each are the same
+_GENERATIONS_PER_LINE = 10  # of progress
+
+
+class Fitting:
+    """Points of the search are places in the unit cube, which each parameter's `at` turns into values."""
+
+    def __init__(
+        self,
+        trials: Trials,
+        goals: Sequence[Goal],
+        regimes: Regimes,
+        population: int | None,
+        budget: int | None,
+        seed: int,
+    ) -> None:
+        self._trials, self._goals, self._regimes, self._population = trials, goals, regimes, population
+        self._wanted = population or 1
+        self._budget = budget or self._wanted * (_TRIALS + _TRIALS_PER_PARAMETER * len(trials.axes))
+        self._evolution = Evolution(self._cost, len(trials.axes), self._wanted, self._budget, seed)
+        is_free = ("tonic",) in regimes.values() or any(goal.measure.kind == "rhythmic" for goal in goals)
+        self._is_rhythmic = len(trials.circuit.cells) > 1 and not is_free  # although no target says so
+        activity = trials.activity
+        period = max((goal.allowed.high for goal in goals if goal.measure.kind == "period"), default=math.inf)
+        patience = _PATIENT_PERIODS * period if math.isfinite(period) else _PATIENT_STRETCHES * activity.duration
+        self.hasty = replace(activity, limit=activity.limit and min(activity.limit, max(patience, activity.duration)))
+        self._generations: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []  # places, measures, costs
+        self._solutions: list[np.ndarray] = []
+        self._refuted: list[np.ndarray] = []
+
+    def search(self) -> Found:
+        """With no population the model's own values are tried first; with one, all starts are drawn."""
+        evolution, wanted, budget, session = self._evolution, self._wanted, self._budget, self._trials.session
+        own = np.array([axis.place(axis.start) for axis in self._trials.axes])
+        with self._trials.unreported():
+            evolution.survey(None if self._population else own)
+            for _ in range(_MOST_ROUNDS):
+                if not (candidates := evolution.more(wanted - len(self._solutions))):
+                    break
+                self._confirm(np.array(candidates))
+            places, measured, costs = map(np.concatenate, zip(*self._generations))
+            if len(self._solutions) < wanted:
+                self._make_up(places[self._inside(measured) & (costs < _LACKING)])
+        if not (valid := costs < _LACKING).any():
+            raise InputError(self._hopeless(len(costs)))
+        if self._refuted:
+            session.note(
+                f"{len(self._refuted)} point(s) met the targets in a trial but not in the fresh runs that confirm a "
+                "solution, and were dropped."
+            )
+        if len(self._solutions) < wanted and evolution.is_spent:
+            session.note(f"The search stopped at its limit of {budget:,} trials; --trials raises it.")
+        points = np.array(self._solutions or [places[np.argmin(costs)]])
+        return Found(self._values(points), bool(self._solutions), self._values(places[valid]), measured[valid])
+
+    def _values(self, places: np.ndarray) -> np.ndarray:
+        return np.column_stack([axis.at(column) for axis, column in zip(self._trials.axes, places.T)])
+
+    def _read(self, data: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+        """The measures, with a column for each target, and how many measures and conditions each run lacks."""
+        fitting = {cell: self._is_in_regime(data, cell) for cell in self._regimes}
+        measured = np.column_stack([goal.measure.numbers(data) for goal in self._goals])
+        for column, goal in zip(measured.T, self._goals):
+            for cell in goal.measure.cells:
+                column[~fitting[cell]] = np.nan
+        faults = [~fits for fits in fitting.values()]
+        faults += [Measure("", "doubtful", (cell,)).of(data) for cell in fitting]
+        faults += [~data["rhythmic"].values] * self._is_rhythmic
+        return measured, np.isnan(measured).sum(axis=1) + np.sum(faults, axis=0)
+
+    def _is_in_regime(self, data: xr.Dataset, cell: int) -> np.ndarray:
+        """The bursts of a cell in a rhythmic circuit count although they never quite repeat."""
+        wanted = self._regimes[cell]
+        shares_rhythm = data["rhythmic"].values & ("bursting" in wanted and "cell" in data.dims)
+        return np.isin(Measure("", "regime", (cell,)).of(data), wanted) | shares_rhythm
+
+    def _inside(self, measured: np.ndarray) -> np.ndarray:
+        return np.all([goal.allowed.holds(column) for goal, column in zip(self._goals, measured.T)], axis=0)
+
+    def _cost(self, places: np.ndarray) -> np.ndarray:
+        trials, number = self._trials, len(self._generations) + 1
+        outcome = trials.run(self._values(places), f"Tuning, generation {number}", hasty=self.hasty)
+        measured, lacking = self._read(trials.dataset(outcome))
+        excess = np.nan_to_num([goal.excess(column) for goal, column in zip(self._goals, measured.T)])
+        costs = _LACKING * lacking + np.log1p(np.linalg.norm(excess, axis=0))
+        self._generations.append((places, measured, costs))
+        if number % _GENERATIONS_PER_LINE == 0:
+            every = np.concatenate([costs for _, _, costs in self._generations])
+            trials.session.progress.say(
+                f"Tuning: {len(every):,} trials, of which {np.sum(every == 0):,} are on target."
+            )
+        return costs
+
+    def _confirm(self, places: np.ndarray) -> None:
+        """A solution meets the targets in a fresh run of full length, and again at a hundredth of the tolerance."""
+        trials, holds = self._trials, np.ones(len(places), bool)
+        for tolerance in (None, trials.finer_tolerance):
+            if holds.any():
+                outcome = trials.run(self._values(places[holds]), "Confirming", tolerance=tolerance)
+                measured, lacking = self._read(trials.dataset(outcome))
+                holds[holds] = self._inside(measured) & (lacking == 0)
+        self._refuted += list(places[~holds])
+        self._solutions += list(places[holds][: self._wanted - len(self._solutions)])
+
+    def _make_up(self, inside: np.ndarray) -> None:
+        """Try points that the search passed over, as too near the end of a range or to another solution."""
+        inside = inside[distances(inside, self._refuted) > 0]
+        count = self._wanted - len(self._solutions) + _LAST_CANDIDATES
+        self._confirm(inside[spread_out(inside, self._solutions, count, _LEAST_APART)])
+
+    def _hopeless(self, count: int) -> str:
+        regimes = " or ".join(dict.fromkeys(name for own in self._regimes.values() for name in own))
+        shared = " If its cells need not burst with a common period, add --target rhythmic=0:1." * self._is_rhythmic
+        return (
+            f"In {count:,} trials, the {self._trials.circuit.name} had no {regimes} rhythm with all the targeted "
+            f"measures for {self._trials.spans}. Start from values at which it has one, give other ranges "
+            f"(--adjust NAME=LO:HI), or a longer --duration.{shared}"
+        )
