@@ -14,7 +14,7 @@ from brianhco.io.recordings.reading import read_table
 from brianhco.io.recordings.table import Column
 
 _WITH_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])")
-_SPOILT_ROW = re.compile(r'line \d+: "[-+.,]*\d.*" is not a number')
+_SPOILT_ROW = re.compile(r'line \d+: "[-+.,(]*\d.*" is not a number')
 _ADVICE_ON_FLAGS = re.compile(r" \(--decimal sets it\)|; add --decimal.*")  # which only `analyze` has
 
 

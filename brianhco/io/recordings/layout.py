@@ -98,7 +98,9 @@ def find_layout(lines: list[str], source: object, decimal: str | None = None) ->
     if len(starts) > 2 and "".join(rows[first]).isdigit() and set(kinds[filled[filled.index(first) + 1]]) == {"t"}:
         first = starts[1]
     for index in reversed([each for each in filled if each < first]):
-        if not _is_spoilt_row(rows[index], len(usual)):
+        above = kinds[filled[filled.index(index) - 1]] if index > filled[0] else ""
+        is_short = set(kinds[index]) == {"n"} and above == "t" * len(usual)  # under the headings, so it is no title
+        if not is_short and not _is_spoilt_row(rows[index], len(usual)):
             break
         first = index
     data = [rows[index] for index in filled if index >= first and is_data(kinds[index])]
@@ -116,6 +118,7 @@ def find_layout(lines: list[str], source: object, decimal: str | None = None) ->
             "add --decimal . or --decimal ,"
         )
     numbers = [field for row in data for field, text in zip(row, is_text) if not text]
+    decimal = decimal or _open_decimal(numbers, delimiter, source)
     return Layout(delimiter, decimal or _decimal(numbers), first, headings, is_text)
 
 
@@ -153,6 +156,20 @@ def _may_be_decimals(data: list[list[str]]) -> bool:
 def _decimal(numbers: list[str]) -> str:
     """The mark with which most of the fields are numbers."""
     return max(".,", key=lambda mark: sum(number(field, mark) is not None for field in numbers[-_JUDGED_NUMBERS:]))
+
+
+def _open_decimal(numbers: list[str], delimiter: str, source: object) -> str | None:
+    """The mark where all the numbers can be read with either, as "1,200" can. Semicolons go with decimal commas."""
+    readings = [(field, number(field, "."), number(field, ",")) for field in numbers[-_JUDGED_NUMBERS:]]
+    either = [field for field, point, comma in readings if "," in field and point and comma]
+    if not either or any((point is None) != (comma is None) for _, point, comma in readings):
+        return None
+    if delimiter != ";":
+        raise InputError(
+            f'{source}: "{either[0]}" may have a decimal comma or a comma between thousands. Save the file with '
+            "decimal points or semicolons; add --decimal . or --decimal , to read it as it is."
+        )
+    return ","
 
 
 def _last_filled(lines: list[str]) -> list[str]:

@@ -62,6 +62,8 @@ def test_tables_of_one_column_or_one_row_and_tables_in_memory(tmp_path):
         ("V_shift\n-0,0221\n-0,0235\n", {"V_shift": [-0.0221, -0.0235]}),
         ("g_K2\n20,5\n31,25\n", {"g_K2": [20.5, 31.25]}),
         ("g_K2\n20\n30,5\n40\n", {"g_K2": [20, 30.5, 40]}),
+        ("g_K2;g_Na\n20,500;150\n31,250;200\n", {"g_K2": [20.5, 31.25], "g_Na": [150, 200]}),
+        ("g_K2\n20,500\n31,250\n", {"g_K2": [20.5, 31.25]}),
         ("g_K2,g_Na\n20,150\n", {"g_K2": [20], "g_Na": [150]}),
         ("g_K2;g_Na\n20,5;150\n", {"g_K2": [20.5], "g_Na": [150]}),
     ]:
@@ -85,6 +87,9 @@ def test_tables_of_one_column_or_one_row_and_tables_in_memory(tmp_path):
         ("V_shift,I_app\n-0.02l,0\n-0.022,0\n-0.021,0\n", "line 2"),
         ("-0.02,0.1\n-0.021,0.2\n", "name of a parameter"),
         ("V_shift,I_app\n", "no rows"),
+        ("V_shift,I_app\n-0.02\n-0.021,0\n-0.022,0\n", 'column "I_app": Row 1'),
+        ("V_shift,I_app\n(0.02),0\n(0.021),0\n", "line 2"),
+        ("g_K2\tg_Na\n20,500\t150\n31,250\t200\n", "decimal comma or a comma between thousands"),
     ],
 )
 def test_a_fault_in_a_table_is_named(tmp_path, text, message):
