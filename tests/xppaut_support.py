@@ -1,4 +1,4 @@
-"""Running XPPAUT, the independent reference for .ode files."""
+"""Reading .ode files, and running XPPAUT, the independent reference for them."""
 
 import os
 import shutil
@@ -7,9 +7,40 @@ import subprocess
 import numpy as np
 import pytest
 
+import brianhco as hco
+from brianhco.io.ode.reader import parse_time_unit, translate
+from brianhco.model.cell import parse_cell
+from brianhco.model.circuit import system_of
+from brianhco.model.expressions.expression import evaluate
+
 needs_xppaut = pytest.mark.skipif(
     not shutil.which("xppaut") and "CI" not in os.environ, reason="the xppaut program is not installed"
 )
+
+
+def read(text, time_unit=None, **options):
+    return parse_cell(translate(text, "model", parse_time_unit(time_unit), **options))
+
+
+def slopes(cell, t=0.0, **inputs):
+    system = system_of(cell)
+    values = {**system.parameters, **system.initial, "t": t} | {f"1.{name}": value for name, value in inputs.items()}
+    return [float(value) for value in evaluate(list(system.slopes.values()), values)]
+
+
+def bare(values):
+    return {name: value.bare for name, value in values.items()}
+
+
+def xppaut_table(text, folder):
+    (folder / "model.ode").write_text(f"{text}\ndone\n")
+    return run_xppaut(folder / "model.ode")
+
+
+def final_state(cell, duration=None, **options):
+    """Where a run ends, found without a compiler."""
+    result = hco.Simulation(cell, duration or cell.solver.duration, **options).run(device="numpy")
+    return [float(result.trace(name)[-1]) for name in cell.file.states]
 
 
 def run_xppaut(path):

@@ -35,7 +35,7 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of
 Noise = Annotated[
     str | None, Option(metavar="I", help="White current noise: the standard deviation of its mean over 1 ms.")
 ]
-Seed = Annotated[int, Option(help="Picks the noise.")]
+Seed = Annotated[int, Option(help="Picks the noise and any random values.")]
 Pulses = Annotated[
     list[str] | None,
     Option(
@@ -63,7 +63,10 @@ class ModelFlags:
     threshold: Annotated[str | None, Option(metavar="V", help="The spike threshold.")] = None
     burst_gap: Annotated[str | None, Option(metavar="T", help="A longer interval between spikes ends a burst.")] = None
     onset: Annotated[str | None, Option(metavar="V", help="The level at which a burst starts.")] = None
-    voltage: Annotated[str | None, Option(metavar="NAME", help="The variable that is the voltage.")] = None
+    voltage: Annotated[
+        str | None,
+        Option(metavar="NAME[,NAME...]", help="The variable that is the voltage, or those of a network in one file."),
+    ] = None
     time_unit: Annotated[str | None, Option(metavar="UNIT", help="The time unit of an .ode file. Default: s.")] = None
     current: Annotated[str | None, Option(metavar="NAME", help="How a current enters an .ode file's equations.")] = None
 

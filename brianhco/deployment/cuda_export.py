@@ -17,6 +17,7 @@ from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.dispatch import Workers
 from brianhco.engine.running.job import Job, kernel_of
+from brianhco.engine.schedule import with_tables_played
 from brianhco.errors import InputError
 from brianhco.protocols.base import Protocol, R, numerics_of
 from brianhco.protocols.progress import Progress, notify
@@ -72,8 +73,9 @@ def export_cuda(protocol: Protocol[R], folder: Path, options: RunOptions) -> Non
         raise InputError(f"{type(protocol).__name__} runs no ensemble that a GPU could take.")
     solver, elements = scout.solver(ensemble.system), np.arange(min(ensemble.size, CUDA_CAPACITY))
     solver = replace(solver, may_change=False)  # nobody is there to send on an element that stops for a review
+    ensemble = with_tables_played(scout.bounded(ensemble))
     kernel = kernel_of(ensemble, solver)
-    batch = Batch(Job(scout.bounded(ensemble).part(elements), elements, elements, kernel, solver))
+    batch = Batch(Job(ensemble.part(elements), elements, elements, kernel, solver))
     _, fields, table = batch.next_launch()
     try:
         with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".partial-") as scratch:

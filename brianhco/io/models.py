@@ -2,16 +2,18 @@
 
 import os
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike, read_text, replacing
 from brianhco.io.circuit_file import read_circuit
-from brianhco.model.cell import Cell, parse_cell
+from brianhco.model.cell import Cell, parse_cell, voltage_names
 from brianhco.model.circuit import Circuit, as_circuit
 from brianhco.model.expressions.units import SECOND, Amount, Value
 from brianhco.model.model_file import blaming, builtin_names, file_kind, read_model
-from brianhco.model.toml_tables import MAX_FILE_BYTES, parse_toml, toml_text
+from brianhco.model.toml_tables import parse_toml, toml_text
 
 
 def load_cell(model: PathLike, /, preset: str | None = None, **parameters: Amount) -> Cell:
@@ -36,26 +38,29 @@ def load_ode(
     preset: str | None = None,
     *,
     time_unit: Amount | None = None,
-    voltage: str | None = None,
+    voltage: str | Sequence[str] | None = None,
     current: str | None = None,
 ) -> Cell:
     """The equations of an XPPAUT file as a cell. Its names ignore case, and its named sets are the presets.
 
     - `time_unit`: what one unit of the file's time is, such as "ms". A second if left out.
-    - `voltage`: the variable in which spikes are found. If left out, `v` or the like, or else the first.
+    - `voltage`: the variable in which spikes are found, or a list with each cell's if the file is a network. If left
+      out, they are found by their names and equations.
     - `current`: how pulses and synapses act. Either the parameter that is the applied current, such as "Iapp", or the
       factor with which a current enters the voltage's equation, such as "1/C".
     """
-    from brianhco.io.ode.reader import parse_time_unit, translate
+    from brianhco.io.ode.reader import MAX_ODE_BYTES, parse_time_unit, translate
 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"An .ode file is given by its path, not by {type(path).__name__}.")
-    if not isinstance(voltage, str | None) or not isinstance(current, str | None):
-        raise InputError('voltage and current are given as text, such as voltage="v" and current="Iapp".')
+    if not isinstance(current, str | None):
+        raise InputError('The current is given as text, such as current="Iapp".')
+    voltages = None if voltage is None else voltage_names(voltage)
     unit = parse_time_unit(time_unit)
-    text = read_text(path, MAX_FILE_BYTES)
+    text = read_text(path, MAX_ODE_BYTES)
     with blaming(path):
-        cell = parse_cell(translate(text, Path(path).stem, unit, voltage, current))
+        cell = parse_cell(translate(text, Path(path).stem, unit, voltages, current, Path(path).parent))
+    cell = replace(cell, time_is_assumed=time_unit is None)
     return cell if preset is None else cell.with_preset(preset)
 
 
@@ -96,7 +101,8 @@ def cell_text(cell: Cell) -> str:
     if (spikes := cell.spikes) != original.spikes:
         units = {"threshold": cell.voltage_unit, "burst_gap": SECOND, "onset": cell.voltage_unit}
         levels = {key: Value(level, unit) for key, unit in units.items() if (level := getattr(spikes, key)) is not None}
-        document["spikes"] = {"variable": spikes.variable} | {key: value.written for key, value in levels.items()}
+        variable = [spikes.variable, *spikes.others] if spikes.others else spikes.variable
+        document["spikes"] = {"variable": variable} | {key: value.written for key, value in levels.items()}
         if spikes.fixed:
             document["spikes"]["fixed"] = list(spikes.fixed)
     if cell.synapse_defaults != original.synapse_defaults:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.model import model_file
-from brianhco.model.expressions.expression import evaluate, margin_of, substitute, symbol
+from brianhco.model.expressions.binding import bind
+from brianhco.model.expressions.expression import evaluate, margin_of, symbol
 from brianhco.model.expressions.grammar import SUMMED
 from brianhco.model.expressions.units import (
     NO_DIMENSION,
@@ -26,7 +27,8 @@ from brianhco.model.rules import Rule, inequalities
 from brianhco.model.toml_tables import Table, check_keys, parse_toml, table, text_field
 
 STIMULUS, SYNAPTIC_CURRENT = "I_stim", "I_syn"
-_KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case", "events")
+_KEYS = (*model_file.COMMON_KEYS, "spikes", "solver", "units", "synapses", "presets", "ignore_case", "events", "tables")
+MAX_CELLS = 64
 STIFF_METHOD = "rosenbrock"
 LONGEST_RUN = 2000.0  # seconds: where a run that has not settled gives up, if its file has no max_duration
 LARGEST_POTENTIAL = 0.15  # volts: no membrane holds more
@@ -43,6 +45,7 @@ class SpikeSettings:
     burst_gap: float | None = None
     onset: float | None = None  # a burst starts when the voltage rises through this level
     fixed: tuple[str, ...] = ()  # those of "burst_gap" and "threshold" that the user gave; the others are hints
+    others: tuple[str, ...] = ()  # the voltages of further cells, in a file that holds a whole network
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Cell:
     volts: float  # the size in volts of one SI unit of the voltage variable: 1, unless the model has no units
     synapse_defaults: Table = field(default_factory=dict)
     presets: Mapping[str, Table] = field(default_factory=dict)
+    time_is_assumed: bool = False  # it comes from an .ode file, and nobody has said what that file's unit of time is
 
     @property
     def name(self) -> str:
@@ -106,18 +110,22 @@ class Cell:
     def with_spikes(
         self,
         *,
-        variable: str | None = None,
+        variable: str | Sequence[str] | None = None,
         threshold: Amount | None = None,
         burst_gap: Amount | None = None,
         onset: Amount | None = None,
     ) -> Cell:
-        """The cell with another voltage variable, spike threshold, burst gap or burst onset level."""
+        """The cell with another voltage variable, spike threshold, burst gap or burst onset level.
+
+        If its equations are those of a whole network, `variable` may be a list with each cell's voltage.
+        """
         spikes = self.spikes
-        if variable is not None and (variable := self.file.spelling(variable)) != spikes.variable:
-            if variable not in self.initial:
-                raise InputError(f'{self.name} has no state variable "{variable}"{suggest(variable, self.initial)}')
-            kept = tuple(name for name in spikes.fixed if name == "burst_gap")
-            spikes = SpikeSettings(variable, burst_gap=spikes.burst_gap, fixed=kept)
+        if variable is not None:
+            first, *others = self._voltages(variable)
+            if first != spikes.variable:
+                kept = tuple(name for name in spikes.fixed if name == "burst_gap")
+                spikes = SpikeSettings(first, burst_gap=spikes.burst_gap, fixed=kept)
+            spikes = replace(spikes, others=tuple(others))
         unit = self.initial[spikes.variable].unit
         if threshold is not None:
             spikes = replace(spikes, threshold=parse_value(threshold, "The spike threshold", unit).si)
@@ -127,6 +135,17 @@ class Cell:
             spikes = replace(spikes, burst_gap=parse_time(burst_gap, "The burst gap"))
         given = [name for name, level in (("burst_gap", burst_gap), ("threshold", threshold)) if level is not None]
         return replace(self, spikes=replace(spikes, fixed=tuple(sorted({*spikes.fixed, *given}))))
+
+    def _voltages(self, given: str | Sequence[str]) -> list[str]:
+        names = [self.file.spelling(name) for name in voltage_names(given)]
+        for name in names:
+            if name not in self.initial:
+                raise InputError(f'{self.name} has no state variable "{name}"{suggest(name, self.initial)}')
+            if self.initial[name].unit.dimension != self.initial[names[0]].unit.dimension:
+                raise InputError(f"The voltages {names[0]} and {name} have different units.")
+        if len(set(names)) < len(names):
+            raise InputError(f"A voltage is named twice in {', '.join(names)}.")
+        return names
 
     def with_preset(self, name: str) -> Cell:
         """The cell with one of its file's named sets of values."""
@@ -142,7 +161,23 @@ class Cell:
         return replace(cell, synapse_defaults={**self.synapse_defaults, **_synapse_defaults(preset)})
 
 
-def with_hints(cell: Cell, variable: str | None = None, **levels: Amount | None) -> Cell:
+def voltage_names(given: object) -> list[str]:
+    """The names in a list, or in text with commas between them."""
+    names = given.split(",") if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError('The voltage is given by its name, and those of a network as a list, such as "v1,v2".')
+    if not 1 <= len(names) <= MAX_CELLS:
+        raise InputError(f"There may be from 1 to {MAX_CELLS} voltages, not {len(names)}.")
+    return [name.strip() for name in names]
+
+
+def members(cell: Cell) -> list[Cell]:
+    """The same equations once for each of their voltages."""
+    voltages = (cell.spikes.variable, *cell.spikes.others)
+    return [replace(cell, spikes=replace(cell.spikes, variable=name, others=())) for name in voltages]
+
+
+def with_hints(cell: Cell, variable: str | Sequence[str] | None = None, **levels: Amount | None) -> Cell:
     """The cell with levels that the evidence of a run may overrule."""
     hinted = cell.with_spikes(variable=variable, **levels)
     fixed = tuple(name for name in hinted.spikes.fixed if levels.get(name) is None)
@@ -162,7 +197,7 @@ def spike_rules(cell: Cell) -> list[Rule]:
 
     def is_brought_on(rule: Rule) -> bool:
         assert rule.condition
-        margins = substitute([margin_of(each) for each in inequalities([rule.condition])], meanings)
+        margins = bind([margin_of(each) for each in inequalities([rule.condition])], meanings)
         return any(high > low for low, high in zip(evaluate(margins, values), evaluate(margins, raised)))
 
     return list(filter(is_brought_on, resets))
@@ -191,9 +226,10 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
         raise ModelError(f'{summed[0]} has the flag "{SUMMED}", which belongs in a synapse')
     for rule in file.rules:
         for statement in rule.statements:
-            file.require_state(statement.name)
+            if statement.name not in file.parameters:
+                file.require_state(statement.name)
     spikes = table(document, "spikes", ("variable", "threshold", "burst_gap", "onset", "fixed"))
-    variable = text_field(spikes, "variable") or likely_voltage(file)
+    variable, *others = voltage_names(spikes.get("variable") or likely_voltage(file))
     if variable not in file.states:
         raise ModelError(f'[spikes] names "{variable}", which is not a state variable{suggest(variable, file.states)}')
     units = table(document, "units", ("current", "conductance", "voltage"))
@@ -213,7 +249,7 @@ def parse_cell(text: str, default_name: str = "cell") -> Cell:
         synapse_defaults=_synapse_defaults(document),
         presets={name: table(presets, name) for name in presets},
     )
-    cell = _with_levels(cell, spikes)
+    cell = _with_levels(cell.with_spikes(variable=[variable, *others]), spikes)
     for name in presets:
         cell.with_preset(name)
     return cell

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ import numpy as np
 
 from brianhco.errors import InputError, suggest
 from brianhco.files import PathLike
-from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT, Cell, require_input
+from brianhco.model.cell import MAX_CELLS, STIMULUS, SYNAPTIC_CURRENT, Cell, members, require_input
 from brianhco.model.expressions.units import Amount, Unit, Value
 from brianhco.model.model_file import ModelFile, blaming, read_model
 from brianhco.model.naming import ALL_SYNAPSES, CellId, Directory, check_name, check_names
@@ -24,7 +24,6 @@ from brianhco.model.wiring import Wiring, wire
 if TYPE_CHECKING:
     import brian2
 
-MAX_CELLS = 64
 PAPERS_STRENGTH = "g_syn"  # what papers call the strength of every synapse
 SynapseModel = PathLike | ModelFile  # a built-in name, a file, or what `make_synapse` returns
 
@@ -185,6 +184,29 @@ class Circuit:
         return {PAPERS_STRENGTH: ALL_SYNAPSES, **named} if self.synapses else {}
 
 
+class _Network(Circuit):
+    """One file's equations, in which each of several voltages is watched as a cell's."""
+
+    @cached_property
+    def _wiring(self) -> Wiring:
+        return wire(self.cells, self.synapses, every_voltage=True)
+
+
+def as_network(model: Cell | Circuit) -> Circuit:
+    """`as_circuit`, for a protocol that reports on every voltage of a file that has several."""
+    circuit = as_circuit(model)
+    is_network = len(circuit.cells) == 1 and circuit.cells[0].spikes.others
+    return _Network(**{each.name: getattr(circuit, each.name) for each in fields(circuit)}) if is_network else circuit
+
+
+def watched_cells(circuit: Circuit) -> dict[str, Cell]:
+    """By name, a cell for each voltage of the circuit's system."""
+    if isinstance(circuit, _Network):
+        cells = members(circuit.cells[0])
+        return dict(zip(numbered(len(cells)), cells))
+    return dict(zip(circuit.names, circuit.cells))
+
+
 def _checked_aliases(aliases: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
     if not isinstance(aliases, Mapping):
         raise InputError('aliases maps each new name to a list of names, such as {"g_PY": ["ab_py.g", "pd_py.g"]}.')
@@ -274,7 +296,9 @@ def started_at(circuit: Circuit, state: Mapping[str, float]) -> Circuit:
     parts = []
     for part, names in zip(circuit._parts, circuit._wiring.names):
         given = {own: Value(state[names[own]], old.unit) for own, old in part.initial.items() if names[own] in state}
-        parts.append(part.with_initial(given))
+        jumped = {own: state[names[own]] for own in part.file.assigned_parameters if names[own] in state}
+        values = {own: Value(level, part.parameters[own].unit) for own, level in jumped.items()}
+        parts.append(part.with_initial(given).with_parameters(values))
     return circuit._with_parts(parts)
 
 

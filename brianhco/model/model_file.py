@@ -1,6 +1,7 @@
 """What cell and synapse files share: finding them, their TOML tables, and their checked equations."""
 
 import graphlib
+import itertools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,8 +12,9 @@ from pathlib import Path
 
 from brianhco.errors import InputError, ModelError, suggest
 from brianhco.files import PathLike, read_text, shipped
+from brianhco.model.expressions.binding import TIME, bind, drawn_value
 from brianhco.model.expressions.dimensions import check_dimension, check_equation
-from brianhco.model.expressions.expression import Expr, evaluate, number, substitute, symbol, symbols
+from brianhco.model.expressions.expression import ZERO, Expr, evaluate, number, symbol, symbols
 from brianhco.model.expressions.grammar import (
     NAME,
     UNLESS_REFRACTORY,
@@ -20,8 +22,11 @@ from brianhco.model.expressions.grammar import (
     Equation,
     advice_on,
     parse_equations,
+    parse_expression,
 )
+from brianhco.model.expressions.randomness import FUNCTIONS_AND_DRAWS, SEED, is_noise_name, split_noise, with_counters
 from brianhco.model.expressions.supplied import supplied
+from brianhco.model.expressions.tables import ARGUMENT, INDEX, Lookup, parse_tables
 from brianhco.model.expressions.units import (
     NO_DIMENSION,
     SECOND,
@@ -30,16 +35,16 @@ from brianhco.model.expressions.units import (
     Dimension,
     Unit,
     Value,
+    combine,
     parse_unit,
     parse_value,
     si_name,
 )
-from brianhco.model.rules import Queue, Rule, parse_rules
+from brianhco.model.rules import DRAW_COUNT, FIRST_DRAW, Queue, Rule, parse_rules
 from brianhco.model.toml_tables import MAX_FILE_BYTES, Table, check_keys, flag_field, parse_toml, table, text_field
 
 MAX_PARAMETERS = 2000
 MAX_PRESETS = 100
-TIME = "t"
 COMMON_KEYS = (
     "name",
     "kind",
@@ -51,7 +56,10 @@ COMMON_KEYS = (
     "parameters",
     "initial",
     "scales",
+    "noise",
 )
+STRATONOVICH, ITO = "stratonovich", "ito"
+_WHITE_NOISE = combine(NO_DIMENSION, SECOND.dimension, -0.5)
 _VOLTAGE_SCALE = 0.05  # volts: about half a spike
 _SCALE_OF_ZERO = 1e-3  # of its unit, for a variable that starts at zero
 _MICRO = 1e-6  # a cell's currents, conductances and concentrations are small, even if written in SI units
@@ -85,6 +93,9 @@ class ModelFile:
     declared_inputs: Mapping[str, Unit] = field(default_factory=dict)  # those with a parameter's line, as Brian2 needs
     keep_values: bool = False  # a synapse's values hold whatever defaults its cells have
     rules: tuple[Rule, ...] = ()  # `units`, `initial` and `scales` also have the variables of their queues
+    tables: Mapping[str, Lookup] = field(default_factory=dict)
+    drawn: Mapping[str, Expr] = field(default_factory=dict)  # formulas for values, which are here those of seed 0
+    calculus: str = STRATONOVICH  # by which noise is read if its factor depends on the state
 
     def __repr__(self) -> str:
         return f"<the equations of {self.name}>"
@@ -93,10 +104,29 @@ class ModelFile:
     def states(self) -> list[str]:
         return [equation.name for equation in self.equations if equation.differential]
 
-    @property
-    def used_names(self) -> list[str]:
+    @cached_property
+    def expressions(self) -> list[Expr]:
+        """All that its equations, rules and tables hold."""
         in_rules = [expression for rule in self.rules for expression in rule.expressions]
-        return symbols(*(equation.expression for equation in self.equations), *in_rules)
+        in_tables = [each.formula for each in self.tables.values() if each.formula is not None]
+        return [*(equation.expression for equation in self.equations), *in_rules, *in_tables]
+
+    @cached_property
+    def used_names(self) -> list[str]:
+        return symbols(*self.expressions)
+
+    @cached_property
+    def noise_names(self) -> list[str]:
+        """Its sources of white noise: `xi` and `xi_` with any ending, unless it defines them."""
+        return [
+            name for name in self.used_names if is_noise_name(name) and name not in {**self.units, **self.parameters}
+        ]
+
+    @property
+    def assigned_parameters(self) -> list[str]:
+        """Those that events change. A system has them among its states."""
+        assigned = {statement.name for rule in self.rules for statement in rule.statements}
+        return [name for name in self.parameters if name in assigned]
 
     @property
     def queues(self) -> list[Queue]:
@@ -121,7 +151,7 @@ class ModelFile:
         """A user's name as the file spells it; the name itself unless the file ignores case and has it."""
         if not self.ignore_case or not isinstance(name, str):
             return name
-        return self._spellings.get(name.lower(), name)
+        return self._spellings.get(name.lower()) or self._spellings.get(f"_{name.lower()}", name)  # 5ht is _5ht
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -137,6 +167,10 @@ class ModelFile:
             if unit.dimension != inputs[name]:
                 raise ModelError(f"{name} is declared in {unit.name}, but it is in {si_name(inputs[name])}")
         known = {name: unit.dimension for name, unit in self.supplied.items()}
+        known |= dict.fromkeys((FIRST_DRAW, INDEX), NO_DIMENSION) | dict.fromkeys(self.noise_names, _WHITE_NOISE)
+        for name, lookup in self.tables.items():
+            if lookup.formula is not None:
+                self._check_table(name, lookup.formula, known)
         known |= {TIME: SECOND.dimension} | own | dict(inputs)
 
         def require_defined(place: str, *expressions: Expr) -> None:
@@ -158,6 +192,23 @@ class ModelFile:
             if rule.wait:
                 what = f"the refractory time of {place}" if rule.condition else "the delay"
                 check_dimension(rule.wait, SECOND.dimension, known, what)
+        if self.noise_names or any(len(each.values) for each in self.tables.values()):
+            self._check_bound()
+
+    def _check_table(self, name: str, formula: Expr, constants: Mapping[str, Dimension]) -> None:
+        known = {key: each for key, each in constants.items() if key not in (*self.units, *self.noise_names)}
+        known |= {key: value.unit.dimension for key, value in self.parameters.items()} | {ARGUMENT: NO_DIMENSION}
+        if others := [used for used in symbols(formula) if used not in known]:
+            raise ModelError(f'the table {name} uses "{others[0]}", which is neither {ARGUMENT} nor a parameter')
+        check_dimension(formula, NO_DIMENSION, known, f"the table {name}")
+
+    def _check_bound(self) -> None:
+        """Refuse now what a system could not be made of: misplaced noise, or a table too long to write out."""
+        own = {name: symbol(name) for name in (*self.parameters, *self.initial, *self.noise_names)}
+        split_noise(self.expand(own)[0], self.noise_names)
+        in_rules = bind([each for rule in self.rules for each in rule.expressions], self.meanings(own))
+        if used := set(symbols(*in_rules)).intersection(self.noise_names):
+            raise ModelError(f"white noise ({min(used)}) has no value at an instant, so an event cannot use it")
 
     def require_state(self, name: str) -> None:
         """Refuse to assign to anything but a state variable."""
@@ -168,18 +219,22 @@ class ModelFile:
             raise ModelError(f'"{name}" is not a state variable of {self.name} and cannot be assigned to{hint}')
 
     def meanings(self, bindings: Mapping[str, Expr]) -> dict[str, Expr]:
-        """What each name stands for in SI units, with states, parameters and inputs as bound."""
+        """What each name stands for in SI units, with states, parameters and inputs as bound.
+
+        Unless they are bound too, noise is absent and the seed is 0.
+        """
         known = {name: number(unit.factor) for name, unit in self.supplied.items()}
+        known |= dict.fromkeys((*self.noise_names, SEED, FIRST_DRAW), ZERO)
         known |= {TIME: symbol(TIME)} | dict(bindings)
         for equation in self.equations:
             if not equation.differential:
-                (known[equation.name],) = substitute([equation.expression], known)
+                (known[equation.name],) = bind([equation.expression], known)
         return known
 
     def expand(self, bindings: Mapping[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """The derivatives and the subexpressions in SI units, with states, parameters and inputs as bound."""
         known = self.meanings(bindings)
-        slopes = substitute([equation.expression for equation in self.equations if equation.differential], known)
+        slopes = bind([equation.expression for equation in self.equations if equation.differential], known)
         subexpressions = {each.name: known[each.name] for each in self.equations if not each.differential}
         return dict(zip(self.states, slopes)), subexpressions
 
@@ -223,7 +278,9 @@ def blaming(source: PathLike) -> Iterator[None]:
 
 def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequence[str] = ()) -> ModelFile:
     """Read the keys that cells and synapses share. The caller checks the units, for it knows the inputs."""
-    lines = parse_equations(text_field(document, "equations"))
+    places = itertools.count()
+    tables = parse_tables(document, places)
+    lines = parse_equations(text_field(document, "equations"), tables)
     equations = [line for line in lines if isinstance(line, Equation)]
     declarations = [line for line in lines if isinstance(line, Declaration)]
     if not equations and "on_pre" not in document:
@@ -231,16 +288,19 @@ def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequ
     if len(table(document, "parameters")) > MAX_PARAMETERS:
         raise ModelError(f"there are more parameters than the limit of {MAX_PARAMETERS:,}")
     declared = {line.name: parse_unit(line.unit) for line in declarations}
-    parameters = _parameters(table(document, "parameters"), declared, inputs)
+    drawn = _random_formulas(table(document, "parameters") | table(document, "initial"), places)
+    parameters = _parameters(_with_draws(table(document, "parameters"), drawn), declared, inputs)
     ignore_case = flag_field(document, "ignore_case")
-    rules = parse_rules(document, parameters)
+    rules = parse_rules(document, parameters, tables, places)
+    counters = {DRAW_COUNT: 0} if any(rule.assigns(DRAW_COUNT) for rule in rules) else {}
+    equations += [Equation(name, ZERO, "1", differential=True) for name in counters]
     queues = [rule.queue for rule in rules if rule.queue]
     waiting = {name: value for queue in queues for name, value in queue.empty.items()}
     _check_names([*(equation.name for equation in equations), *parameters, *waiting], ignore_case)
     _check_names([line.name for line in lines], ignore_case)
     units = {equation.name: parse_unit(equation.unit) for equation in equations}
     states = [equation.name for equation in equations if equation.differential]
-    given = table(document, "initial", [*states, *waiting])
+    given = counters | _with_draws(table(document, "initial", [*states, *waiting]), drawn)
     if missing := [name for name in states if name not in given]:
         raise ModelError(f"[initial] gives no value for {', '.join(missing[:10])}")
     initial = {name: _written_value(given[name], f"the initial {name}", units[name]) for name in states}
@@ -259,6 +319,8 @@ def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequ
                 f'{equation.name} has the flag "{UNLESS_REFRACTORY}", which is for a differential equation of a cell '
                 "whose [[events]] have a refractory time"
             )
+    if (calculus := text_field(document, "noise", STRATONOVICH).lower()) not in (STRATONOVICH, ITO):
+        raise ModelError(f'noise says how xi is read, and is "{STRATONOVICH}" or "{ITO}"')
     return ModelFile(
         name=text_field(document, "name", default_name),
         description=text_field(document, "description"),
@@ -275,7 +337,20 @@ def parse_model_file(document: Table, text: str, default_name: str, inputs: Sequ
         declared_inputs={name: unit for name, unit in declared.items() if name in inputs},
         keep_values=flag_field(document, "keep_values"),
         rules=rules,
+        tables=tables,
+        drawn=drawn,
+        calculus=calculus,
     )
+
+
+def _random_formulas(values: Table, places: Iterator[int]) -> dict[str, Expr]:
+    """Those of the values that are written with rand() or randn()."""
+    texts = {name: text for name, text in values.items() if isinstance(text, str) and re.search(r"randn? ?\(", text)}
+    return {name: with_counters(parse_expression(text, FUNCTIONS_AND_DRAWS), places) for name, text in texts.items()}
+
+
+def _with_draws(values: Table, drawn: Mapping[str, Expr]) -> Table:
+    return {name: drawn_value(drawn[name], 0) if name in drawn else given for name, given in values.items()}
 
 
 def _parameters(given: Table, declared: Mapping[str, Unit], inputs: Sequence[str]) -> dict[str, Value]:

@@ -1,16 +1,19 @@
 """What a model file says of jumps: a cell's `[[events]]` and a synapse's `on_pre`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from brianhco.errors import InputError, ModelError
 from brianhco.model.expressions.expression import INEQUALITIES, Expr, symbol, walk
-from brianhco.model.expressions.grammar import Assignment, parse_expression, parse_statements
+from brianhco.model.expressions.grammar import Assignment, Tables, parse_expression, parse_statements
+from brianhco.model.expressions.randomness import FUNCTIONS_AND_DRAWS, has_draws, with_counters
 from brianhco.model.expressions.units import ONE, SECOND, Value, parse_count, parse_time, parse_value
-from brianhco.model.toml_tables import Table, check_keys, text_field
+from brianhco.model.toml_tables import Table, check_keys, flag_field, text_field
 
 MAX_EVENTS = 100
 DELAY = "delay"
+# A state that counts the resets which have drawn random numbers, and where each cell's share of those numbers begins
+DRAW_COUNT, FIRST_DRAW = "_draws", "<first draw>"
 _USUAL_QUEUE, _LONGEST_QUEUE = 8, 128  # spikes in transit on one synapse; each place is a variable to carry
 _WAIT_SCALE = 0.01  # seconds: a usual delay, against which two waits are judged alike
 
@@ -53,6 +56,7 @@ class Rule:
     statements: tuple[Assignment, ...]
     wait: Expr | None = None
     queue: Queue | None = None
+    crossing_only: bool = False  # it never fires at the start, and only a reset at a threshold is a spike
 
     @property
     def expressions(self) -> list[Expr]:
@@ -64,7 +68,9 @@ class Rule:
         return any(statement.name == name for statement in self.statements)
 
 
-def parse_rules(document: Table, parameters: Mapping[str, Value]) -> tuple[Rule, ...]:
+def parse_rules(
+    document: Table, parameters: Mapping[str, Value], tables: Tables, places: Iterator[int]
+) -> tuple[Rule, ...]:
     if "on_pre" in document:
         return (_on_pre(document, parameters),)
     if "queue" in document:
@@ -77,25 +83,36 @@ def parse_rules(document: Table, parameters: Mapping[str, Value]) -> tuple[Rule,
     rules = []
     for number, entry in enumerate(entries, 1):
         try:
-            rules.append(_event(entry, f"_refractory{number if number > 1 else ''}"))
+            rules.append(_event(entry, f"_refractory{number if number > 1 else ''}", tables, places))
         except InputError as error:
             raise ModelError(f"in event {number}: {error}") from None
     return tuple(rules)
 
 
-def _event(entry: Table, queue_name: str) -> Rule:
-    check_keys(entry, ("condition", "reset", "refractory"), "[[events]]")
+def _event(entry: Table, queue_name: str, tables: Tables, places: Iterator[int]) -> Rule:
+    check_keys(entry, ("condition", "reset", "refractory", "crossing_only"), "[[events]]")
     if not (text := text_field(entry, "condition")):
         raise ModelError('it needs a condition, such as condition = "V > 30*mV"')
-    truth = parse_expression(text)
+    truth = parse_expression(text, tables=tables)
     if truth.op != "int" or not inequalities(truth.args):
         raise ModelError(f'the condition "{text[:60]}" must compare with < or >, so that its crossing can be found')
-    statements = parse_statements(text_field(entry, "reset"))
+    statements = _counting_draws(parse_statements(text_field(entry, "reset"), FUNCTIONS_AND_DRAWS, tables), places)
+    crossing_only = flag_field(entry, "crossing_only")
     if "refractory" in entry:
-        return Rule(truth.args[0], statements, _duration(entry["refractory"]), Queue.named(queue_name, 1))
+        return Rule(
+            truth.args[0], statements, _duration(entry["refractory"]), Queue.named(queue_name, 1), crossing_only
+        )
     if not statements:
         raise ModelError('it needs a reset, such as reset = "V = c; u += d"')
-    return Rule(truth.args[0], statements)
+    return Rule(truth.args[0], statements, crossing_only=crossing_only)
+
+
+def _counting_draws(statements: tuple[Assignment, ...], places: Iterator[int]) -> tuple[Assignment, ...]:
+    if not has_draws(*(each.expression for each in statements)):
+        return statements
+    index = symbol(FIRST_DRAW) + symbol(DRAW_COUNT)
+    counted = [Assignment(each.name, with_counters(each.expression, places, index)) for each in statements]
+    return (*counted, Assignment(DRAW_COUNT, symbol(DRAW_COUNT) + 1))
 
 
 def _duration(given: object) -> Expr:

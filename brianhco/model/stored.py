@@ -59,6 +59,7 @@ def _values(part: Cell | Synapse) -> Table:
 def _cell_from(data: Table) -> Cell:
     cell = _restored(parse_cell(data["file"], data["name"]), data)
     levels = {key: value for key, value in data["spikes"].items() if key != "fixed"}
+    levels["others"] = tuple(levels.get("others", ()))
     cell = replace(cell, spikes=SpikeSettings(**levels), synapse_defaults=data["synapse_defaults"])
     fixed = tuple(data["spikes"]["fixed"]) if "fixed" in data["spikes"] else _evidently_fixed(cell)
     return replace(cell, spikes=replace(cell.spikes, fixed=fixed))
@@ -67,7 +68,8 @@ def _cell_from(data: Table) -> Cell:
 def _spikes(cell: Cell) -> Table:
     """Which levels are fixed is stored only where it cannot be inferred, as it must be for files that lack it."""
     spikes = asdict(cell.spikes)
-    fixed = spikes.pop("fixed")
+    fixed, others = spikes.pop("fixed"), spikes.pop("others")
+    spikes |= _those_given(others=list(others))
     return spikes if fixed == _evidently_fixed(cell) else spikes | {"fixed": list(fixed)}
 
 

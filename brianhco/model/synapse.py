@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from brianhco.errors import InputError, ModelError
 from brianhco.model import model_file
 from brianhco.model.cell import LARGEST_POTENTIAL, STIMULUS, SYNAPTIC_CURRENT, Cell, input_sign, require_input
+from brianhco.model.expressions.binding import bind
 from brianhco.model.expressions.expression import evaluate, substitute, symbol
 from brianhco.model.expressions.grammar import SUMMED, Assignment
 from brianhco.model.expressions.units import AMP, VOLT, Amount, Dimension, Unit, Value, combine, parse_unit, parse_value
@@ -163,7 +164,7 @@ def _after_a_spike(file: ModelFile, opened: Mapping[str, float]) -> dict[str, fl
     values |= {name: opened[name] for name in (STRENGTH, PRE, POST)} | dict.fromkeys(borrowed_names(file), 1.0)
     meanings = file.meanings({name: symbol(name) for name in values})
     for statement in file.rules[0].statements:
-        (value,) = evaluate(substitute([statement.expression], meanings), values | {TIME: 0.0})
+        (value,) = evaluate(bind([statement.expression], meanings), values | {TIME: 0.0})
         values[statement.name] = float(value)
     return {name: values[name] + _MOMENT * file.value_of(name, values) for name in file.states}
 

@@ -9,7 +9,7 @@ from brianhco.errors import ModelError, suggest
 from brianhco.model.expressions.units import LARGEST_INTEGER_BITS
 
 Table = dict[str, Any]  # as tomllib reads it
-MAX_FILE_BYTES = 256_000
+MAX_FILE_BYTES = 3_000_000
 MAX_TOML_NESTING = 32
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_DOTTED_KEY = re.compile(rf"(?:^|[{{,])[ \t]*+\[*+[ \t]*+(?:{_KEY_PART}){{{MAX_TOML_NESTING}}}", re.MULTILINE)

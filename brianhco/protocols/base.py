@@ -126,7 +126,8 @@ def numerics_of(protocol: Protocol[R], options: RunOptions) -> Numerics:
     method, tolerance, dt = options.get("method"), options.get("tolerance"), options.get("dt")
     if method is not None and method not in METHODS:
         raise InputError(f'There is no method "{method}"{suggest(str(method), METHODS)}')
-    if dt is not None and method not in FIXED_STEP_METHODS and getattr(protocol, "noise", None) is None:
+    is_noisy = getattr(protocol, "noise", None) is not None or any(file.noise_names for file in protocol._files())
+    if dt is not None and method not in FIXED_STEP_METHODS and not is_noisy:
         raise InputError(f"dt is for a fixed-step method; name one of {', '.join(FIXED_STEP_METHODS)}.")
     return {
         "method": method,

@@ -14,6 +14,7 @@ from brianhco.engine.methods.solver import Solver, choose_solver
 from brianhco.engine.methods.stepping import NEVER
 from brianhco.engine.running.dispatch import Workers, run_ensemble
 from brianhco.engine.running.job import LONGEST_STEP
+from brianhco.errors import InputError
 from brianhco.files import PathLike
 from brianhco.io.checkpoint import Checkpoint, Journal
 from brianhco.model.cell import LONGEST_RUN, STIFF_METHOD
@@ -122,6 +123,8 @@ class Session:
         `verify=False` is for ensembles whose measures are not results, such as the state at which a run ends. `quiet`
         is for those inside a loop that shows its own progress.
         """
+        if ensemble.system.varying(ensemble.values) is not ensemble.system:
+            raise InputError("The strength of the model's noise is zero and is to vary; first set it to another value.")
         solver = self.solver(ensemble.system)
         if solver not in self.solvers:
             self.solvers.append(solver)

@@ -5,6 +5,7 @@ from support import MORRIS_LECAR, leech_pair_slopes
 
 import brianhco as hco
 from brianhco.model.circuit import resolve, system_of
+from brianhco.model.expressions.binding import bind
 from brianhco.model.expressions.derivatives import jacobian
 from brianhco.model.expressions.expression import ARGUMENT_COUNTS, call, evaluate, symbol
 
@@ -79,7 +80,7 @@ def test_mistakes_are_named(build, message):
 @pytest.mark.parametrize("op", sorted([*ARGUMENT_COUNTS.keys() - {"where"}, "+", "-", "*", "/", "**", "%"]))
 def test_derivatives_agree_with_differences(op):
     names = "abc"[: ARGUMENT_COUNTS.get(op, 2)]
-    expression = call(op, *map(symbol, names))
+    (expression,) = bind([call(op, *map(symbol, names))], {})
     for point in ({"a": 0.6, "b": 0.37, "c": 0.9}, {"a": 0.004, "b": 0.37, "c": 0.9}):
         for name, slope in zip(names, jacobian([expression], names)[0]):
             ends = [evaluate([expression], point | {name: point[name] + step})[0] for step in (-1e-7, 1e-7)]

@@ -65,7 +65,7 @@ def test_a_mistake_is_named_with_its_file(old, new, message, tmp_path):
 
 
 LIMITS = {
-    "size": ("#" * 256_001, "limit of 256,000"),
+    "size": ("#" * 3_000_001, "limit of 3,000,000"),
     "arrays": ("a = " + "[" * 100_000, "nested deeper"),
     "shallower arrays": ("a = " + "[" * 40 + "]" * 40, "nested deeper"),
     "dotted key": ("a." * 100_000 + "a = 1", "nested deeper"),

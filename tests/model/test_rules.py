@@ -30,7 +30,7 @@ def synapse(current="g*V_post", more=""):
         ('condition = "V > 1"\nreset = "V = 0"', "units in the condition of event 1"),
         ('condition = "V > 0"\nreset = "V = 1"', "units in what event 1 assigns to V"),
         ('condition = "V > 0"\nreset = "V = V_rest"', 'event 1 uses "V_rest"'),
-        ('condition = "V > 0"\nreset = "tau *= 2"', "tau is a parameter"),
+        ('condition = "V > 0"\nreset = "V += xi*mV*ms**0.5"', "no value at an instant"),
         ('condition = "V > 0"\nreset = "V == 0"', "is not an assignment"),
         ('condition = "V > 0"\nreset = "import os"', "is not an assignment"),
         ('condition = "V > 0"\nreset = "V = V.real"', "is not allowed"),

@@ -46,7 +46,7 @@ def command(
     lyapunov: Annotated[bool, Option("--lyapunov", help="Also measure the largest Lyapunov exponent.")] = False,
 ) -> None:
     """Measure the rhythm at every point of a grid, a sample or a table of parameter values."""
-    from brianhco.model.circuit import as_circuit
+    from brianhco.model.circuit import as_network
     from brianhco.protocols.cell.criteria import criteria
     from brianhco.protocols.cell.sweep import Sweep
 
@@ -66,6 +66,6 @@ def command(
         lyapunov=lyapunov,
     )
     kept = measure_ranges(keep, "--keep")
-    criteria(as_circuit(sweep.model), sweep.varied, kept)  # a slip is refused before the work
+    criteria(as_network(sweep.model), sweep.varied, kept)  # a slip is refused before the work
     if (result := flags.result_of(sweep)) is not None:
         show_with_table(flags, result.keep(kept) if kept else result, csv)

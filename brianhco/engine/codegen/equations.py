@@ -21,7 +21,7 @@ class Equations:
     lowering: Lowering
     written_slopes: Sequence[Expr]  # before lowering
     slopes: Sequence[Expr]
-    noise: Mapping[int, tuple[Expr, int]]  # before lowering
+    noise: Mapping[tuple[int, int], Expr]  # before lowering, by the index of the state and the source
     switches: Sequence[Switch]
     margins: Sequence[Expr]
     triggers: Sequence[Trigger]
@@ -66,7 +66,7 @@ def kernel_equations(system: System, played: Sequence[str]) -> Equations:
         holds, *values = substitute(lowering.lower([condition, *values]), present)
         jumps = {index_of[name]: value for (name, _), value in zip(event.jumps, values)}
         triggers.append(Trigger(holds, jumps, event.insistent, event.cell))
-    noise = {index_of[name]: (substitute([each], trial)[0], source) for name, (each, source) in system.noise.items()}
+    noise = {(index_of[name], source): substitute([each], trial)[0] for (name, source), each in system.noise.items()}
     return Equations(
         lowering=lowering,
         written_slopes=held[:count],

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from brianhco.model.expressions.expression import NumpyForm
+from brianhco.model.expressions.expression import NumpyForm, normal
 
 PREFIX = "hco_"
 _LN2 = math.log(2)
@@ -13,20 +13,6 @@ _MOST_DOUBLINGS = 1000  # powers of two stay finite, so that zero times one of t
 
 def _exp2rel(x: np.ndarray) -> np.ndarray:
     return np.where(x == 0, _LN2, np.expm1(np.clip(x, -_MOST_DOUBLINGS, _MOST_DOUBLINGS) * _LN2) / x)
-
-
-def _mix(bits: np.ndarray) -> np.ndarray:
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-def _normal(seed: np.ndarray, counter: np.ndarray) -> np.ndarray:
-    """A standard normal number that depends on the seed and the counter alone (SplitMix64, then Box-Muller)."""
-    first = _mix(_mix(seed.view(np.uint64)) + _mix(np.ascontiguousarray(counter).view(np.uint64)))
-    second = _mix(first + np.uint64(0x9E3779B97F4A7C15))
-    radius, angle = (((bits >> np.uint64(12)) | np.uint64(0x3FF << 52)).view(float) for bits in (first, second))
-    return np.sqrt(-2 * np.log(2 - radius)) * np.sin(2 * np.pi * angle)
 
 
 # name: (NumPy form, arguments: f for a number and b for a condition, whether the result is a condition)
@@ -38,7 +24,7 @@ PRIMITIVES: dict[str, tuple[NumpyForm, str, bool]] = {
     "logistic2": (lambda x: 1 / (1 + np.exp2(x)), "f", False),
     "tanh2": (lambda x: np.tanh(x * (_LN2 / 2)), "f", False),
     "pow": (np.power, "ff", False),
-    "normal": (_normal, "ff", False),
+    "normal": (normal, "ff", False),
     "minimum": (np.minimum, "ff", False),
     "maximum": (np.maximum, "ff", False),
     "where": (np.where, "bff", False),

@@ -8,7 +8,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 
 from brianhco.engine.methods.stepping import CLOCK, STEP, TRIAL_TIME, Attempt, H, all_finite, staged_attempt, variables
-from brianhco.model.expressions.expression import ZERO, Expr, call, fold, split_linear, substitute, symbol
+from brianhco.model.expressions.expression import ONE, ZERO, Expr, call, fold, split_linear, substitute, symbol
 from brianhco.model.expressions.grammar import parse_expression
 
 FIXED_STEP_METHODS = ("rk4", "rk2", "euler", "exponential_euler", "stochastic_rk2", "heun", "milstein")
@@ -56,7 +56,7 @@ def steep_limits(method: str, reset_voltages: Sequence[int]) -> list[Expr]:
 def fixed_attempt(
     method: str,
     slopes: Sequence[Expr],
-    noise: Mapping[int, tuple[Expr, int]],
+    noise: Mapping[tuple[int, int], Expr],
     h: Expr,
     lower: Callable[[Vector], Vector],
 ) -> Attempt:
@@ -74,11 +74,13 @@ def fixed_attempt(
         new = [x[i] + h * f[i] * gain for i, gain in enumerate(at(gains, [h * rate for rate in rates], CLOCK))]
     else:
         lowered = lower(list(slopes))
-        sources = max((source + 1 for _, source in noise.values()), default=0)
+        sources = max((source + 1 for _, source in noise), default=0)
         draws = [call("normal", symbol("seed"), symbol("attempts") * sources + source) for source in range(sources)]
         known: dict[str, Vector] = {"x": x, "t": [CLOCK] * count, "dt": [h] * count}
-        known["spread"] = at(lower([noise[i][0] if i in noise else ZERO for i in range(count)]), x, CLOCK)
-        known["randn"] = [draws[noise[i][1]] if i in noise else ZERO for i in range(count)]
+        # A scheme has one source, so each state's whole kick stands for the factor. It is that at the step's start.
+        known["spread"], known["randn"] = [ZERO] * count, [ONE] * count
+        for (index, source), factor in zip(noise, at(lower(list(noise.values())), x, CLOCK)):
+            known["spread"][index] += factor * draws[source]
 
         def visit(node: Expr, args: list[Vector]) -> Vector:
             if node.op == "slope":

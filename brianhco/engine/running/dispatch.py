@@ -19,6 +19,7 @@ from brianhco.engine.methods.solver import Solver
 from brianhco.engine.running.collector import Collector
 from brianhco.engine.running.job import ELEMENT, PROVED_STIFF, STATUS, Job, kernel_of
 from brianhco.engine.running.worker import SEGMENT_SECONDS, WorkerProcess, can_be_sent, segments
+from brianhco.engine.schedule import with_tables_played
 from brianhco.model.cell import STIFF_METHOD
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ def run_ensemble(
 
     Elements that prove stiff start again with the stiff method once the others are done, and `on_stiff` is told which.
     """
+    ensemble = with_tables_played(ensemble)
     collector, stiff = Collector(ensemble), np.zeros(ensemble.size, bool)
     lock = threading.Lock()
 

@@ -1,7 +1,7 @@
 """The lines of an .ode file, with continuations joined, comments dropped and arrays written out."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from brianhco.errors import ModelError
@@ -9,12 +9,17 @@ from brianhco.errors import ModelError
 MAX_STATEMENTS = 5000
 MAX_EXPANDED_LENGTH = 500_000
 
-_RANGE = re.compile(r"\[\s*(-?[0-9]{1,9})\s*\.\.\s*(-?[0-9]{1,9})\s*\]")
+_RANGE = re.compile(r"\[\s*(-?[0-9]{1,9})\s*\.\.+\s*(-?[0-9]{1,9})\s*\]")
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|[\[\]]")
 _SUBSCRIPT = re.compile(r"(-?[0-9]{1,9})|j(?:([-+*])([0-9]{1,9}))?")
-_DONE = re.compile(r"(?:d|do|don|done)[.;]?|done [^=]*", re.IGNORECASE)
+_DONE = re.compile(r"d[^ =/'(]*(?: [^=/].*)?", re.IGNORECASE)  # XPPAUT looks only at a command's first letter
+_PROSE = re.compile(r"(?!.*=)(?!tab|wi)", re.IGNORECASE)  # nothing is defined here, so its brackets need not be sound
 _LIST = re.compile(r"@|[pni][a-z]* [a-z_]", re.IGNORECASE)
 _INTEGRAL = re.compile(r"\bint ?(?:\{|\[[^\[\]]*\] ?\{)", re.IGNORECASE)
+
+
+class Unsupported(ModelError):
+    """A feature of XPPAUT's that a model cannot have. An output that needs it can be left out."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,10 @@ class Line:
         return ModelError(f"line {self.number}: {problem}")
 
     def unsupported(self, feature: str) -> ModelError:
-        return self.error(f"{feature} are not supported")
+        return Unsupported(f"line {self.number}: {feature} are not supported")
+
+
+Note = Callable[[Line, str], None]  # tells the user of something on a line that may surprise
 
 
 def first_comment(text: str) -> str:
@@ -43,10 +51,10 @@ def first_comment(text: str) -> str:
     return ""
 
 
-def statements(text: str) -> Iterator[Line]:
-    """Given one at a time, so that a file is refused for the first of its faults."""
+def statements(lines: Iterator[Line], note: Note) -> Iterator[Line]:
+    """The lines with their arrays written out; one at a time, so that a file is refused for the first of its faults."""
     count = length = 0
-    for line in _expanded(_joined(text)):
+    for line in _expanded(lines, note):
         count, length = count + 1, length + len(line.text)
         if count > MAX_STATEMENTS:
             raise line.error(f"with its arrays written out, the file passes the limit of {MAX_STATEMENTS:,} statements")
@@ -57,18 +65,19 @@ def statements(text: str) -> Iterator[Line]:
         yield line
 
 
-def _joined(text: str) -> Iterator[Line]:
+def joined_lines(text: str, note: Note) -> Iterator[Line]:
+    """The lines up to the one that ends the file, without their comments."""
     pieces: list[str] = []
-    swallowing = False
+    hiding = False
     for number, raw in enumerate([*text.split("\n"), ""], 1):
         is_comment = not pieces and raw.lstrip()[:1] in ("#", "%", '"', "")
-        if swallowing and not is_comment:
-            raise Line(number - 1, "").error(
-                "a backslash in a comment makes XPPAUT skip the next line; remove one of them"
-            )
-        swallowing = is_comment and "\\" in raw
-        if raw.rstrip().endswith("\\") and not is_comment:
-            pieces.append(raw.rstrip()[:-1])
+        if hiding and not is_comment:
+            note(Line(number, raw), "XPPAUT skips this line, for the comment above it has a backslash")
+        if hiding or (is_comment and "\\" in raw and number > 1):
+            hiding = "\\" in raw
+            continue
+        if not is_comment and ("\\" in raw.partition("#")[0] or raw.rstrip().endswith("\\")):
+            pieces.append(raw.partition("\\")[0])
             continue
         line = Line(number - len(pieces), " ".join("".join([*pieces, raw]).split()))
         pieces = []
@@ -79,14 +88,14 @@ def _joined(text: str) -> Iterator[Line]:
         elif line.text and line.text[0] not in '#"':
             # In a formula, % is more likely a mistaken remainder than a comment.
             code = re.split("[#%]" if _LIST.match(line.text) else "#|; ?%", line.text, maxsplit=1)[0].strip()
-            if _INTEGRAL.search(code):
-                raise line.unsupported("Volterra integrals (int{...})")
             if _DONE.fullmatch(code):
+                if not re.match(r"(d|do|don|done)\b[^=]*$", code, re.IGNORECASE):
+                    note(line, f"XPPAUT takes {code[:30]!r} for done, and so nothing after it is read")
                 return
-            yield Line(line.number, code)
+            yield Line(line.number, _INTEGRAL.sub("int{", code))
 
 
-def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
+def _expanded(lines: Iterator[Line], note: Note) -> Iterator[Line]:
     for line in lines:
         found = _RANGE.search(line.text)
         if not line.text.startswith("%"):
@@ -96,12 +105,12 @@ def _expanded(lines: Iterator[Line]) -> Iterator[Line]:
         else:
             continue  # XPPAUT passes over such a line, and many authors write their comments so
         if not found:
-            yield _subscripted(line, None)
+            yield line if _PROSE.match(line.text) else _subscripted(line, None, note)
             continue
         first, last = int(found[1]), int(found[2])
         step = 1 if first <= last else -1
         for index in range(first, last + step, step) if block else ():
-            yield from (_subscripted(each, index) for each in block)
+            yield from (_subscripted(each, index, note) for each in block)
 
 
 def _block(opening: Line, lines: Iterator[Line]) -> list[Line]:
@@ -113,17 +122,24 @@ def _block(opening: Line, lines: Iterator[Line]) -> list[Line]:
     raise opening.error('this block of arrays is never closed by a line with "%"')
 
 
-def _subscripted(line: Line, index: int | None) -> Line:
+def _subscripted(line: Line, index: int | None, note: Note) -> Line:
     def written(brackets: re.Match[str]) -> str:
         if brackets[1] is None:
             raise line.error("its square brackets do not match")
-        match = _SUBSCRIPT.fullmatch(brackets[1].replace(" ", ""))
-        if not match:  # XPPAUT takes these for something else without a word: [2*j] for 2, [J] for 0
-            raise line.error(f"the subscript [{brackets[1][:20]}] is none of [j], [j+n], [j-n], [j*n] and [n]")
-        if match[1]:
-            return str(int(match[1]))
-        if index is None:
+        inside = brackets[1].replace(" ", "")
+        if not inside.startswith("j"):
+            value = _leading_whole(inside)
+        elif index is None:
             raise line.error("it uses [j] without a range such as [1..5]")
-        return str(index * int(match[3]) if match[2] == "*" else index + int((match[2] or "") + (match[3] or "0")))
+        else:
+            digits, signs = _leading_whole(re.sub(r"[-+*]", "", inside[1:])), re.sub(r"[^-+]", "", inside)
+            value = index * digits if "*" in inside else index + (-digits if signs.endswith("-") else digits)
+        if not _SUBSCRIPT.fullmatch(inside):
+            note(line, f"XPPAUT reads the subscript [{inside[:20]}] as {value}; it knows only [j], [j+n], [j-n], [j*n]")
+        return str(value)
 
     return Line(line.number, _BRACKETS.sub(written, line.text), line.in_array)
+
+
+def _leading_whole(text: str) -> int:
+    return int(found[0]) if (found := re.match(r"[-+]?[0-9]{1,9}", text)) else 0

@@ -6,6 +6,7 @@ import inspect
 import re
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,7 +56,7 @@ def from_brian(
         text, events = equations_text(equations), _events(group)
         if not any("refractory" in event for event in events):  # the flag then does nothing
             text = text.replace(f" ({UNLESS_REFRACTORY})", "")
-        in_events = [each for rule in parse_rules({"events": events}, {}) for each in rule.expressions]
+        in_events = [each for rule in parse_rules({"events": events}, {}, {}, count()) for each in rule.expressions]
         used = symbols(*(line.expression for line in parse_equations(text) if isinstance(line, Equation)), *in_events)
         own = {name: _value_of(group, name, index) for name in equations if name not in equations.subexpr_names}
         parameters = _constants([name for name in used if name not in equations.names], scope)

@@ -22,8 +22,10 @@ from brianhco.model.expressions.expression import (
     walk,
     where,
 )
+from brianhco.model.expressions.randomness import DRAWS
+from brianhco.model.expressions.special import FORMS
 from brianhco.model.expressions.units import NO_DIMENSION, VOLT, Dimension, combine, si_name
-from brianhco.model.model_file import ModelFile
+from brianhco.model.model_file import STRATONOVICH, ModelFile
 from brianhco.model.rules import DELAY, Rule
 from brianhco.model.synapse import POST, PRE, STRENGTH, THRESHOLD, Synapse, borrowed_names, current_sign, has_current
 
@@ -82,6 +84,11 @@ def to_brian(
 
 def _refuse_what_would_differ(cells: Sequence[Cell], synapses: Sequence[Synapse]) -> None:
     """Brian2 fires an event at every step for which its condition holds, and a group has one kind of spike."""
+    for file in [cell.file for cell in cells] + [synapse.file for synapse in synapses]:
+        if file.tables or any(node.op in (*FORMS, *DRAWS) for node in walk(file.expressions)):
+            raise InputError(f"{file.name} has tables, random resets or special functions, which to_brian cannot give.")
+        if file.noise_names and file.calculus != STRATONOVICH:
+            raise InputError(f"The noise of {file.name} is Ito's, and Brian2 would read it as Stratonovich's.")
     for cell in cells:
         if len(cell.file.rules) > cell.fires_by_reset:
             raise InputError(f"{cell.name} has events other than one reset of its voltage, which to_brian cannot give.")

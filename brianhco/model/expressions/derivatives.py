@@ -8,6 +8,7 @@ go through `differentiable` first wherever that would mislead.
 import functools
 from collections.abc import Mapping, Sequence
 
+from brianhco.errors import InputError
 from brianhco.model.expressions.expression import (
     LOGICAL,
     ONE,
@@ -23,6 +24,7 @@ from brianhco.model.expressions.expression import (
 )
 from brianhco.model.expressions.grammar import parse_expression
 from brianhco.model.expressions.guards import Values, sides_meet, without_guards
+from brianhco.model.expressions.tables import Lookup
 
 _JUMPS = ("int", "sign", "floor", "ceil")
 _SYMPY_FORMS = {
@@ -66,6 +68,8 @@ def differentiable(roots: Sequence[Expr], names: Sequence[str], values: Values) 
 
 def _partial(node: Expr, index: int) -> Expr:
     a, b = node.args[0], node.args[-1]
+    if isinstance(node.op, Lookup):  # only ever of time, for any other table has been written out
+        raise InputError(f"The table {node.op.name} has no derivative, which this needs.")
     match node.op:
         case "/" if index == 1:
             return -node / b  # b**2 would overflow in the tail of a steep sigmoid

@@ -25,6 +25,32 @@ def _exprel(x: np.ndarray) -> np.ndarray:
     return np.where(x == 0, 1.0, np.expm1(x) / np.where(x == 0, 1.0, x))
 
 
+def _special(name: str) -> NumpyForm:
+    """SciPy's function, imported on first use. A Bessel function takes the whole part of its order."""
+
+    def form(*args: np.ndarray) -> np.ndarray:
+        import scipy.special
+
+        return getattr(scipy.special, name)(*map(np.trunc, args[:-1]), args[-1])
+
+    return form
+
+
+def _mix(bits: np.ndarray) -> np.ndarray:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def normal(seed: np.ndarray, counter: np.ndarray) -> np.ndarray:
+    """A standard normal number that depends on the seed and the counter alone (SplitMix64, then Box-Muller)."""
+    seed, counter = (np.array(each, dtype=float).view(np.uint64) for each in (seed, counter))
+    first = _mix(_mix(seed) + _mix(counter))
+    second = _mix(first + np.uint64(0x9E3779B97F4A7C15))
+    radius, angle = (((bits >> np.uint64(12)) | np.uint64(0x3FF << 52)).view(float) for bits in (first, second))
+    return np.sqrt(-2 * np.log(2 - radius)) * np.sin(2 * np.pi * angle)
+
+
 OPERATORS: dict[str, NumpyForm] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power, "%": np.mod, "neg": np.negative,
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "==": np.equal, "!=": np.not_equal,
@@ -38,11 +64,14 @@ FUNCTIONS: dict[str, NumpyForm] = {
     "floor": np.floor, "ceil": np.ceil, "int": lambda x: np.trunc(x * 1.0), "clip": np.clip,
     "minimum": np.minimum, "maximum": np.maximum, "where": np.where,
 }  # fmt: skip
-ARGUMENT_COUNTS = dict.fromkeys(FUNCTIONS, 1) | {"clip": 3, "where": 3, "minimum": 2, "maximum": 2}
+_SPECIAL = {"erf": "erf", "erfc": "erfc", "lgamma": "gammaln", "besselj": "jv", "bessely": "yv", "besseli": "iv"}
+ARGUMENT_COUNTS = dict.fromkeys([*FUNCTIONS, *_SPECIAL], 1) | dict.fromkeys(("clip", "where"), 3)
+ARGUMENT_COUNTS |= dict.fromkeys(("minimum", "maximum", "besselj", "bessely", "besseli"), 2)
+_FORMS = OPERATORS | FUNCTIONS | {name: _special(own) for name, own in _SPECIAL.items()} | {"normal": normal}
 
 
 class Expr:
-    """One node: `op` is "number" or "symbol" (with a `value`), or an operator or function (with `args`).
+    """One node: `op` is "number" or "symbol" (with a `value`), or an operator, function or table (with `args`).
 
     Arithmetic and `<`, `<=`, `>`, `>=` build new nodes; `&`, `|` and `~` build `and`, `or` and `not`.
     """
@@ -215,7 +244,7 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, float | np.ndarray]) ->
     def visit(node: Expr, args: list[Any]) -> Any:
         if not args:
             return values[node.value] if node.op == "symbol" else node.value
-        return (OPERATORS.get(node.op) or FUNCTIONS[node.op])(*args)
+        return (node.op if callable(node.op) else _FORMS[node.op])(*args)
 
     with np.errstate(all="ignore"):
         return fold(roots, visit)

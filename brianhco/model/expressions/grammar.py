@@ -13,7 +13,7 @@ MAX_EQUATIONS = 1000
 MAX_EXPRESSION_LENGTH = 20_000
 MAX_NESTING = 200
 _LONGEST_UNIT = 300  # characters with its flags, beyond which none are looked for
-MAX_TERMS = 60_000  # names, numbers and operators in all the equations of a file
+MAX_TERMS = 250_000  # names, numbers and operators in all the equations of a file
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]{0,63}"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -31,18 +31,20 @@ _IDLE_FLAGS = ("constant", "shared", "constant over dt", "clock-driven", "event-
 SUMMED, UNLESS_REFRACTORY = "summed", "unless refractory"
 _REFUSED_FLAGS = {"linked": "write the equation of the variable that it is linked to in its place"}
 # What Brian2's equations can use and these cannot, and what to do instead
-_NOISE = "for a noisy current, pass noise= to Simulation or Sweep"
-_RANDOM = f"give the value as a parameter and sweep it, or {_NOISE}"
+_RANDOM = "rand() and randn() are for a cell file's values, tables and resets, and white noise is written xi"
 _NO_STEP = "the step is adaptive here, so write the term for continuous time"
 _ONE_CELL = "these are the equations of one cell, so give it as a parameter"
-_INSTEAD = {"xi": _NOISE, "dt": _NO_STEP, "timestep": _NO_STEP, "t_in_timesteps": _NO_STEP}
+_INSTEAD = {"dt": _NO_STEP, "timestep": _NO_STEP, "t_in_timesteps": _NO_STEP}
 _INSTEAD |= dict.fromkeys(("rand", "randn", "poisson"), _RANDOM) | dict.fromkeys(("i", "j", "N"), _ONE_CELL)
 _INSTEAD |= dict.fromkeys(("lastspike", "not_refractory"), "use a variable with an equation of its own")
 
 
+Tables = Mapping[str, str]  # the operation that looks up each table, by the table's name
+
+
 def advice_on(name: str, known: Iterable[str]) -> str:
     """The end of a message about an undefined name or function."""
-    instead = _INSTEAD.get("xi" if name.startswith("xi_") else name)
+    instead = _INSTEAD.get(name)
     return f"; {instead}" if instead else suggest(name, known)
 
 
@@ -73,7 +75,9 @@ class Assignment:
     expression: Expr
 
 
-def parse_statements(text: str) -> tuple[Assignment, ...]:
+def parse_statements(
+    text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS, tables: Tables | None = None
+) -> tuple[Assignment, ...]:
     """Parse assignments with =, +=, -=, *= or /=, parted by semicolons or new lines."""
     if len(text) > MAX_EXPRESSION_LENGTH:
         raise ModelError(f"the statements are longer than the limit of {MAX_EXPRESSION_LENGTH:,} characters")
@@ -81,12 +85,12 @@ def parse_statements(text: str) -> tuple[Assignment, ...]:
     for statement in filter(None, map(str.strip, re.split(r"[;\n]", re.sub(r"#.*", "", text)))):
         if not (found := _STATEMENT.fullmatch(statement)):
             raise ModelError(f'"{_short(statement)}" is not an assignment such as "x = ..." or "x += ..."')
-        name, operator, value = found[1], found[2], parse_expression(found[3])
+        name, operator, value = found[1], found[2], parse_expression(found[3], functions, tables)
         assignments.append(Assignment(name, Expr(operator, (symbol(name), value)) if operator else value))
     return tuple(assignments)
 
 
-def parse_equations(text: str) -> list[Equation | Declaration]:
+def parse_equations(text: str, tables: Tables | None = None) -> list[Equation | Declaration]:
     """Parse Brian2 equations. One may span several lines; it ends with its unit."""
     statements: list[str] = []
     pending: list[str] = []
@@ -104,10 +108,10 @@ def parse_equations(text: str) -> list[Equation | Declaration]:
         raise ModelError(f"there are {len(statements):,} equations, more than the limit of {MAX_EQUATIONS:,}")
     if sum(len(_TOKEN.findall(statement)) for statement in statements) > MAX_TERMS:
         raise ModelError(f"the equations have more terms than the limit of {MAX_TERMS:,}")
-    return [_parse_equation(statement) for statement in statements]
+    return [_parse_equation(statement, tables) for statement in statements]
 
 
-def _parse_equation(statement: str) -> Equation | Declaration:
+def _parse_equation(statement: str, tables: Tables | None) -> Equation | Declaration:
     body, _, ending = statement.rpartition(":")
     head = _HEAD.fullmatch(body)
     if not head and not re.fullmatch(NAME, body.strip()):
@@ -117,7 +121,7 @@ def _parse_equation(statement: str) -> Equation | Declaration:
     if not head:
         return Declaration(name, unit)
     try:
-        return Equation(name, parse_expression(head[3]), unit, bool(head[1]), flags)
+        return Equation(name, parse_expression(head[3], tables=tables), unit, bool(head[1]), flags)
     except ModelError as error:
         raise ModelError(f"in the equation for {name}: {error}") from None
 
@@ -133,8 +137,9 @@ def _unit_and_flags(name: str, ending: str) -> tuple[str, tuple[str, ...]]:
     return "1" if unit in ("boolean", "integer") else unit, tuple(flags)
 
 
-def parse_expression(text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS) -> Expr:
+def parse_expression(text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS, tables: Tables | None = None) -> Expr:
     """Parse arithmetic on numbers, names and the listed functions, as written: nothing is simplified."""
+    functions = {**functions, **dict.fromkeys(tables or (), 1)}
     if len(text) > MAX_EXPRESSION_LENGTH:
         raise ModelError(f"an expression is longer than the limit of {MAX_EXPRESSION_LENGTH:,} characters")
     # Names and numbers are swapped for placeholders, so that `lambda` is a name and Python sees no user's text.
@@ -181,6 +186,9 @@ def parse_expression(text: str, functions: Mapping[str, int] = ARGUMENT_COUNTS) 
                     raise ModelError(f'there is no function "{op}"{advice_on(op, functions)}')
                 if len(args) != functions[op]:
                     raise ModelError(f"{op} takes {functions[op]} argument(s), not {len(args)}")
+                if not args:  # its place tells one rand() from another
+                    return Expr(op, (number(int(placeholder[1:])),))
+                op = (tables or {}).get(op, op)
             case _:
                 raise ModelError(f'"{_short(text.strip())}" is not plain arithmetic')
         return _typed(op, [convert(arg, depth + 1) for arg in args])

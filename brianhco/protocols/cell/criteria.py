@@ -8,7 +8,7 @@ import numpy as np
 from brianhco.analysis.rhythm.findings import REGIMES
 from brianhco.engine.ensemble import STATUSES
 from brianhco.errors import InputError, suggest
-from brianhco.model.circuit import Circuit, resolve
+from brianhco.model.circuit import Circuit, resolve, watched_cells
 from brianhco.model.expressions.units import items_of
 from brianhco.protocols.common.points import preset_cells
 from brianhco.protocols.measures import FLAGS, LABELS, Range, measure_named, parse_range, range_of
@@ -40,7 +40,7 @@ def _criterion(circuit: Circuit, varied: Collection[str], name: str, given: obje
         unit = resolve(circuit, name).unit
         span = parse_range(given, name, unit)
         return Criterion(span, span.text(unit.name))
-    measure = measure_named(name, circuit.names, list(varied))
+    measure = measure_named(name, list(watched_cells(circuit)), list(varied))
     if measure.kind in LABELS:
         return _one_of(given, measure.kind, _KNOWN_LABELS.get(measure.kind))
     span = range_of(measure, given)

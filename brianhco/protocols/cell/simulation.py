@@ -11,7 +11,7 @@ import xarray as xr
 
 from brianhco.analysis.rhythm.findings import MEASURES
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.circuit import Circuit, as_network
 from brianhco.model.expressions.units import Amount, Quantity, parse_time
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import SimulatedRhythmResult, activity_of
@@ -83,7 +83,8 @@ class Simulation(Protocol[SimulationResult]):
     - `duration`: if left out, the run goes on until the rhythm has settled.
     - `transient`: only what follows this time is measured. If left out, the last cycles that agree are.
     - `pulses`: currents to inject, each a `Pulse` or a `Waveform`.
-    - `noise`: a white current noise in every cell, as the standard deviation of its mean over 1 ms; `seed` picks it.
+    - `noise`: a white current noise in every cell, as the standard deviation of its mean over 1 ms.
+    - `seed`: picks that noise, and the noise and random numbers of the model's own files.
     - `record`: subexpressions to trace beside the state variables, such as "I_Na" or "1-2.S".
     - `sample_interval`: the spacing of the traces. It has no effect on the accuracy of spike times.
     """
@@ -101,13 +102,15 @@ class Simulation(Protocol[SimulationResult]):
     result_type = SimulationResult
 
     def compute(self, session: Session) -> xr.Dataset:
-        circuit = as_circuit(self.model)
+        circuit = as_network(self.model)
         system = noisy_system(circuit, self.noise, self.seed)
         changes = stimulus_changes(circuit, self.pulses)
         activity = activity_of(circuit, system, session, self.duration, self.transient).after(changes)
         wanted = [self.record] if isinstance(self.record, str) else self.record
         recorded = [qualified_name(circuit, system, name) for name in wanted]
         names = list(dict.fromkeys([*(name for name in system.states if name not in system.bookkeeping), *recorded]))
+        voltages = iter(system.voltages)  # in the order of their cells, which one file may list in any
+        names = [next(voltages) if name in system.voltages else name for name in names]
         every = None if self.sample_interval is None else parse_time(self.sample_interval, "The sample interval")
         plan = TracePlan(system.solver.dt, len(names), every=every)
 

@@ -15,7 +15,7 @@ from brianhco.engine.ensemble import STATUSES, BatchMeasure, Change, Ensemble, M
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.circuit import Circuit, as_circuit, as_network
 from brianhco.model.expressions.units import Amount
 from brianhco.model.system import System
 from brianhco.protocols.base import Protocol
@@ -34,7 +34,7 @@ from brianhco.protocols.common.carry import carried_grid, run_carried
 from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
 from brianhco.protocols.common.exponents import Exponents
 from brianhco.protocols.common.points import RESERVED, preset_cells, start_states, start_variables
-from brianhco.protocols.common.remarks import REMARKS
+from brianhco.protocols.common.remarks import REMARKS, SPIKE_INTERVAL
 from brianhco.protocols.common.stimulus import Stimulus, noisy_system, stimulus_changes
 from brianhco.protocols.common.synchrony import Synchrony, synchrony_of
 from brianhco.protocols.datasets import Variables, labels
@@ -45,7 +45,15 @@ _EXPONENT = {"lyapunov": "exponents", "lyapunov_error": "_errors"}
 _BYTES_PER_CELL, _RESULT_BYTES_PER_CELL = 200, 100  # at each point: of a grid, and of a population, which runs in parts
 _GROWTH_SAMPLES, _FEWER_SAMPLES, _MANY_STATES = 1024, 384, 8  # for an exponent; fewer where each is long
 _PART = 2**16  # points of a population that run at once; fixed, so that any number of workers can resume
-_REMARKED_ON = ("regime", "dynamics", "_settled", REMARKS, "exponents", "_steady")  # what the closing notes need
+_REMARKED_ON = (
+    "regime",
+    "dynamics",
+    "_settled",
+    REMARKS,
+    SPIKE_INTERVAL,
+    "exponents",
+    "_steady",
+)  # what the closing notes need
 
 
 @dataclass(frozen=True)
@@ -94,11 +102,12 @@ class Sweep(Protocol[SweepResult]):
         return list(self.vary or ()) if self.table is None else self.table.names
 
     def compute(self, session: Session) -> xr.Dataset:
-        circuit = as_circuit(self.model)
+        circuit = as_network(self.model)
         points = self._points(circuit)
         if self.lyapunov and self.duration is None:
             raise InputError("A sweep of the Lyapunov exponent needs a duration.")
-        system = noisy_system(circuit, self.noise, self.seed)
+        varied = points.values() if isinstance(points, Grid) else points.values(slice(1))
+        system = noisy_system(circuit, self.noise, self.seed).varying(varied)
         changes = stimulus_changes(circuit, self.pulses)
         activity = activity_of(circuit, system, session, self.duration, self.transient).after(changes)
         samples = _GROWTH_SAMPLES if len(system.states) < _MANY_STATES else _FEWER_SAMPLES
@@ -134,7 +143,7 @@ class _Runs:
 
     def over_grid(self, circuit: Circuit, grid: Grid, carry: str | None) -> xr.Dataset:
         dims, shape, coords = carried_grid(circuit, grid, carry)
-        size = _BYTES_PER_CELL * math.prod(shape) * len(circuit.cells)
+        size = _BYTES_PER_CELL * math.prod(shape) * len(self.activity.cells)
         self.session.reserve(size, f"A sweep of {grid.size:,} points")
         ensemble = self._ensemble(grid.values(), grid.shape, bool(carry))
         outcome = run_carried(self.session, self._prepared(ensemble), grid, carry, f"Sweeping {grid.size:,} points")

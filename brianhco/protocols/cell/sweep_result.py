@@ -16,7 +16,7 @@ from brianhco.errors import InputError
 from brianhco.files import PathLike
 from brianhco.io.csv_files import write_columns
 from brianhco.model.cell import Cell
-from brianhco.model.circuit import Circuit, as_circuit
+from brianhco.model.circuit import Circuit, as_circuit, as_network
 from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.cell.criteria import criteria
 from brianhco.protocols.cell.population import POINT, held, stored_name
@@ -25,6 +25,7 @@ from brianhco.protocols.common.activity import SimulatedRhythmResult
 from brianhco.protocols.common.carry import DIRECTION
 from brianhco.protocols.common.points import GridResult, grid_dims, model_at, nearest_point
 from brianhco.protocols.common.rhythm_rows import verdict_counts
+from brianhco.protocols.common.traces import each_cell
 from brianhco.protocols.measures import (
     OF_PAIR,
     Measure,
@@ -75,7 +76,7 @@ class SweepResult(SimulatedRhythmResult, GridResult):
         A range is `(low, high)` or "LOW:HIGH", with its ends, one of which may be left open; or else one value, such as
         `rhythmic=True` or `regime="bursting"`. The points keep their numbers.
         """
-        wanted = criteria(as_circuit(super().protocol.model), self._parameters, {**(ranges or {}), **more})
+        wanted = criteria(as_network(super().protocol.model), self._parameters, {**(ranges or {}), **more})
         flat = SweepResult(self._flat())
         chosen = np.ones(flat.data.sizes[POINT], bool)
         for name, criterion in wanted.items():
@@ -166,9 +167,10 @@ class SweepResult(SimulatedRhythmResult, GridResult):
         return self._simulation(nearest_point(self.data, x, y).isel({DIRECTION: 0}, missing_dims="ignore"))
 
     def _summary(self) -> Summary:
-        tallies = {"regimes": tally(self.data["regime"])}
-        if "dynamics" in self.data:
-            tallies["dynamics"] = tally(self.data["dynamics"])
+        tallies = _tallies(self.data)
+        if "cell" in self.data.dims and len(as_circuit(super().protocol.model).cells) == 1:  # a network in one file
+            cells = [{"name": str(each["name"].item()), **_tallies(each)} for each in each_cell(self.data)]
+            tallies = _tallies(each_cell(self.data)[0]) | {"cells": cells}
         kept = {"kept_from": self._kept["of"]} if self._kept else {}
         return {**point_counts(self.data), **kept, **verdict_counts(self.data), **tallies}
 
@@ -205,3 +207,7 @@ class SweepResult(SimulatedRhythmResult, GridResult):
         measure, cell = options.pop("measure", None) or "period", options.pop("cell", None)
         colour = self._named(measure if cell is None or "." in measure else f"{cell}.{measure}")
         return plot_corner(axes, colour, f"{self.data.attrs['model']}: {count} points", every=bool(names), **options)
+
+
+def _tallies(data: xr.Dataset) -> Summary:
+    return {key: tally(data[name]) for key, name in (("regimes", "regime"), ("dynamics", "dynamics")) if name in data}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,11 +32,18 @@ from brianhco.engine.run import (
 )
 from brianhco.errors import InputError
 from brianhco.model.cell import LONGEST_RUN, Cell, SpikeSettings
-from brianhco.model.circuit import Circuit, system_of
-from brianhco.model.expressions.expression import symbols
+from brianhco.model.circuit import Circuit, system_of, watched_cells
 from brianhco.model.expressions.units import VOLT, Amount, Quantity, parse_time
 from brianhco.model.system import System
-from brianhco.protocols.common.remarks import REMARKS, doubts_of, note_remarks, note_unfinished, stored_rows
+from brianhco.protocols.common.remarks import (
+    REMARKS,
+    SPIKE_INTERVAL,
+    doubts_of,
+    note_remarks,
+    note_time_unit,
+    note_unfinished,
+    stored_rows,
+)
 from brianhco.protocols.datasets import Variables, labels, texts
 from brianhco.protocols.result import Flag, Label, Number, Result
 from brianhco.protocols.session import Session
@@ -93,6 +100,7 @@ class Activity:
     fire_by_reset: tuple[bool, ...]
     voltages: tuple[int, ...]  # where each cell's is in the state
     returning: tuple[np.ndarray, ...]  # for each cell, the states that must come back for its rhythm to repeat
+    upstream: tuple[np.ndarray, ...]  # and all those that can act on its voltage
     scales: np.ndarray
     tolerance: float
     noisy: bool
@@ -100,6 +108,7 @@ class Activity:
     limit: float | None  # the run goes on until it settles, up to this time; `None` if its duration was given
     transient: float | None
     is_stimulated: bool = False
+    time_is_assumed: bool = False
 
     def ensemble(self, system: System, size: int, **settings: Any) -> Ensemble:
         """An ensemble that records what this needs and measures the rhythms. `settings` add or replace fields."""
@@ -157,7 +166,7 @@ class Activity:
         is_maximum = table[:, CODE] != event_code(cell, MINIMUM)
         turns = Turns(Groups(log.offsets), table[:, TIME].copy(), table[:, VALUE].copy(), is_maximum, states)
         last_voltage = runs.states[:, self.voltages[cell]]
-        record = Record(turns, runs.times, last_voltage, runs.least_turn[cell], runs.once(self._drifts))
+        record = Record(turns, runs.times, last_voltage, runs.least_turn[cell], runs.once(self._drifts, cell))
         if self.fire_by_reset[cell]:
             resets = runs.of_kind(cell, PEAK)
             moments = [each.owner + 1j * each.table[:, TIME] for each in (log, resets)]
@@ -167,8 +176,10 @@ class Activity:
     def _turns(self, runs: Runs, cell: int) -> Log:
         return runs.spikes(cell) if self.noisy and self.cells[cell].threshold is not None else runs.turns(cell)
 
-    def _drifts(self, runs: Runs) -> np.ndarray:
-        return drifts(Groups(runs.samples.offsets), runs.samples.table[:, 1:], self.scales)
+    def _drifts(self, runs: Runs, cell: int | None = None) -> np.ndarray:
+        """Of the whole state, or of what can move one cell: that may rest while the others go on."""
+        states = np.arange(len(self.scales)) if cell is None else self.upstream[cell]
+        return drifts(Groups(runs.samples.offsets), runs.samples.table[:, 1 + states], self.scales[states])
 
     def rhythm(self, run: Run, cell: int = 0) -> Rhythm:
         """This and the next three read one run's share of what was found for its whole batch."""
@@ -226,6 +237,8 @@ class Activity:
             found |= {"_settled": rhythms.steady, REMARKS: rhythms.remarks}
             cells.append(found | {SPIKE_COUNT: own.peaks.runs.count(own.is_spike)})
         measures = {name: np.column_stack([found[name] for found in cells]) for name in cells[0]}
+        if self.time_is_assumed:
+            measures[SPIKE_INTERVAL] = _shortest_interval(measures, runs.times)
         return measures | {"rhythmic": is_rhythmic(cycles)}
 
     def settled(self, outcome: Outcome) -> np.ndarray:
@@ -261,6 +274,16 @@ class Activity:
         ending = f"the limit of {self.limit:g} s" if self.limit else f"{self.duration:g} s"
         note_unfinished(outcome, len(self.cells), ending, bool(self.limit), session)
         note_remarks(outcome, self.names, session)
+        note_time_unit(outcome, session)
+
+
+def _shortest_interval(measures: Mapping[str, np.ndarray], ends: np.ndarray) -> np.ndarray:
+    """For each run, the mean time between the spikes of its fastest cell, within bursts if it has them."""
+    spikes, counts = (
+        np.where(measures[name] > 1, measures[name], np.nan) for name in ("spikes_per_burst", SPIKE_COUNT)
+    )
+    in_rhythm = np.fmin(measures["period"], measures["burst_duration"] / (spikes - 1))
+    return np.fmin.reduce(np.where(np.isnan(in_rhythm), ends[:, None] / counts, in_rhythm), axis=1)
 
 
 def activity_of(
@@ -269,7 +292,10 @@ def activity_of(
     """With no `duration`, runs go on until their rhythm has settled."""
     skipped = None if transient is None else parse_time(transient, "The transient", allow_zero=True)
     limit = None
-    if duration is None:
+    own = system_of(circuit)
+    if duration is None and system.noise and (own.noise or own.muted) and own.solver.duration:
+        length = (skipped or 0) + own.solver.duration
+    elif duration is None:
         if system.noise:
             raise InputError("A run with noise never settles; give it a duration.")
         length = (skipped or 0) + (system.solver.duration or FIRST_STRETCH)
@@ -278,20 +304,23 @@ def activity_of(
         length = parse_time(duration, "The duration")
         if skipped is not None and skipped >= length:
             raise InputError(f"The transient ({skipped:g} s) must be shorter than the duration ({length:g} s).")
-    solver, states = session.solver(system), system_of(circuit).states
+    solver, states, watched = session.solver(system), own.states, watched_cells(circuit)
+    cells = list(watched.values())
     return Activity(
-        cells=tuple(cell.spikes for cell in circuit.cells),
-        names=tuple(circuit.names),
-        least_spikes=tuple(volts and _LEAST_SPIKE / volts for volts in map(membrane_volts, circuit.cells)),
-        fire_by_reset=tuple(cell.fires_by_reset for cell in circuit.cells),
+        cells=tuple(cell.spikes for cell in cells),
+        names=tuple(watched),
+        least_spikes=tuple(volts and _LEAST_SPIKE / volts for volts in map(membrane_volts, cells)),
+        fire_by_reset=tuple(cell.fires_by_reset for cell in cells),
         voltages=tuple(map(states.index, system.voltages)),
-        returning=tuple(_returning(system, states, cell) for cell in range(len(circuit.cells))),
+        returning=tuple(np.array(sorted(map(states.index, each))) for each in own.own_states()),
+        upstream=tuple(np.array(list(map(states.index, own.upstream(name)))) for name in own.voltages),
         scales=np.array([system.scales[name] for name in states]),
         tolerance=_FIXED_STEP_TOLERANCE if solver.dt else solver.tolerance,
         noisy=bool(system.noise),
         duration=length,
         limit=limit,
         transient=skipped,
+        time_is_assumed=any(cell.time_is_assumed for cell in cells),
     )
 
 
@@ -299,15 +328,3 @@ def membrane_volts(cell: Cell) -> float | None:
     """The volts in one SI unit of the cell's voltage, if that is known to be a membrane potential."""
     in_volts = cell.voltage_unit.dimension == VOLT.dimension
     return cell.volts if in_volts or abs(cell.initial[cell.spikes.variable].si) > _MILLIVOLTS else None
-
-
-def _returning(system: System, states: Sequence[str], cell: int) -> np.ndarray:
-    """The cell's own states that act on its voltage. Another cell's, caught in mid-spike, would never quite return."""
-    acting = [system.voltages[cell]]
-    for name in acting:
-        acting += [other for other in symbols(system.slopes[name]) if other in states and other not in acting]
-    return np.array(
-        sorted(
-            states.index(name) for name in acting if name.startswith(f"{cell + 1}.") and name not in system.bookkeeping
-        )
-    )

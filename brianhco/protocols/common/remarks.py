@@ -10,6 +10,8 @@ from brianhco.io.names import cell_label
 from brianhco.protocols.session import Session
 
 REMARKS = "_remarks"  # the measure that holds each cell's
+SPIKE_INTERVAL = "_spike_interval"  # measured only if the unit of time is assumed
+_SLOWEST_FIRING = 1.5  # seconds between spikes: a model that fires no faster is more likely written in milliseconds
 _WORDS = {
     Remark.THRESHOLD_OVERRULED: "the model's spike threshold does not part the spikes from the rest, and was "
     "overruled. A level given with --threshold is obeyed.",
@@ -61,6 +63,15 @@ def note_remarks(outcome: Outcome, names: Sequence[str], session: Session, noun:
             first, *others = (names[cell] for cell in np.flatnonzero(named))
             places.append(" and ".join([cell_label(first), *others]))
         session.note(f"In {', in '.join(places)}, {words}" if places else words[0].upper() + words[1:])
+
+
+def note_time_unit(outcome: Outcome, session: Session) -> None:
+    """For a file whose time was taken to be in seconds: say so if its fastest firing is too slow for that."""
+    if (shortest := np.fmin.reduce(stored_rows(outcome, SPIKE_INTERVAL, 1), axis=None)) >= _SLOWEST_FIRING:
+        session.note(
+            f"Spikes come {shortest:.3g} s or more apart, which suggests that the file's time is in milliseconds. "
+            "If so, add --time-unit ms."
+        )
 
 
 def note_unfinished(outcome: Outcome, cells: int, ending: str, is_limit: bool, session: Session) -> None:

@@ -192,15 +192,17 @@ def _from_time_zero(times: np.ndarray, levels: np.ndarray, rates: np.ndarray) ->
 
 
 def noisy_system(circuit: Circuit, noise: Amount | None, seed: int) -> System:
-    """The circuit's system, with an independent white current noise in every cell unless `noise` is `None` or zero."""
-    parse_count(seed, "The seed", 0)
+    """The circuit's system, with an independent white current noise in every cell unless `noise` is `None` or zero.
+
+    `seed` picks the random numbers that its model files ask for.
+    """
+    system = system_of(circuit).seeded(parse_count(seed, "The seed", 0))
     if noise is None:
-        return system_of(circuit)
+        return system
     cells = range(1, len(circuit.cells) + 1)
     strengths = [parse_value(noise, "The noise", stimulus_target(circuit, cell).unit).si for cell in cells]
     if min(strengths) < 0:
         raise InputError(f"The noise is a standard deviation and cannot be negative ({noise}).")
-    system = system_of(circuit)
     if not any(strengths):
         return system
     return system.with_noise([strength * math.sqrt(NOISE_WINDOW) for strength in strengths])

@@ -49,9 +49,8 @@ class Synchrony:
 
     def distances(self, states: np.ndarray) -> np.ndarray:
         """A column for each pair."""
-        scales = self.activity.scales
-        scaled = states[:, : len(scales)] / scales
-        return np.column_stack([np.abs(scaled[:, one] - scaled[:, other]).max(axis=1) for one, other in self.pairs])
+        apart = [np.abs(states[:, one] - states[:, other]) / self.activity.scales[one] for one, other in self.pairs]
+        return np.column_stack([each.max(axis=1) for each in apart])
 
     def _nudged(self, ensemble: Ensemble, outcome: Outcome, chosen: np.ndarray) -> Ensemble:
         """The chosen runs, going on from their ends with each cell's voltage moved by a different amount."""
@@ -88,6 +87,9 @@ class _Parting:
 
 def synchrony_of(circuit: Circuit, activity: Activity) -> Synchrony:
     """Noise parts cells by itself, and cells without synapses have no synchrony to lose."""
+    if len(circuit.cells) == 1:  # the cells of one file are taken to be alike if they have as many states
+        alike = [pair for pair in itertools.combinations(activity.returning, 2) if len(pair[0]) == len(pair[1])]
+        return Synchrony(activity, [] if activity.noisy else alike)
     states = system_of(circuit).states
     places = [
         np.array([states.index(f"{number}.{name}") for name in cell.file.states])

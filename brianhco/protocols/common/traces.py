@@ -14,7 +14,7 @@ from brianhco.engine.run import Run
 from brianhco.engine.schedule import levels_at
 from brianhco.errors import InputError, suggest
 from brianhco.io.names import cell_label, stored_variable, variable_coordinate
-from brianhco.model.circuit import Circuit, unit_of, variable_names
+from brianhco.model.circuit import Circuit, unit_of, variable_names, watched_cells
 from brianhco.model.expressions.units import Quantity, parse_unit, to_quantity
 from brianhco.model.system import System
 from brianhco.protocols.common.activity import RHYTHM_VARIABLES, Activity
@@ -190,8 +190,9 @@ def _with_trace(measure: Callable[[Run], Mapping[str, ArrayLike]], activity: Act
 
 def spike_variables(circuit: Circuit, measures: Mapping[str, np.ndarray]) -> Variables:
     """Dataset variables from `_with_trace` of the first run. Voltages are in the unit of the first cell's."""
-    unit = circuit.cells[0].voltage_unit
-    scale = np.array([cell.volts / circuit.cells[0].volts for cell in circuit.cells]) / unit.factor
+    cells = list(watched_cells(circuit).values())
+    unit = cells[0].voltage_unit
+    scale = np.array([cell.volts / cells[0].volts for cell in cells]) / unit.factor
     threshold, gap, onset = measures["_levels"][0].T
     columns = {
         "spike_times": (measures["spike_times"][0], "s"),
@@ -200,7 +201,7 @@ def spike_variables(circuit: Circuit, measures: Mapping[str, np.ndarray]) -> Var
         "burst_gap": (np.where(np.isfinite(gap), gap, np.nan), "s"),
         "onset_level": (onset * scale, unit.name),
     }
-    alone = len(circuit.cells) == 1
+    alone = len(cells) == 1
     return {
         name: (("cell", "spike")[alone : values.ndim], values[0] if alone else values, {"units": units})
         for name, (values, units) in columns.items()
@@ -213,13 +214,14 @@ def each_cell(data: xr.Dataset) -> list[xr.Dataset]:
 
 def note_estimates(circuit: Circuit, data: xr.Dataset, session: Session) -> None:
     """Report the levels in `spike_variables` that the model file did not give."""
-    for own_name, cell, found in zip(circuit.names, circuit.cells, each_cell(data)):
+    cells = watched_cells(circuit)
+    for (own_name, cell), found in zip(cells.items(), each_cell(data)):
         if cell.spikes.threshold is not None and cell.spikes.burst_gap is not None:
             continue
         given = (cell.spikes.threshold, cell.spikes.burst_gap, cell.spikes.onset)
         names = [name for name, value in zip(LEVELS, given) if value is None and np.isfinite(found[name])]
         if estimates := ", ".join(" ".join(row) for row in measure_rows(found, names)):
-            owner = f"{cell_label(own_name)}'s" if len(circuit.cells) > 1 else "the"
+            owner = f"{cell_label(own_name)}'s" if len(cells) > 1 else "the"
             session.note(f"Estimated from {owner} trace: {estimates}. Override with --threshold, --burst-gap, --onset.")
 
 

@@ -191,8 +191,7 @@ def test_a_parameter_left_unset_is_zero_and_the_result_says_so():
 @pytest.mark.parametrize(
     ("equations", "message"),
     [
-        ("dv/dt = -v/ms + mV*xi/ms**0.5 : volt", '"xi".*pass noise='),
-        ("dv/dt = (rand()*mV - v)/ms : volt", '"rand".*parameter'),
+        ("dv/dt = (rand()*mV - v)/ms : volt", '"rand".*written xi'),
         ("dv/dt = -v/dt : volt", '"dt".*adaptive'),
         ("dv/dt = -v/tau : volt", '"tau", which is not defined'),
         ("dv/dt = -v/ms : volt\nx : 1 (linked)", "linked"),

@@ -82,7 +82,7 @@ def test_an_equation_runs_over_lines_up_to_its_unit():
         ("x : 1 (linked)", "linked to in its place"),
         ("x : 1 (konstant)", 'did you mean "constant"'),
         pytest.param("x = 1 : 1\n" * 1001, "limit of 1,000", id="equations"),
-        pytest.param(("x = " + "1+" * 40 + "1 : 1\n") * 900, "limit of 60,000", id="terms"),
+        pytest.param(("x = " + "1+" * 140 + "1 : 1\n") * 900, "limit of 250,000", id="terms"),
     ],
 )
 def test_a_wrong_equation_is_named(text, message):

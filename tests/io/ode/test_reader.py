@@ -7,29 +7,12 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import FIXTURES
-from xppaut_support import needs_xppaut, peak_times, run_xppaut
+from xppaut_support import bare, needs_xppaut, peak_times, read, run_xppaut, slopes
 
 import brianhco as hco
-from brianhco.io.ode.reader import parse_time_unit, translate
-from brianhco.model.cell import parse_cell
 from brianhco.model.circuit import system_of
-from brianhco.model.expressions.expression import evaluate
 
 BURSTER = FIXTURES / "burster.ode"
-
-
-def read(text, time_unit=None, **options):
-    return parse_cell(translate(text, "model", parse_time_unit(time_unit), **options))
-
-
-def slopes(cell, t=0.0, **inputs):
-    system = system_of(cell)
-    values = {**system.parameters, **system.initial, "t": t} | {f"1.{name}": value for name, value in inputs.items()}
-    return [float(value) for value in evaluate(list(system.slopes.values()), values)]
-
-
-def bare(values):
-    return {name: value.bare for name, value in values.items()}
 
 
 PREAMBLE = "par a=2,b=0,c=7\nnumber n=3\nf(x,a)=x-a+g(1)\ng(x)=a*x\n"
@@ -188,19 +171,22 @@ def test_aux_quantities_become_subexpressions():
 
 
 REFUSALS = {
-    "y'=delay(x,1)": "delays", "table w % 3 0 1 t": "tables", "markov z 2": "Markov states",
+    "y'=delay(x,1)": "delays", "a=delay(x,1)\nb=a\ny'=b": "delays", "markov z 2": "Markov states",
     "y(t)=int{exp(-t)#x}": "Volterra", "y'=int[.5]{1#x}": "Volterra", "volt y=x": "Volterra", "y(t+1)=y": "maps",
-    "@ METH=Discrete": "maps", "set s {meth=disc}": "maps", "global 1 x-1 {x=0}": "resets", "wiener w": "noise",
-    "y'=ran(1)": "random", "0=x-1": "algebraic", "solve y=1": "algebraic", "special k=conv(even,1,1,w,x)": "network",
-    "export {x} {y}": "compiled", "#include other.ode": "included", "options a.opt": "option files",
-    "y'=erf(x)": "error functions", "@ dt=-1": "forward in time", "y'=sum(0,x)of(1)": "depend on",
-    "par a=1/4": "plain number", "x(0)=2*pi": "plain number", "par a=": "plain number", "init q=1": "no differential",
+    "@ METH=Discrete": "maps", "set s {meth=disc}": "maps", "0=x-1": "algebraic", "solve y=1": "algebraic",
+    "special k=gill(0,x)\ny'=k(0)": "other than sums", "export {x} {y}": "compiled", "#include other.ode": "included",
+    "@ dt=-1": "forward in time", "y'=sum(0,x)of(1)": "depend on", "init q=1": "no differential",
     "par X=1": "already defined on line 1", "par pi=3": "own names", "y'=q": "not defined", "y'=2x": "operator",
     "y'=(x": r"expected '\)'", "y'=x%2": "operator", "y'=sin(x,x)": "takes 1", "y'=foo(x)": "no function",
-    "y[1..2]'=[2*j]": "subscript", "y'=x[j]": "without a range", "%[1..2]": "never closed", "y''=1": "neither",
-    "x (0)=3": "neither", "dy/dx=1": "neither", "!b=x": "not a parameter", "a=b\nb=x": "outdated",
-    "a=a+1": "define each other", "f(u)=f(u)\ny'=f(1)": "call themselves", "# \\alpha\ny'=1": "backslash",
-    "y'=z\naux z=1": "aux quantity", "y'=shift(x,5)": "past the file's names", "y'=1e999": "too large",
+    "y'=x[j]": "without a range", "%[1..2]": "never closed", "a/b": "neither", "v (0)=3": "neither",
+    "!b=x": "not a parameter", "a=a+1": "define each other", "a=b+x\nb=a/2\ny'=a": "define each other",
+    "f(u)=f(u)\ny'=f(1)": "call themselves", "y'=z\naux z=1": "aux quantity", "y'=1e999": "too large",
+    "y'=shift(x,5)": "past the file's names", "y'=tanh(w)\nwiener w": "noise and random numbers inside",
+    "y'=ran(1)<0.1": "inside", "y'=ran(1)\n@ meth=cvode": "adaptive method", "global 1 x-1": "is written as",
+    "global 1 x-1 {q=0}": "neither a variable nor", "global 0 x-3 {x=0}\nglobal 1 t-1 {x=5}": "sign 0",
+    "table w % 3 0 1 x\ny'=w(1)": "depend on a variable", "table w % 1 0 1 t\ny'=w(1)": "from 2 to",
+    "table w @ w.tab\ny'=w(1)": "two arguments", "y'=k(2)\nspecial k=mmult(1,1,w,x)\ntable w % 2 0 1 t": "no 2",
+    "special k=mmult(1,3,w,x)\ntable w % 2 0 1 t\ny'=k(2)": "too few points", "y'=q\nq (x)=1": "not defined.*Line 4",
 }  # fmt: skip
 
 
@@ -217,6 +203,7 @@ BOMBS = {
     "equations": ("x[1..1001]'=1", "limit of 1,000"),
     "parameters": ("x'=1\npar a[1..2001]=1", "limit of 2,000"),
     "sets": ("x'=1\nset s[1..101] {x=1}", "limit of 100"),
+    "network": ("table w % 9999999 0 1 t\nspecial k=conv(p,1,999999,w,x)\nx'=k(0)", "terms"),
     "sum": ("x'=sum(0,99999999)of(x)", "terms"),
     "doubling": ("f0(u)=u\nf[1..30](u)=f[j-1](u+1)*f[j-1](2*u)\nx'=f30(x)", "terms"),
     "brackets": ("x'=" + "(" * 5000 + "x" + ")" * 5000, "nested deeper"),
@@ -241,6 +228,7 @@ def test_repeated_and_long_parts_do_not_blow_up():
 PIECES = [
     *"xya=',()[]{}+-*/^<&!@#%\\ \n\n\n01.",
     *("par ", "init ", "aux ", "set ", "x'=", "f(x)=", "(0)", "[1..2]", "[j]", "i'", "1e308", "t", "not"),
+    *("global 1 ", "global 0 t{", "wiener ", "table w % 3 0 1 ", "w(", "ran(", "special k=mmult(1,1,w,x)", "k(0)", ";"),
 ]
 PIECES += ["if(x)then(", ")else(", "sum(0,2)of(", "shift(x,", "mod(", "total=", "dt=", "t0=", "é", "İ", "ſet(", "\x0c"]
 
@@ -296,7 +284,7 @@ def test_brief_inputs_to_a_resting_cell_are_not_stepped_over():
     "names", [["lecar", "pend", "gberg", "delay"], pytest.param([], marks=pytest.mark.slow)], ids=str
 )
 def test_debians_examples_agree_with_xppaut_or_are_refused(names):
-    script = Path(__file__).parents[2] / "benchmarks" / "xppaut_examples.py"
+    script = Path(__file__).parents[3] / "benchmarks" / "xppaut_examples.py"
     done = subprocess.run([sys.executable, script, "--span", "1", *names], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert ("4 files: 3 agrees, 1 refused" if names else "120 files: 62 agrees, 58 refused") in done.stdout
+    assert ("4 files: 3 agrees, 1 refused" if names else "120 files: 75 agrees, 45 refused") in done.stdout
