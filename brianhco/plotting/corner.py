@@ -1,5 +1,6 @@
 """A corner plot of a population: each parameter's histogram, and each pair against one another."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -14,7 +15,7 @@ from matplotlib.lines import Line2D
 from brianhco.plotting.figures import COLOURS, literal, with_unit
 
 _MOST_AXES, _MOST_DOTS = 10, 4000  # more would be slow to draw and too small to read
-_MOST_LEVELS, _BINS = 12, 20
+_BINS, _WIDEST_TICKS = 20, 12  # characters in a row of labels, which are turned if there are more
 _JITTER = 0.32  # of the distance between levels
 _NO_VALUE = "#CCCCCC"
 
@@ -38,7 +39,7 @@ class _Axis:
         else:
             ax.locator_params(side, nbins=3)
         ax.tick_params(side, labelsize="small", labelbottom=is_labelled, labelleft=is_labelled)
-        if side == "x" and sum(map(len, self.levels)) > _MOST_LEVELS:
+        if side == "x" and sum(map(len, self.levels)) > _WIDEST_TICKS:
             ax.tick_params("x", labelrotation=90)
 
 
@@ -76,14 +77,14 @@ def plot_corner(
 
 
 def _axis(variable: xr.DataArray) -> _Axis:
+    """The attribute `swept_values` or `swept_range` says what the axis is to span."""
     values, label = variable.values, with_unit(variable.name, variable.attrs.get("units"))
-    levels, places = np.unique(values.astype(str) if values.dtype == object else values, return_inverse=True)
-    if levels.dtype.kind in "Ub":
-        return _Axis(label, places, (-0.5, max(len(levels), 1) - 0.5), [literal(level) for level in levels])
-    known = np.append(levels[np.isfinite(levels)], variable.attrs.get("swept_range", []))
-    if 0 < len(levels) <= min(_MOST_LEVELS, len(values) / 2) and np.isfinite(levels).all():
-        levels = np.unique(known)
-        return _Axis(label, levels.searchsorted(values), (-0.5, len(levels) - 0.5), [f"{each:.4g}" for each in levels])
+    if "swept_values" in variable.attrs or values.dtype.kind != "f":
+        swept = variable.attrs.get("swept_values")
+        levels = np.unique(values if swept is None else np.array(json.loads(swept), values.dtype))
+        names = [f"{level:.4g}" if values.dtype.kind == "f" else literal(level) for level in levels]
+        return _Axis(label, levels.searchsorted(values), (-0.5, max(len(levels), 1) - 0.5), names)
+    known = np.append(values[np.isfinite(values)], variable.attrs.get("swept_range", []))
     low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
     margin = 0.02 * (high - low or abs(high) or 1.0)
     return _Axis(label, values, (low - margin, high + margin), [])

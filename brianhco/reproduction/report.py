@@ -48,6 +48,7 @@ class Report:
     method: str = ""
     figure_format: str = "png"
     companions: Collection[str] = ()  # the scripts of the same run
+    sample: int | None = None  # how many points a script that draws a sample is to draw, if the user said
     checks: list[Check] = field(default_factory=list)
     gaps: list[tuple[str, str]] = field(default_factory=list)
     figures: list[Path] = field(default_factory=list)

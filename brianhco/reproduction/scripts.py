@@ -12,6 +12,7 @@ from brianhco.errors import InputError, NumericalError, suggest
 from brianhco.files import check_writable, shipped
 from brianhco.io.models import load_cell
 from brianhco.model.circuit import load_synapse
+from brianhco.model.expressions.units import parse_count
 from brianhco.model.model_file import builtin_names
 from brianhco.protocols.progress import notify
 from brianhco.protocols.session import RunOptions
@@ -88,9 +89,16 @@ def overview(reports: Sequence[Report]) -> list[str]:
 
 
 def reproduce(
-    names: Sequence[str], folder: Path, full: bool, options: RunOptions, figure_format: str = "png"
+    names: Sequence[str],
+    folder: Path,
+    full: bool,
+    options: RunOptions,
+    figure_format: str = "png",
+    sample: int | None = None,
 ) -> list[Report]:
     chosen = choose(names)
+    if sample is not None:
+        parse_count(sample, "The size of the sample")
     if figure_format not in FORMATS:
         raise InputError(f'There is no format "{figure_format}" for figures; choose from {", ".join(FORMATS)}.')
     try:
@@ -102,7 +110,7 @@ def reproduce(
     for number, name in enumerate(chosen, 1):
         title, _, method = _docstring(name).partition("\n")
         notify(f"[{number}/{len(chosen)}] {title}")
-        reports.append(Report(name, title, folder, full, options, method.strip(), figure_format, chosen))
+        reports.append(Report(name, title, folder, full, options, method.strip(), figure_format, chosen, sample))
         _run(reports[-1])
     write_report(reports, overview(reports), errata(), folder / "report.html")
     return reports

@@ -20,6 +20,7 @@ def command(
     ] = None,
     everything: Annotated[bool, Option("--all", help="Run every script.")] = False,
     full: Annotated[bool, Option("--full", help="Use the papers' resolution instead of a quicker one.")] = False,
+    sample: Annotated[int | None, Option(metavar="N", help="How many networks prinz2004 draws from its grid.")] = None,
     listing: Annotated[bool, Option("--list", help="Name the scripts and stop.")] = False,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where figures, results and report.html go.")] = Path("results"),
     figure_format: Annotated[str, Option("--format", metavar="KIND", help="Of the figures: png, pdf or svg.")] = "png",
@@ -37,7 +38,7 @@ def command(
             print("\n".join(f"{name:<{max(map(len, found))}}  {title}" for name, title in found.items()))
         return
     chosen = list(scripts()) if everything else names or MAIN_JOB
-    reports = reproduce(chosen, out, full, engine.options(), figure_format.lower())
+    reports = reproduce(chosen, out, full, engine.options(), figure_format.lower(), sample)
     if as_json:
         print_json(_summary(reports, out))
         return

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
+import pandas
 import xarray as xr
 
 from brianhco.analysis.rhythm.findings import MEASURES
@@ -39,6 +40,7 @@ from brianhco.protocols.tables import Rows, Summary, count_rows, point_counts, s
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_LEVELS = 12  # of a parameter that is taken to have been chosen from a list
 _KEPT = "kept"  # among the settings of a result that `keep` made: the ranges, and how many points there were
 
 
@@ -89,8 +91,7 @@ class SweepResult(SimulatedRhythmResult, GridResult):
             notes = [f"Of the whole sweep: {note}" for note in self.notes]
             data = data.assign_attrs(notes=json.dumps(notes))
             for name in self._parameters.values():
-                if (whole := flat.data[name]).dtype.kind == "f":
-                    data[name].attrs = whole.attrs | {"swept_range": [whole.values.min(), whole.values.max()]}
+                data[name].attrs = flat.data[name].attrs | _extent(flat.data[name].values)
         return SweepResult(data)
 
     def model_at(self, point: int) -> Cell | Circuit:
@@ -203,6 +204,10 @@ class SweepResult(SimulatedRhythmResult, GridResult):
             return plot_sweep(self._with_measure(options.get("measure")), **options)
         names = options.pop("parameters", None)
         axes = [self._named(name) for name in ([names] if isinstance(names, str) else names or self._parameters)]
+        axes = [
+            each if self._kept or each.name not in self.data.coords else each.assign_attrs(_extent(each.values))
+            for each in axes
+        ]
         count = f"{self.data.sizes[POINT]:,}" + (f" of {self._kept['of']:,}" if self._kept else "")
         measure, cell = options.pop("measure", None) or "period", options.pop("cell", None)
         colour = self._named(measure if cell is None or "." in measure else f"{cell}.{measure}")
@@ -211,3 +216,11 @@ class SweepResult(SimulatedRhythmResult, GridResult):
 
 def _tallies(data: xr.Dataset) -> Summary:
     return {key: tally(data[name]) for key, name in (("regimes", "regime"), ("dynamics", "dynamics")) if name in data}
+
+
+def _extent(values: np.ndarray) -> dict[str, object]:
+    """Attributes by which a figure of some points still shows all that was swept."""
+    levels = pandas.unique(values)
+    if values.dtype.kind in "OU" or len(levels) <= min(_MOST_LEVELS, len(values) / 2):
+        return {"swept_values": json.dumps(sorted(levels.tolist()))}
+    return {"swept_range": [values.min(), values.max()]}
