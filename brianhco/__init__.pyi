@@ -21,6 +21,7 @@ from .model.circuit import system_of as system_of
 from .model.motifs import all_to_all as all_to_all
 from .model.motifs import chain as chain
 from .model.motifs import half_center as half_center
+from .plotting.circuits.wiring import plot_circuit as plot_circuit
 from .protocols.base import Protocol as Protocol
 from .protocols.bifurcations.bifurcation_curve import BifurcationCurve as BifurcationCurve
 from .protocols.bifurcations.bifurcation_curve import BifurcationCurveResult as BifurcationCurveResult

@@ -21,7 +21,7 @@ from brianhco.files import PathLike, replacing
 
 FORMAT_VERSION = 1
 _FLUSH_SECONDS = 1.0
-_FORMER_DEFAULTS = {"kinds": ["fold", "hopf", "orbit_fold"]}
+_FORMER_DEFAULTS = {"kinds": ["fold", "hopf", "orbit_fold"], "cycles": 100}
 
 Arrays = dict[str, np.ndarray]
 

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from brianhco.analysis.phases import wrapped
+
 SAME = 2e-3  # points of two runs that lie closer than this are on one attractor
 _APPROACHING = 10 * SAME
+_SAME_RHYTHM = 0.02  # of a cycle, beside the jitter: means of a few dozen cycles agree so well
 _SPACINGS = 3  # two samples of one wandering attractor lie within so many of their own spacings
 
 
@@ -36,6 +39,20 @@ def group_runs(points: Sequence[np.ndarray], exact: np.ndarray, wandering: np.nd
         elif exact[run] or wandering[run]:
             groups[run] = run
             founders.append(run)
+    return groups
+
+
+def group_rhythms(periods: np.ndarray, phases: np.ndarray, jitter: np.ndarray, founding: np.ndarray) -> np.ndarray:
+    """The same for runs of a circuit whose cycles jitter, from their mean period and their rows of mean phases.
+
+    Their states cannot be compared, for at any event of one cell another may be anywhere in a spike. Only a `founding`
+    run starts a group; any other joins one or is in none.
+    """
+    groups = np.full(len(periods), -1)
+    for run in np.flatnonzero(founding):
+        if groups[run] < 0:
+            distances = np.maximum(np.abs(np.log(periods / periods[run])), np.abs(wrapped(phases - phases[run])).max(1))
+            groups[(groups < 0) & (distances <= _SAME_RHYTHM + np.maximum(jitter, jitter[run]))] = run
     return groups
 
 

@@ -1,5 +1,7 @@
 """Lag histories: cycle slips, grouping on the torus, the names of rhythms, and switching between them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from brianhco.analysis.phases import phase_lags, wrapped
@@ -8,6 +10,11 @@ IN_PHASE = 0.005  # of a cycle: a pair this near a lag of 0, or of a half, is na
 _FARTHEST_ENTRY = 0.1  # of a cycle: a noisy run must come at least this near a rhythm to enter it
 _CLEAR = 10  # times its numerical error: an offset that is still measured
 _DIED_AWAY = 0.02  # of its largest size
+_PULLED_BACK = (
+    60  # squared steps over the variance: twice the number of cycles for jitter, and near 7 for a random walk
+)
+_LASTING = 0.3  # a spread that shrinks to this share from one half of a history to the next is a transient
+_WIDEST_JITTER = 0.4  # of a cycle: lags that range further keep no place in it
 _TOGETHER = 0.05  # of a cycle: cells closer than this fire as one, for the purpose of naming a rhythm
 
 
@@ -56,8 +63,23 @@ def group_leaders(lags: np.ndarray, radius: float) -> np.ndarray:
     return leaders
 
 
-def rhythm_name(lags: np.ndarray) -> str:
-    """What a locked state is called, from the lags of cells 2, 3, ... behind cell 1."""
+def held_lags(running: np.ndarray, least: float) -> tuple[np.ndarray, float] | None:
+    """The means of a history (cycle, cell) that jitters by more than `least` about fixed lags, and its largest spread.
+
+    Lags that something pulls back take steps about as large as their spread. Those that drift, or wander as a random
+    walk does, spread ever further: this is Sargan and Bhargava's test for a unit root.
+    """
+    spread = running.std(axis=0)
+    moving = running[:, spread > least]
+    if not moving.size or not np.isfinite(running).all() or np.ptp(moving, axis=0).max() > _WIDEST_JITTER:
+        return None
+    pulled_back = (np.diff(moving, axis=0) ** 2).sum(axis=0) > _PULLED_BACK * moving.var(axis=0)
+    early, late = (half.std(axis=0) for half in np.array_split(moving, 2))
+    return (running.mean(axis=0), float(spread.max())) if (pulled_back & (late > _LASTING * early)).all() else None
+
+
+def rhythm_name(lags: np.ndarray, names: Sequence[str] = ()) -> str:
+    """What a locked state is called, from the lags of cells 2, 3, ... behind cell 1, and their `names` if any."""
     if len(lags) == 1:
         lag = float(folded(lags)[0])
         return "in-phase" if lag < IN_PHASE else "anti-phase" if lag > 0.5 - IN_PHASE else "out of phase"
@@ -69,11 +91,12 @@ def rhythm_name(lags: np.ndarray) -> str:
         groups[0] += groups.pop()
     if len(groups) == 1:
         return "synchrony"
-    if len(groups) == len(phases):
-        return "travelling wave " + "-".join(str(cell) for (cell,) in groups)
-    if len(groups) == 2 and len(alone := min(groups, key=len)) == 1:
+    named = [[names[cell - 1] if names else str(cell) for cell in sorted(group)] for group in groups]
+    if len(named) == len(phases):
+        return "travelling wave " + "-".join(cell for (cell,) in named)
+    if len(named) == 2 and len(alone := min(named, key=len)) == 1:
         return f"pacemaker {alone[0]}"
-    return "clusters " + ", ".join("+".join(map(str, sorted(group))) for group in groups)
+    return "clusters " + ", ".join(map("+".join, named))
 
 
 def visited_rhythms(lags: np.ndarray, rhythms: np.ndarray) -> np.ndarray:

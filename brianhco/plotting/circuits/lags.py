@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from brianhco.errors import InputError, suggest
+from brianhco.io.names import cell_labels
 from brianhco.plotting.circuits.phases import draw_cycle
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 
@@ -80,6 +81,7 @@ def _available(data: xr.Dataset) -> list[str]:
     cells, varied = 1 + data.sizes.get("follower", 1), bool(data["lone_period"].ndim)
     views = views_of(cells, varied, "stable_lags" in data, "net_current" in data, "switches" in data)
     missing = {"traces": "voltages" not in data and data.sizes.get("rhythm"), "cycle": "voltage" not in data}
+    missing |= dict.fromkeys(("drift", "potential"), "drift" not in data)
     return [view for view in views if not missing.get(view)]
 
 
@@ -107,12 +109,20 @@ def _draw_runs(ax: Axes, data: xr.Dataset, x: np.ndarray, y: np.ndarray, circles
     ax.autoscale_view()
 
 
+def _cells(data: xr.Dataset) -> list[str]:
+    return cell_labels(data, 1 + data.sizes.get("follower", 1))
+
+
+def _lag_label(data: xr.Dataset, cell: int = 2) -> str:
+    return f"lag of {_cells(data)[cell - 1]} (cycles)"
+
+
 def _top(data: xr.Dataset) -> float:
     return 0.5 if data["mirrored"] else 1.0
 
 
 def _cycle(ax: Axes, data: xr.Dataset) -> None:
-    """Cell 1 alone. The box is the half period over which a like cell's lag ranges."""
+    """One cycle of cell 1. The box is the half period over which a like cell's lag ranges."""
     period = float(data["lone_period"])
     draw_cycle(ax, data, period)
     ax.axvspan(0, period / 2, facecolor="0.92", edgecolor=_GREY, zorder=0)
@@ -127,13 +137,14 @@ def _histories(ax: Axes, data: xr.Dataset) -> None:
         stable = data["stable_lags"].values.reshape(data.sizes["rhythm"], -1)[:, 0]
         ax.hlines(stable, 0, last, _palette(data)[:-1].tolist(), linewidth=2.2, path_effects=_OUTLINED, zorder=3)
         ax.scatter([last] * len(stable), stable, 45, _palette(data)[:-1], marker="<", **_ON_TOP)
-    ax.set(xlabel="cycle", ylabel="lag of cell 2 (cycles)", xlim=(0, last), ylim=(-0.01, _top(data) + 0.01))
+    ax.set(xlabel="cycle", ylabel=_lag_label(data), xlim=(0, last), ylim=(-0.01, _top(data) + 0.01))
 
 
 def _currents(ax: Axes, data: xr.Dataset) -> None:
     _draw_runs(ax, data, data["cycle"].values, data["net_current"].values, "")
     unit = data["net_current"].attrs["units"]
-    ax.set(xlabel="cycle", ylabel=with_unit("mean synaptic current, cell 2 less cell 1", unit))
+    first, second = _cells(data)
+    ax.set(xlabel="cycle", ylabel=with_unit(f"mean synaptic current, {second} less {first}", unit))
     ax.set_xlim(0, data.sizes["cycle"] - 1)
 
 
@@ -213,7 +224,7 @@ def _traces(ax: Axes, data: xr.Dataset) -> None:
     for cell in range(voltages.shape[2]):
         heights = (voltages[..., cell] - low) / span * 0.9 + np.arange(len(voltages))[:, None]
         lines = ax.plot(data["phase"].values, heights.T, color=("black", *COLOURS[1:6])[cell % 6], linewidth=0.7)
-        lines[0].set_label(f"cell {cell + 1}")
+        lines[0].set_label(_cells(data)[cell])
     ax.set_yticks(np.arange(len(voltages)) + 0.4, [_rhythm_label(data, index) for index in range(len(voltages))])
     scale = f"{low:.3g} to {low + span:.3g} {'' if unit == '1' else unit}".strip()
     ax.set(xlabel="time (cycles)", ylabel=literal(f"rhythm (voltage from {scale})"), xlim=(0, 2))
@@ -226,7 +237,7 @@ def _torus_axes(ax: Axes, data: xr.Dataset, prefix: str) -> None:
         name = f"{index + 1}: {_rhythm_label(data, index)}, {share:.0%}"
         ax.scatter(lags[0], lags[1], 60, [_palette(data)[index]], label=name, **_ON_TOP)
         ax.annotate(str(index + 1), lags[:2], (5, 5), textcoords="offset points", weight="bold", zorder=5)
-    ax.set(xlabel=f"{prefix}lag of cell 2 (cycles)", ylabel=f"{prefix}lag of cell 3 (cycles)", xlim=(0, 1), ylim=(0, 1))
+    ax.set(xlabel=prefix + _lag_label(data), ylabel=prefix + _lag_label(data, 3), xlim=(0, 1), ylim=(0, 1))
     ax.set_box_aspect(1)
 
 
@@ -283,7 +294,7 @@ def _diagram(ax: Axes, data: xr.Dataset) -> None:
         ax.plot(unlocked, [0.02] * len(unlocked), "kx", transform=ax.get_xaxis_transform(), label="no locking")
     ax.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98))
     ax.locator_params(axis="x", nbins=6)
-    ax.set(xlabel=label(parameter), ylabel="lag of cell 2 (cycles)", ylim=(-0.03, _top(data) + 0.03))
+    ax.set(xlabel=label(parameter), ylabel=_lag_label(data), ylim=(-0.03, _top(data) + 0.03))
 
 
 _PANELS: dict[str, Callable[..., None]] = {

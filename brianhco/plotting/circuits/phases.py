@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from brianhco.errors import InputError, suggest
-from brianhco.io.names import cell_labels
+from brianhco.io.names import cell_label, cell_labels
 from brianhco.plotting.figures import COLOURS, label, literal, with_unit
 
 _BAR_WIDTH = 0.8  # of the distance between phases
@@ -16,7 +16,7 @@ _DOT_AREA, _ALL_DOTS_AREA = 9, 2000  # square points: on a fine grid the dots sh
 
 
 def draw_cycle(ax: Axes, data: xr.Dataset, period: float = 1.0) -> None:
-    """One cycle of the lone cell's voltage, against its phase or, given the `period`, against time."""
+    """One cycle of a cell's voltage, against its phase or, given the `period`, against time."""
     voltage, unit = data["voltage"].values, data["voltage"].attrs["units"]
     scale, unit = (1e3, "mV") if unit == "V" else (1, unit)
     ax.plot(period * data["cycle_phase"].values, scale * voltage, color="black", linewidth=0.8)
@@ -40,13 +40,19 @@ def plot_phase_response(data: xr.Dataset, ax: Axes | None = None) -> Figure:
     axes[0].axhline(0, color="grey", linewidth=0.6)
     axes[0].plot(phases, data["shifts"].values, ".-", markersize=3, color=COLOURS[0], label="lasting")
     axes[0].plot(phases, data["first_shifts"].values, "--", color=COLOURS[1], label="of the next cycle")
+    if error := float(data.get("shift_error", 0)):
+        shifts = data["shifts"].values
+        axes[0].fill_between(phases, shifts - error, shifts + error, color=COLOURS[0], alpha=0.2, linewidth=0)
     axes[0].set_ylabel("phase advance (cycles)")
     axes[0].legend()
     if len(axes) > 1:
         axes[1].step(phases, data["spike_changes"].values, where="mid", color=COLOURS[2])
         axes[1].yaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
         axes[1].set_ylabel("spikes gained")
-    axes[-1].set(xlabel="phase of the pulse (cycles)", xlim=(0, 1))
+    what = "the pulse (cycles)"
+    if "into" in data:
+        what = f"the pulse into {cell_label(str(data['into'].values))} (cycles of {cell_labels(data, 1)[0]})"
+    axes[-1].set(xlabel=f"phase of {what}", xlim=(0, 1))
     return axes[0].get_figure()  # type: ignore[return-value]
 
 

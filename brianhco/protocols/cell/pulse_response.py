@@ -16,7 +16,7 @@ from brianhco.model.circuit import as_circuit, stimulus_target
 from brianhco.model.expressions.units import Amount, Quantity, parse_phase, parse_time, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import Activity, activity_of
-from brianhco.protocols.common.orbit import find_orbits
+from brianhco.protocols.common.clocks.orbit import find_orbits
 from brianhco.protocols.common.traces import TracedResult, TracePlan, note_estimates, run_traced
 from brianhco.protocols.datasets import Variables
 from brianhco.protocols.grid import Vary, make_grid

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from brianhco.analysis.chaos.grouping import SAME, group_runs
-from brianhco.analysis.rhythm.findings import MEASURES
+from brianhco.analysis.chaos.grouping import SAME, group_rhythms, group_runs
+from brianhco.analysis.rhythm.findings import IRREGULAR, MEASURES
 from brianhco.analysis.rhythm.sequences import sequence_period
 from brianhco.engine.ensemble import BatchMeasure, Ensemble, Measures, Outcome, Sampling
 from brianhco.engine.run import Events, Run
@@ -21,10 +21,11 @@ from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.expressions.units import Amount, Amounts, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.chaos.starts import parse_box, starting_states
-from brianhco.protocols.common.activity import Activity, SimulatedRhythmResult, activity_of
+from brianhco.protocols.common.activity import TIMING, Activity, SimulatedRhythmResult, activity_of
 from brianhco.protocols.common.dynamics import dynamics_measure, dynamics_names, rhythm_variables
 from brianhco.protocols.common.points import state_variables, with_stored_state
 from brianhco.protocols.common.remarks import note_remarks
+from brianhco.protocols.common.rhythm_rows import name_rows
 from brianhco.protocols.common.synchrony import synchrony_of
 from brianhco.protocols.datasets import Variables
 from brianhco.protocols.session import Session
@@ -80,7 +81,8 @@ class AttractorsResult(SimulatedRhythmResult):
         return {"starts": self.data.sizes["start"], "unassigned": int((self.data["reached"] == 0).sum())}
 
     def _summary(self) -> Summary:
-        names = [name for name in ("share", "regime", "dynamics", *MEASURES, "doubtful") if name in self.data]
+        wanted = ("share", "name", "regime", "dynamics", *MEASURES, *TIMING, "rhythmic", "doubtful")
+        names = [name for name in wanted if name in self.data]
         attractors = [
             values_of(each, names) | {"state": dict(zip(each["variable"].values, each["state"].values))}
             for each in self._attractors()
@@ -89,7 +91,7 @@ class AttractorsResult(SimulatedRhythmResult):
         return {"attractors": attractors, **self._counts(), "box": box}
 
     def _rows(self) -> Rows:
-        rows = count_rows(self._counts() | {"attractors": self.data.sizes["attractor"]})
+        rows = [*count_rows(self._counts() | {"attractors": self.data.sizes["attractor"]}), *name_rows(self.data)]
         if "box" in self.data:
             ranges = zip(self.data["variable"].values, *self.data["box"].values, self.data["state_units"].values)
             spans = [f"{name} {show(low, digits=3)} to {show(high, unit, 3)}" for name, low, high, unit in ranges]
@@ -99,6 +101,8 @@ class AttractorsResult(SimulatedRhythmResult):
             for name, form in (("spikes_per_burst", "{} spikes per burst"), ("period", "period {} s")):
                 if np.isfinite(found[name]).any():
                     parts.append(form.format(show(found[name].values)))
+            if "cell" in found.dims and np.isfinite(found.get("onset_phase", np.nan)).all():
+                parts.append(f"onset phases {show(found['onset_phase'].values, digits=3)}")
             state = zip(*(found[name].values for name in ("variable", "state", "state_units")))
             rows.append((f"attractor {number}", "; ".join(parts)))
             rows.append(("  state", ", ".join(f"{name} = {show(value, unit, 7)}" for name, value, unit in state)))
@@ -147,9 +151,7 @@ class Attractors(Protocol[AttractorsResult]):
         outcome = session.run(ensemble, f"Following {size:,} starts").checked_any()
         outcome = synchrony.tested(session, ensemble, outcome)
 
-        exact = outcome["_exact"] == 1
-        wandering = np.isin(dynamics_names(outcome["dynamics"]), _WANDERING).any(axis=1) & ~exact
-        groups = group_runs([each[np.isfinite(each[:, 0])] for each in outcome["_points"]], exact, wandering)
+        groups = _groups(outcome)
         founders = np.unique(groups[groups >= 0])
         counts = np.count_nonzero(groups[:size] == founders[:, None], axis=1)
         order = np.argsort(-counts, kind="stable")
@@ -168,6 +170,23 @@ class Attractors(Protocol[AttractorsResult]):
         data = data.assign(state_variables(circuit, "start_state", ["start"], starts.spread))
         data = data.assign(_orbits(session, circuit, outcome, founders[:_MOST_TRACED]))
         return data.assign_coords(attractor=np.arange(1, len(founders) + 1))
+
+
+def _groups(outcome: Outcome) -> np.ndarray:
+    """Each run's attractor, named by the first run on it, or -1."""
+    exact = outcome["_exact"] == 1
+    wandering = np.isin(dynamics_names(outcome["dynamics"]), _WANDERING).any(axis=1) & ~exact
+    phases = np.hstack([outcome["_onset_phase"], outcome["_end_phase"]])
+    phased = (outcome["rhythmic"] == 1) & np.isfinite(phases).all(axis=1) & ~exact & (outcome["regime"].shape[1] > 1)
+    points = [each[np.isfinite(each[:, 0])] for each in outcome["_points"]]
+    groups = group_runs(points, exact, wandering & ~phased)
+    restless = wandering | (outcome["regime"] == IRREGULAR).any(axis=1)
+    # Those whose dynamics are known found the groups, for a group's first run describes it.
+    runs = np.flatnonzero(phased & ((groups < 0) | wandering))
+    runs = runs[np.argsort(np.isnan(outcome["dynamics"][runs]).sum(axis=1), kind="stable")]
+    periods, jitter = outcome["period"][runs].mean(axis=1), outcome["_period_cv"][runs].max(axis=1)
+    groups[runs] = np.append(runs, -1)[group_rhythms(periods, phases[runs], jitter, restless[runs])]
+    return groups
 
 
 def _section(activity: Activity, run: Run) -> Events | None:

@@ -19,7 +19,7 @@ from brianhco.model.circuit import Circuit
 from brianhco.model.expressions.units import ONE, Amount, Quantity, parse_count, parse_phase, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.circuits.phasing import LagReader, prepare, require_coupled
-from brianhco.protocols.common.lone_clock import trace_cycle
+from brianhco.protocols.common.clocks.clock import trace_cycle
 from brianhco.protocols.datasets import Variables, texts
 from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.result import Result

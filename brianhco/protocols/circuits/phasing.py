@@ -1,4 +1,4 @@
-"""Start a circuit's cells at chosen phases of their own orbits, and read their lags cycle by cycle."""
+"""Start a circuit's cells at chosen phases of their orbits, and read their lags cycle by cycle."""
 
 from __future__ import annotations
 
@@ -13,12 +13,13 @@ from brianhco.analysis.locking.lags import running_lags
 from brianhco.engine.ensemble import Ensemble, Measures, Outcome, PerElement, Watch
 from brianhco.engine.run import Run
 from brianhco.errors import InputError
+from brianhco.io.names import cell_label
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, is_mirrored, system_of
 from brianhco.model.expressions.expression import evaluate
 from brianhco.model.model_file import TIME
 from brianhco.model.system import System
-from brianhco.protocols.common.lone_clock import FINE_TOLERANCE, SAME_MARK, Clock, find_clock, mark_times
+from brianhco.protocols.common.clocks.clock import FINE_TOLERANCE, SAME_MARK, Clock, find_clock, mark_times
 from brianhco.protocols.grid import Grid
 from brianhco.protocols.session import Session
 
@@ -49,7 +50,7 @@ class Histories:
 
 @dataclass(frozen=True)
 class Phasing:
-    """A circuit and the lone orbits of its cells at each point of a grid. States are rows in the system's order."""
+    """A circuit and the orbits of its cells at each point of a grid. States are rows in the system's order."""
 
     session: Session
     circuit: Circuit
@@ -57,10 +58,11 @@ class Phasing:
     values: Mapping[str, np.ndarray]
     clocks: tuple[Clock, ...]
     mirrored: bool  # a pair whose cells can be exchanged
+    together: bool = False  # the orbits are the cells' parts in the circuit's rhythm, and not those of lone cells
 
     @property
     def usable(self) -> np.ndarray:
-        """The points at which every cell has a rhythm of its own."""
+        """The points at which every cell has a rhythm."""
         return np.flatnonzero(np.all([np.isfinite(clock.period) for clock in self.clocks], axis=0))
 
     @property
@@ -77,12 +79,18 @@ class Phasing:
         """Where a cell's own variables are in a state. Cells are counted from 0."""
         return [index for index, name in enumerate(self.system.states) if name.startswith(f"{cell + 1}.")]
 
+    def placed_columns(self, cell: int) -> list[int]:
+        """What a cell's orbit gives: in the circuit's rhythm, also the state of the synapses that leave it."""
+        leaving = [index for index, name in enumerate(self.system.states) if name.startswith(f"{cell + 1}-")]
+        return self.columns(cell) + leaving * self.together
+
     def place(self, points: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        """States with each cell at a phase of its own orbit (a column for each) and the synapses as in their files."""
+        """States with each cell at a phase of its orbit (a column for each) and the rest as in the files."""
         initial = [self.values.get(name, np.array(self.system.initial[name])) for name in self.system.states]
         states = np.column_stack([each[points] if each.ndim else np.full(len(points), each) for each in initial])
         for cell, clock in enumerate(self.clocks):
-            states[:, self.columns(cell)] = clock.states_at(self.session, phases[:, cell], points)
+            columns, found = self.placed_columns(cell), clock.states_at(self.session, phases[:, cell], points)
+            states[:, columns] = found[:, columns] if self.together else found
         return states
 
     def behind(self, points: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -105,7 +113,7 @@ class Phasing:
 
     def ensemble(self, points: np.ndarray, states: np.ndarray, cycles: int, **settings: Any) -> Ensemble:
         """Runs that each go on until the lags of cycles 0 to `cycles` are known. `settings` replace its fields."""
-        reader = LagReader.of(self.clocks, points, cycles)
+        reader = LagReader.of(self.clocks, points, cycles).keeping(lengths=self.together, charges=0)
         own: dict[str, Any] = {
             "system": self.system,
             "size": len(points),
@@ -138,7 +146,7 @@ class Phasing:
 
 
 def prepare(session: Session, circuit: Circuit, grid: Grid, purpose: str) -> Phasing:
-    """Find each cell's orbit. A point of the grid at which one has none is noted; a circuit with none is refused."""
+    """Find each cell's own orbit. A point at which one has none is noted; a circuit with none is refused."""
     values = grid.values()
     found: dict[Hashable, Clock] = {}
     clocks = []
@@ -147,7 +155,11 @@ def prepare(session: Session, circuit: Circuit, grid: Grid, purpose: str) -> Pha
         initial = tuple(value.si for value in cell.initial.values())
         key = (_identity(cell), initial, tuple((name, each.tobytes()) for name, each in own.items()))
         if key not in found:
-            who = f"cell {number}, " if found or len({_identity(each) for each in circuit.cells}) > 1 else ""
+            who = (
+                f"{cell_label(circuit.names[number - 1])}, "
+                if found or len({_identity(each) for each in circuit.cells}) > 1
+                else ""
+            )
             found[key] = find_clock(session, cell, own, grid.size, purpose, who)
         clocks.append(found[key])
     phasing = Phasing(
@@ -184,13 +196,16 @@ class LagReader:
     cycles: int
     periods: np.ndarray
     rules: np.ndarray
+    fewest: np.ndarray
     lengths: bool = False  # also keep every cycle's length
     charges: int = 0  # the last so many state variables are integrals, whose mean slope in each cycle is kept
 
     @classmethod
     def of(cls, clocks: tuple[Clock, ...], points: np.ndarray, cycles: int) -> LagReader:
-        periods, rules = (np.stack([getattr(clock, name) for clock in clocks], axis=1) for name in ("period", "rule"))
-        return cls(points, cycles, periods, rules)
+        periods, rules, fewest = (
+            np.stack([getattr(clock, name) for clock in clocks], axis=1) for name in ("period", "rule", "fewest")
+        )
+        return cls(points, cycles, periods, rules, fewest)
 
     def keeping(self, *, lengths: bool, charges: int) -> LagReader:
         return replace(self, lengths=lengths, charges=charges)
@@ -201,7 +216,8 @@ class LagReader:
 
     def _marks(self, run: Run) -> list[np.ndarray]:
         point = self.points[run.element]
-        marks = [mark_times(run, cell, rule) for cell, rule in enumerate(self.rules[point].tolist())]
+        rules = zip(self.rules[point].tolist(), self.fewest[point].tolist())
+        marks = [mark_times(run, cell, *rule) for cell, rule in enumerate(rules)]
         marks[0] = marks[0][marks[0] > SAME_MARK * self.periods[point, 0]][: self.cycles + 2]
         return marks
 

@@ -20,7 +20,7 @@ from brianhco.model.circuit import Circuit, as_circuit, system_of
 from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import Activity, activity_of
-from brianhco.protocols.common.orbit import Orbits, find_orbits
+from brianhco.protocols.common.clocks.orbit import Orbits, find_orbits
 from brianhco.protocols.common.traces import TracedResult, TracePlan, note_estimates, run_traced
 from brianhco.protocols.datasets import texts
 from brianhco.protocols.session import Session

@@ -20,14 +20,15 @@ from brianhco.analysis.locking.lags import (
 )
 from brianhco.engine.ensemble import Ensemble, Sampling
 from brianhco.protocols.circuits.lags.drift_survey import DOUBT
-from brianhco.protocols.circuits.lags.locked_states import FATES, SAME, UNSETTLED, Census, tidy, troubles
+from brianhco.protocols.circuits.lags.locked_states import FATES, REACH, SAME, UNSETTLED, Census, tidy, troubles
 from brianhco.protocols.circuits.phasing import Histories, Phasing
-from brianhco.protocols.common.lone_clock import trace_cycle
+from brianhco.protocols.common.clocks.clock import trace_cycle
 from brianhco.protocols.common.traces import measure_samples
-from brianhco.protocols.datasets import Variable, Variables
+from brianhco.protocols.datasets import Variable, Variables, texts
 from brianhco.protocols.grid import Grid
 
-RESERVED = ("lags", "start", "cycle", "cell", "rhythm", "drift", "potential", "sample", "slips", "fate", "periods")
+RESERVED: tuple[str, ...] = ("lags", "start", "cycle", "cell", "rhythm", "drift", "potential", "sample", "slips")
+RESERVED += ("fate", "periods", "name", "together")
 _ARRIVED = 0.002  # a run that ends this near its rhythm is locked
 _TRACED_CYCLES = 2
 _SAMPLES_PER_SPIKE, _FEWEST_SAMPLES, _MOST_SAMPLES = 100, 500, 3000  # in each of them
@@ -51,12 +52,14 @@ class LagTable:
         self._coords["cycle"] = np.arange(runs.lags.shape[1])
         if not self._is_pair:
             self._coords["follower"] = np.arange(2, cells + 1)
-        self._variables["mirrored"] = ((), phasing.mirrored)
+        self._coords["cell"] = np.arange(1, cells + 1)
+        self._variables["name"] = ("cell", texts(phasing.circuit.names))
+        self._variables |= {"mirrored": ((), phasing.mirrored), "together": ((), phasing.together)}
         self._variables["initial_lags"] = (("start",), lags[:, 0]) if self._is_pair else (("start", "follower"), lags)
         self._put_lags("lags", ("start", "cycle"), self._by_point(self._shown(runs.lags)))
         self._put("slips", ("start",), self._by_point(count_slips(runs.lags)), fill=0)
         self._put_fates(troubles(runs), known=False)
-        columns = [column for cell in range(cells) for column in phasing.columns(cell)]
+        columns = [column for cell in range(cells) for column in phasing.placed_columns(cell)]
         self._coords["state"] = np.array([phasing.system.states[column] for column in columns], dtype=object)
         self._put("start_states", ("start", "state"), self._by_point(starts[:, columns]))
         self._put("lone_period", (), phasing.clocks[0].period[self._points], "s")
@@ -65,7 +68,6 @@ class LagTable:
         if "currents" in runs.outcome.measures:
             unit = phasing.circuit.cells[0].current_unit
             currents = runs.outcome["currents"] / unit.factor
-            self._coords["cell"] = np.arange(1, cells + 1)
             self._put("synaptic_current", ("start", "cycle", "cell"), self._by_point(currents), unit.name)
             if self._is_pair:
                 net = currents[..., 1] - currents[..., 0]
@@ -92,7 +94,9 @@ class LagTable:
         self._put_lags("stable_lags", ("rhythm",), [self._rhythm_lags(census, point) for point in self._points])
         self._put("stable_slopes", ("rhythm",), [[each.slope for each in own] for own in rhythms])
         self._put("periods", ("rhythm",), [[each.period for each in own] for own in rhythms], "s")
-        self._put("rhythm_names", ("rhythm",), [[rhythm_name(each.lags) for each in own] for own in rhythms], fill="")
+        self._put("lag_jitter", ("rhythm",), [[each.jitter for each in own] for own in rhythms])
+        names = [[rhythm_name(each.lags, self._phasing.circuit.names) for each in own] for own in rhythms]
+        self._put("rhythm_names", ("rhythm",), names, fill="")
         if not self._grid.axes and rhythms[0]:
             self._add_traces(census)
 
@@ -103,7 +107,8 @@ class LagTable:
         for point, own, ends in zip(self._points, self._by_point(destinations), self._by_point(runs.lags[:, -1])):
             lags = self._rhythm_lags(census, point)
             goals = np.append(lags, np.full((1, lags.shape[1]), np.nan), axis=0)[np.maximum(own, -1)]
-            arrived.append(torus_distance(self._shown(ends), goals) < _ARRIVED)
+            reach = np.array([*(REACH * each.jitter for each in census.rhythms.get(point, [])), 0])[np.maximum(own, -1)]
+            arrived.append(torus_distance(self._shown(ends), goals) < _ARRIVED + reach)
             basins.append(np.bincount(own[own >= 0], minlength=len(lags)) / self._count)
         self._put_fates(np.where(destinations >= 0, np.concatenate(arrived) - 1, destinations), known=True)
         self._put("destination", ("start",), self._by_point(np.maximum(destinations, -1)), fill=-1)
@@ -150,7 +155,7 @@ class LagTable:
         cells = phasing.circuit.cells
         unit, length = cells[0].voltage_unit, _TRACED_CYCLES * samples
         scale = np.array([cell.volts for cell in cells]) / cells[0].volts / unit.factor
-        self._coords |= {"cell": np.arange(1, len(cells) + 1), "phase": np.arange(length) / samples}
+        self._coords["phase"] = np.arange(length) / samples
         self._variables["voltages"] = (("rhythm", "phase", "cell"), found[:, :length] * scale, {"units": unit.name})
 
     def _shown(self, lags: np.ndarray) -> np.ndarray:

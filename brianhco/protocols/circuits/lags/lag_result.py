@@ -9,6 +9,7 @@ import xarray as xr
 
 from brianhco.analysis.locking.lags import torus_distance
 from brianhco.errors import InputError
+from brianhco.io.names import cell_names
 from brianhco.model.circuit import as_circuit, started_at
 from brianhco.model.expressions.units import Quantity, parse_count
 from brianhco.protocols.base import Protocol
@@ -19,7 +20,7 @@ from brianhco.protocols.tables import Rows, Summary, show
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_RHYTHMS = ("stable_lags", "stable_slopes", "basins", "periods", "rhythm_names", "time_in_rhythm", "time_shares")
+_OF_RHYTHMS = ("stable_slopes", "lag_jitter", "basins", "periods", "rhythm_names", "time_in_rhythm", "time_shares")
 _SHOWN_SWITCHES = 12  # the commonest
 _SHOWN_CYCLES = 200  # at most, when one start is run again
 
@@ -27,6 +28,9 @@ _SHOWN_CYCLES = 200  # at most, when one start is run again
 class LagResult(Result):
     """`stable_lags` with their `stable_slopes`, `basins`, `periods` and `rhythm_names`; a pair's `unstable_lags` and
     `slow_lags`; and for each start its `lags` by cycle, its `fate` and its `destination` among the rhythms.
+
+    A rhythm whose cycles never repeat has mean lags, their standard deviation `lag_jitter`, and no slope. If the cells
+    started from the rhythm that they make `together`, `lone_period` is that rhythm's, and a pair has no drift curve.
 
     `plot(view=...)` draws one of "histories", "drift", "potential", "return_map" (with a `degree`), "currents",
     "traces", "torus", "basins", "diagram", "switching" and "cycle", in an `ax` of your own if you give one.
@@ -43,14 +47,17 @@ class LagResult(Result):
     follower: np.ndarray
     cell: np.ndarray
     lone_period: Quantity
+    name: np.ndarray
     mirrored: bool
-    # One cycle of cell 1 alone, unless a parameter is varied
+    together: bool
+    # One cycle of cell 1, unless a parameter is varied
     cycle_phase: np.ndarray
     voltage: Quantity
     spike_phases: np.ndarray
     # The rhythms
     stable_lags: np.ndarray
     stable_slopes: np.ndarray
+    lag_jitter: np.ndarray
     basins: np.ndarray
     periods: Quantity
     rhythm_names: np.ndarray
@@ -101,14 +108,14 @@ class LagResult(Result):
         return lags.isel(cycle=slice(None, -degree)).values, lags.isel(cycle=slice(degree, None)).values
 
     def simulation(self, start: int, cycles: int) -> Protocol[Result]:
-        """The `Simulation` of one start, counted from 0, for so many periods of cell 1 alone. Run it for the traces."""
+        """The `Simulation` of one start, counted from 0, for so many periods of cell 1. Run it for the traces."""
         data, protocol = self.data, self.protocol
         if data["lone_period"].dims:
             raise InputError("A parameter was varied in this result; pick one value with at(index) first.")
         if parse_count(start, "The start", 0) >= data.sizes["start"]:
             raise InputError(f"There is no start number {start}: the result has {data.sizes['start']}.")
         if not np.isfinite(data["lone_period"]):
-            raise InputError("Nothing was run at this value, for a cell has no rhythm of its own there.")
+            raise InputError("Nothing was run at this value, for a cell has no rhythm there.")
         states = data["start_states"].isel(start=start)
         varied = list(protocol.vary or {})
         circuit = as_circuit(model_at(protocol.circuit, protocol.vary or {}, varied, data))
@@ -128,7 +135,7 @@ class LagResult(Result):
             lags = data["lags"].isel(cycle=-1) if dims else data["lags"].sel(cycle=x, method="nearest")
             distances = np.abs(lags.values.reshape(data.sizes["start"], -1)[:, 0] - y)
         nearest = int(np.argmin(np.nan_to_num(distances, nan=np.inf)))
-        return LagResult(data).simulation(nearest, min(self.protocol.cycles, _SHOWN_CYCLES) + 2)
+        return LagResult(data).simulation(nearest, min(data.sizes["cycle"] - 1, _SHOWN_CYCLES) + 2)
 
     def _summary(self) -> Summary:
         dims = self.data["lone_period"].dims
@@ -138,12 +145,16 @@ class LagResult(Result):
             found |= {key: [own[key] for own in each] for key in each[0]}
         else:
             found = _findings(self.data)
+        found |= {"cells": _names(self.data), "together": bool(self.data.get("together", False))}
         return found | {"model_seconds": self.data.attrs["model_seconds"]}
 
     def _rows(self) -> Rows:
         data = self.data
         rows = [("starts", f"{data.sizes['start']:,}, followed to cycle {data.sizes['cycle'] - 1:,}")]
         rows.append(("runs", ", ".join(f"{count:,} {fate}" for fate, count in _fates(data).items())))
+        first, *others = _names(data)
+        if not first.isdigit():
+            rows.append(("lags", f"of {', '.join(others)} behind {first}"))
         if "stable_lags" not in data:
             return rows
         if dims := data["lone_period"].dims:
@@ -175,6 +186,10 @@ class LagResult(Result):
         return plot_lags(self.data, **options)
 
 
+def _names(data: xr.Dataset) -> list[str]:
+    return cell_names(data, 1 + data.sizes.get("follower", 1))
+
+
 def _findings(data: xr.Dataset) -> Summary:
     found = {name: data[name].values if name in data else None for name in ("stable_lags", "unstable_lags")}
     more = (*_OF_RHYTHMS, "switches", "unstable_slopes", "slow_lags")
@@ -200,7 +215,7 @@ def _rhythm_row(rhythm: xr.Dataset) -> tuple[str, str]:
         share = f"{float(rhythm['basins']):6.1%} of starts"
     else:
         share = f"{float(rhythm['time_shares']):6.1%} of the time ({show(rhythm['time_in_rhythm'].values, 's', 5)})"
-    text = (
-        f"{share}, slope {float(rhythm['stable_slopes']):.3g} per cycle, period {show(rhythm['periods'].values, 's')}"
-    )
+    jitter = float(rhythm.get("lag_jitter", 0))
+    hold = f"jitter {jitter:.2g} cycles" if jitter else f"slope {float(rhythm['stable_slopes']):.3g} per cycle"
+    text = f"{share}, {hold}, period {show(rhythm['periods'].values, 's')}"
     return f"stable {_lag_text(rhythm['stable_lags'].values)}", f"{text}, {rhythm['rhythm_names'].item()}"

@@ -1,18 +1,18 @@
 """Find the stable rhythms of a circuit, and the one for which each run is bound.
 
 Where lags drift slowly, runs linger at places where nothing is fixed. So no state is taken from where runs end: it is
-a zero of a pair's drift, or a place to which nudged runs return.
+a zero of a pair's drift, a place to which nudged runs return, or one to which jittering lags are pulled back.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from brianhco.analysis.locking.drift import DriftCurve, Zero
-from brianhco.analysis.locking.lags import count_slips, folded, group_leaders, linearise, torus_distance
+from brianhco.analysis.locking.lags import count_slips, folded, group_leaders, held_lags, linearise, torus_distance
 from brianhco.analysis.phases import wrapped
 from brianhco.protocols.circuits.lags.drift_survey import DOUBT
 from brianhco.protocols.circuits.phasing import Histories, Phasing
@@ -26,6 +26,7 @@ _NEAR = 4 * SAME  # a zero, or a run of three or more cells, this close to a rhy
 _NUDGE, _NUDGE_OVER_ERROR = 1e-4, 500  # of a cycle, and at least so many times the lag's numerical error
 _ARRIVAL = 6  # cycles from a zero's start to its state
 _LEAST_BUDGET, _ZERO_BUDGET = 10_000, 200  # cycles to spend on following runs: for each point, and for each zero
+REACH = 3  # standard deviations: a run so near a jittering rhythm belongs to it
 _PROBE = 12  # cycles
 _FIRST_STRETCH, _LONGEST_STRETCH = 16, 1024
 
@@ -36,6 +37,7 @@ class Locked:
     slope: float  # a small offset changes by this share of itself in each cycle
     period: float
     state: np.ndarray
+    jitter: float = 0.0  # the standard deviation of lags that never repeat; they have no slope
 
 
 @dataclass
@@ -52,13 +54,17 @@ class Census:
         return folded(lags) if self.phasing.mirrored else lags % 1
 
     def index_near(self, point: int, lags: np.ndarray, radius: float = SAME) -> int | None:
-        distances = [torus_distance(each.lags, self.comparable(lags)) for each in self.rhythms.get(point, [])]
-        return int(np.argmin(distances)) if distances and min(distances) < radius else None
+        distances = [
+            torus_distance(each.lags, self.comparable(lags)) / max(radius, REACH * each.jitter)
+            for each in self.rhythms.get(point, [])
+        ]
+        return int(np.argmin(distances)) if distances and min(distances) < 1 else None
 
-    def add(self, point: int, lags: np.ndarray, slope: float, period: float, state: np.ndarray) -> int:
-        if (index := self.index_near(point, lags)) is None:
-            known = self.rhythms.setdefault(point, [])
-            known.append(Locked(tidy(self.comparable(lags), self.phasing.mirrored), slope, period, state))
+    def add(self, point: int, found: Locked) -> int:
+        if (index := self.index_near(point, found.lags, max(SAME, found.jitter))) is None:
+            known, mirrored = self.rhythms.setdefault(point, []), self.phasing.mirrored
+            error = max(DOUBT, found.jitter * mirrored)  # jitter that reaches its mirror image is centred between them
+            known.append(replace(found, lags=tidy(self.comparable(found.lags), mirrored, error)))
             index = len(known) - 1
         return index
 
@@ -80,10 +86,10 @@ class Census:
             self.destinations[bound] = np.argsort(order)[self.destinations[bound]]
 
 
-def tidy(lags: np.ndarray, mirrored: bool) -> np.ndarray:
+def tidy(lags: np.ndarray, mirrored: bool, error: float = DOUBT) -> np.ndarray:
     """Lags without the numerical error around 0, and around 0.5 where symmetry puts a state exactly there."""
-    lags = np.where(folded(lags) < DOUBT, 0.0, lags)
-    return np.where(mirrored & (np.abs(lags - 0.5) < DOUBT), 0.5, lags)
+    lags = np.where(folded(lags) < error, 0.0, lags)
+    return np.where(mirrored & (np.abs(lags - 0.5) < error), 0.5, lags)
 
 
 def take_census(phasing: Phasing, points: np.ndarray, runs: Histories, curves: Mapping[int, DriftCurve]) -> Census:
@@ -128,7 +134,7 @@ def _adopt_zeros(census: Census, curves: Mapping[int, DriftCurve]) -> None:
     arrived = phasing.follow(points, phasing.behind(points, starts), _ARRIVAL, "Running the locked states")
     for row, (point, zero) in enumerate(distinct.values()):
         if zero.doubt < DOUBT and zero.slope > -_WEAK:
-            census.add(point, np.array([zero.lag]), zero.slope, arrived.periods[row], arrived.states[row])
+            census.add(point, Locked(np.array([zero.lag]), zero.slope, arrived.periods[row], arrived.states[row]))
     rows = np.flatnonzero(np.isfinite(arrived.lags[:, -1, 0]))
     nobody = [np.empty(0, int)] * len(rows)
     _follow(
@@ -168,6 +174,7 @@ def _follow(census: Census, leaders: _Leaders, budget: float) -> None:
     """Run on in ever longer stretches, until each leader has reached a rhythm or `budget` cycles are spent."""
     phasing, stretch = census.phasing, _FIRST_STRETCH
     radius = 2 * SAME if len(phasing.clocks) == 2 else _GROUP
+    radius = max(radius, *(clock.orbits.jitter.max() for clock in phasing.clocks))
     while len(leaders) and stretch <= _LONGEST_STRETCH and budget > 0:
         leaders = _release(census, leaders.merged(census, radius))
         if not len(leaders):
@@ -175,6 +182,8 @@ def _follow(census: Census, leaders: _Leaders, budget: float) -> None:
         runs = phasing.follow(leaders.points, leaders.states, stretch, f"Following {len(leaders)} run(s) on", False)
         budget -= len(leaders) * stretch
         outcomes = census.drawn(leaders.points, runs)
+        if phasing.together:
+            _adopt_jitter(census, leaders.points, runs, outcomes)
         for members, outcome in zip(leaders.members, outcomes):
             census.destinations[members] = outcome
         steps = np.abs(wrapped(runs.lags[:, -1] - runs.lags[:, -2])).max(axis=1)
@@ -184,6 +193,14 @@ def _follow(census: Census, leaders: _Leaders, budget: float) -> None:
         still = np.flatnonzero(going & (steps < DOUBT))
         _test(census, moved, still[_first_of_each(census, moved.only(still), radius)])
         leaders, stretch = _release(census, moved.only(np.flatnonzero(going))), 2 * stretch
+
+
+def _adopt_jitter(census: Census, points: np.ndarray, runs: Histories, outcomes: np.ndarray) -> None:
+    """Give the unsettled runs whose lags jitter about fixed values a rhythm as their outcome."""
+    for row in np.flatnonzero(outcomes == UNSETTLED):
+        if held := held_lags(runs.lags[row], DOUBT):
+            period = float(runs.outcome["_lengths"][row].mean())
+            outcomes[row] = census.add(points[row], Locked(held[0], np.nan, period, runs.states[row], held[1]))
 
 
 def _first_of_each(census: Census, leaders: _Leaders, radius: float) -> np.ndarray:
@@ -219,7 +236,8 @@ def _test(census: Census, leaders: _Leaders, rows: np.ndarray) -> None:
         if np.abs(remaining).max() > SAME:
             continue
         if slope < -phasing.floor / nudge / _PROBE:
-            census.add(points[place], runs.lags[place, -1] + remaining, slope, runs.periods[place], runs.states[place])
+            lags = runs.lags[place, -1] + remaining
+            census.add(points[place], Locked(lags, slope, runs.periods[place], runs.states[place]))
         else:
             offsets = torus_distance(runs.lags[own, -1], runs.lags[place, -1])
             leaders.states[row] = runs.states[own][np.argmax(offsets)]

@@ -20,12 +20,14 @@ from brianhco.protocols.circuits.lags.drift_survey import survey_drift
 from brianhco.protocols.circuits.lags.lag_notes import remark
 from brianhco.protocols.circuits.lags.lag_result import LagResult
 from brianhco.protocols.circuits.lags.locked_states import take_census
-from brianhco.protocols.circuits.phasing import Histories, LagReader, Phasing, prepare, require_coupled
+from brianhco.protocols.circuits.lags.orbit_choice import choose_orbits
+from brianhco.protocols.circuits.phasing import Histories, LagReader, Phasing, require_coupled
 from brianhco.protocols.common.stimulus import noisy_system
 from brianhco.protocols.grid import Vary, make_grid
 from brianhco.protocols.session import Session
 
 _PURPOSE = "A study of phase lags"
+USUAL_CYCLES, _CYCLES_TOGETHER = 100, 20  # coupling that makes the bursts themselves locks them in a few cycles
 _SCOUTED_CYCLES = 100  # where the user's own runs are noisy, and so no guide
 _IGNORED = 1e30  # as a scale: so large that the variable's error never counts
 _SCOUTS = (16, 48)  # rhythms are sought from at least so many even starts: for a pair, and for more cells
@@ -33,20 +35,22 @@ _SCOUTS = (16, 48)  # rhythms are sought from at least so many even starts: for 
 
 @dataclass(frozen=True)
 class PhaseLags(Protocol[LagResult]):
-    """Start the cells of a circuit at many lags on their own orbits, and find the rhythms into which they lock.
+    """Start the cells of a circuit at many lags on their orbits, and find the rhythms into which they lock.
 
     - `points`: the number of starts in all, spread evenly over the lags.
-    - `cycles`: each start is followed from cycle 0 to this one.
+    - `cycles`: each start is followed from cycle 0 to this one. By default 100, or 20 if they start `together`.
     - `initial_lags`: starts of your own instead: a list of lags, or for three or more cells a row of lags for each.
     - `vary`: one parameter and its values, as in `Sweep`, for a diagram of the locked states against it.
     - `currents`: also keep each cell's mean synaptic current in every cycle.
     - `noise`, `seed`: as in `Simulation`. The result then has the time spent in each rhythm of the noiseless circuit.
     - `find_states`: with `False`, only the lag histories are computed.
+    - `together`: whether each cell's orbit is its part in the circuit's rhythm, and not what it does alone. By default
+      it is, if some cell has no regular cycle alone or bursts only in the circuit.
     """
 
     circuit: Circuit
     points: int = 100
-    cycles: int = 100
+    cycles: int | None = None
     _: KW_ONLY
     initial_lags: ArrayLike | None = None
     vary: Vary | None = None
@@ -54,12 +58,14 @@ class PhaseLags(Protocol[LagResult]):
     noise: Amount | None = None
     seed: int = 0
     find_states: bool = True
+    together: bool | None = None
 
     result_type = LagResult
 
     def compute(self, session: Session) -> xr.Dataset:
         circuit = require_coupled(self.circuit, _PURPOSE)
-        cells, cycles = len(circuit.cells), parse_count(self.cycles, "The number of cycles")
+        cells = len(circuit.cells)
+        cycles = USUAL_CYCLES if self.cycles is None else parse_count(self.cycles, "The number of cycles")
         given = None if self.initial_lags is None else _parse_lags(self.initial_lags, cells - 1)
         count = parse_count(self.points, "The number of points") if given is None else len(given)
         grid = make_grid(circuit, self.vary, lag_data.RESERVED)
@@ -73,7 +79,8 @@ class PhaseLags(Protocol[LagResult]):
         each = 8 * ((cycles + 1) * per_cycle + 3 * len(system.states))
         session.reserve(2.0 * grid.size * count * each, f"{grid.size * count:,} histories of {cycles:,} cycles")
 
-        phasing = prepare(session, circuit, grid, _PURPOSE)
+        phasing = choose_orbits(session, circuit, grid, self.together, _PURPOSE)
+        cycles = _CYCLES_TOGETHER if self.cycles is None and phasing.together else cycles
         lags = _even_lags(phasing, count) if given is None else given
         points = np.repeat(phasing.usable, count)
         starts = phasing.behind(points, np.tile(lags, (len(phasing.usable), 1)))
@@ -87,7 +94,7 @@ class PhaseLags(Protocol[LagResult]):
         table = lag_data.LagTable(phasing, grid, count)
         table.add_histories(lags, starts, runs)
         if self.find_states:
-            curves = survey_drift(phasing, count) if cells == 2 else {}
+            curves = survey_drift(phasing, count) if cells == 2 and not phasing.together else {}
             enough = given is None and count >= _SCOUTS[cells > 2]
             seen_points, seen = _evidence(phasing, points, None if system.noise else runs, enough, cycles)
             census = take_census(phasing, seen_points, seen, curves)

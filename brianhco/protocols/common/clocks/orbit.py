@@ -1,4 +1,4 @@
-"""What a cell settles into on its own, and its state at any phase of that."""
+"""What a cell settles into, and its state at any phase of that."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ Anchor = Literal["spike", "trough"]
 
 @dataclass(frozen=True)
 class Orbits:
-    """A lone cell's settled activity at each of some points. Arrays have a row for each point, in SI units."""
+    """A cell's settled activity at each of some points. Arrays have a row for each point, in SI units.
+
+    For a cell of a circuit, the system and its states are the whole circuit's.
+    """
 
     cell: Cell
     system: System
@@ -42,10 +45,17 @@ class Orbits:
     onset_level: np.ndarray
     lowest: np.ndarray  # the range of the voltage's extrema in the second half of the run
     highest: np.ndarray
+    jitter: np.ndarray  # the standard deviation of a circuit's periods over their mean; 0 if they are alike
+    name: str  # what messages call the cell
+    index: int = 0  # its place in the system
 
     @property
     def periodic(self) -> np.ndarray:
         return (self.regime == "tonic") | (self.regime == "bursting")
+
+    @property
+    def oscillating(self) -> np.ndarray:
+        return (self.periodic | (self.regime == "subthreshold")) & np.isfinite(self.period)
 
     def require_periodic(self, purpose: str) -> None:
         """Refuse, saying what the cell does instead, unless it fires periodically at every point."""
@@ -56,11 +66,11 @@ class Orbits:
 
     def describe(self, point: int = 0) -> str:
         unit = self.cell.voltage_unit
-        voltage = self.state[point, self.system.states.index(self.system.voltages[0])]
+        voltage = self.state[point, self.system.states.index(self.system.voltages[self.index])]
         low, high, last = (value / unit.factor for value in (self.lowest[point], self.highest[point], voltage))
         suffix = "" if unit.name == "1" else f" {unit.name}"
         span = f"between {low:.4g} and {high:.4g}{suffix}"
-        return f"{self.cell.name} " + {
+        return f"{self.name} " + {
             "silent": f"is silent, at rest at {last:.4g}{suffix}",
             "subthreshold": f"oscillates {span} without reaching the spike threshold",
             "tonic": f"spikes tonically every {self.period[point]:.4g} s, {span}",
@@ -98,23 +108,31 @@ def find_orbits(
         system,
         size,
         values=values,
-        measure=partial(_measure, activity, anchor),
+        measure=partial(orbit_measures, activity, anchor),
     )
     outcome = session.run(ensemble, f"Settling {cell.name}", verify=False).checked_any()
-    regime, settled, period, spikes, *levels = outcome["summary"].T
-    return Orbits(
-        cell, system, values, labels(regime, REGIMES), settled == 1, period, spikes, outcome["state"], *levels
-    )
+    return orbits_from(cell, system, values, outcome["summary"], outcome["state"])
+
+
+def orbits_from(
+    cell: Cell, system: System, values: Mapping[str, PerElement], summary: np.ndarray, state: np.ndarray
+) -> Orbits:
+    """From rows of what `orbit_measures` returns."""
+    regime, settled, period, spikes, threshold, gap, onset, lowest, highest = summary.T
+    found = (labels(regime, REGIMES), settled == 1, period, spikes, state, threshold, gap, onset, lowest, highest)
+    return Orbits(cell, system, values, *found, jitter=np.zeros(len(summary)), name=cell.name)
 
 
 def _final_state(run: Run) -> Measures:
     return {"state": run.state}
 
 
-def _measure(activity: Activity, anchor: Anchor, run: Run) -> Measures:
-    rhythm, firing, minima, maxima = activity.rhythm(run), activity.firing(run), run.minima(), run.maxima()
+def orbit_measures(activity: Activity, anchor: Anchor | None, run: Run, cell: int = 0) -> Measures:
+    """With no `anchor`, the state is the run's last."""
+    rhythm, firing = activity.rhythm(run, cell), activity.firing(run, cell)
+    minima, maxima = run.minima(cell), run.maxima(cell)
     spikes, state = firing.spikes, run.state
-    if rhythm.regime in ("tonic", "bursting"):
+    if anchor and rhythm.regime in ("tonic", "bursting"):
         first = len(spikes) - 3
         if rhythm.regime == "bursting":
             bursts = find_bursts(spikes.times, firing.burst_gap, 0, run.time)
@@ -125,7 +143,7 @@ def _measure(activity: Activity, anchor: Anchor, run: Run) -> Measures:
     turns = np.concatenate([each.values[each.times > run.time / 2] for each in (minima, maxima)])
     extent = (turns.min(), turns.max()) if turns.size else (math.nan, math.nan)
     regime = REGIMES.index(rhythm.regime) if rhythm.regime else math.nan
-    levels = (firing.threshold, firing.burst_gap, activity.onset_level(run))
+    levels = (firing.threshold, firing.burst_gap, activity.onset_level(run, cell))
     return {
         "summary": [regime, rhythm.steady, rhythm.period, rhythm.spikes_per_burst, *levels, *extent],
         "state": state,
