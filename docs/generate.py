@@ -3,11 +3,12 @@
 import dataclasses
 import inspect
 import re
+import tomllib
 from pathlib import Path
 
 import brianhco as hco
 from brianhco.model.circuit import load_synapse
-from brianhco.model.model_file import builtin_names
+from brianhco.model.model_file import builtin_names, read_model
 from brianhco.protocols.base import Protocol
 
 STAMP = "<!-- Written by docs/generate.py from {}; edit those. -->"
@@ -103,6 +104,9 @@ def models_page():
         "`brianhco models NAME` prints a model's equations and values. Several papers cannot be reproduced as printed; "
         "each departure is listed with its evidence. No parameter is adjusted to hide a difference.",
     ]
+    for name in builtin_names("circuit"):
+        document = tomllib.loads(read_model(name, "circuit"))
+        parts += [f"## `{name}` (circuit)", f"{document['description']}. {document['citation']}.", document["notes"]]
     for file, cell in [
         *((cell.file, cell) for cell in cells),
         *((load_synapse(n), None) for n in builtin_names("synapse")),

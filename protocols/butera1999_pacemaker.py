@@ -12,7 +12,7 @@ import brianhco as hco
 
 BURSTS = {-60.5: (11.3329, 32), -59: (3.70940, 17), -57.5: (1.56419, 7)}  # E_leak in mV: the period in s, and spikes
 PAIR_PERIODS = {2: 4.68821, 4: 6.4263, 8: 10.2395}  # g_syn in nS: the period in s
-NEAR_SILENCE = np.linspace(-60.6, -60.5, 21)[:-1]  # mV: the period grows without bound towards silence
+NEAR_SILENCE = np.linspace(-60.6, -60.5, 21)[:-1]  # mV: the slowest bursts are just above silence
 
 
 def reproduce(report):
@@ -28,7 +28,8 @@ def reproduce(report):
     known = [regime for regime in sweep["regime"].values if regime in ("silent", "bursting", "tonic")]
     order = [regime for regime, _ in itertools.groupby(known)]
     report.claim("pacemaker's regimes as it is depolarised", ["silent", "bursting", "tonic"], order)
-    report.claim("pacemaker's slowest bursts (Hz)", "down to 0.05", rates.min(), agrees=bool(rates.min() <= 0.055))
+    note = "Sought along E_leak alone, in steps of 0.005 mV."
+    report.claim("pacemaker's slowest bursts (Hz)", 0.05, rates.min(), within=0.005, note=note)
     report.claim("pacemaker's fastest bursts (Hz)", "above 1", rates.max(), agrees=bool(rates.max() > 1))
     for level, (period, spikes) in BURSTS.items():
         point = sweep.sel(E_leak=level)

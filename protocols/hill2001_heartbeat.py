@@ -14,7 +14,9 @@ PERIODS = {(2, 60): 10.32, (8, 60): 7.00, (4, 120): 15.00}  # s, at g_h and g_sy
 
 
 def reproduce(report):
-    figure, ax = report.panels([["A", "A"], ["A_2", "A_2"], ["B", "C"]], size=(9, 7), height_ratios=(1, 1, 2.2))
+    figure, ax = report.panels(
+        [["A", "A"], ["A_2", "A_2"], ["B", "C"]], size=(10, 7), height_ratios=(1, 1, 2.2), width_ratios=(2, 3)
+    )
     circuit = hco.load_circuit("heartbeat")
     run = report.run(hco.Simulation(circuit, 220 if report.full else 100, transient=TRANSIENT), save_as="default")
     for panel, cell, colour in (("A", "HN_L", "C0"), ("A_2", "HN_R", "C1")):

@@ -14,7 +14,17 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(python|sh)\n", page.read_text("utf-8"))]
-LONG = ("bifurcations", "chaos", "coupling", "own-models", "phase-locking", "tutorial", "populations", "tuning")
+LONG = [
+    "bifurcations",
+    "chaos",
+    "circuits",
+    "coupling",
+    "own-models",
+    "phase-locking",
+    "populations",
+    "tuning",
+    "tutorial",
+]
 
 
 @pytest.mark.parametrize("page", [guard(p) if p.stem in LONG else p for p in WITH_EXAMPLES], ids=lambda p: p.name)

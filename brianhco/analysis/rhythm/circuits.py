@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from brianhco.analysis.rhythm.cycles import Cycles
+from brianhco.analysis.rhythm.cycles import COMMON_PERIOD, Cycles
 from brianhco.analysis.rhythm.groups import pick
 
-COMMON_PERIOD = 0.1  # periods that differ and vary by no more than this share are one
 FEWEST_BURSTS = 3
 _NO_SLIP = 0.5  # cycles: a cell whose onsets range further over the first cell's does not keep a place in it
 _IN_STEP = 1e-6  # cycles: an onset this little before the first cell's is at phase 0, and not at 1

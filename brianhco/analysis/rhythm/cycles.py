@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from brianhco.analysis.rhythm.findings import BURSTING, IRREGULAR, MEASURES, REGIMES, TONIC, Rhythm
 from brianhco.analysis.rhythm.groups import Groups, pick
 
+COMMON_PERIOD = 0.1  # periods that differ and vary by no more than this share are one
 _LONGEST_PATTERN = 16  # cycles, where they repeat only roughly
 _REPEATS = 0.01  # cycles this close count as the same when the regime is named
 _NEARLY = 0.05  # too few bursts to repeat are taken for a rhythm if the last two periods are this close
@@ -73,11 +74,14 @@ class Rhythms:
         return Rhythm(None if math.isnan(code) else REGIMES[int(code)], **measures, **flags)
 
 
-def exact_or_rough(cycles: Cycles, exact: np.ndarray, averaged: np.ndarray, skip_start: bool) -> Rhythms:
+def exact_or_rough(
+    cycles: Cycles, exact: np.ndarray, averaged: np.ndarray, skip_start: bool, is_driven: bool
+) -> Rhythms:
     """The rhythms of runs without noise.
 
     `exact` is the number of cycles after which a run's state returns, and `averaged` how many to measure then. Where
     it is 0 the cycles' timing decides, and with `skip_start` the first quarter of irregular bursts is left out.
+    Bursts that keep a circuit's common period are measured even if too few to tell whether they repeat.
     """
     counts, bursting = cycles.runs.counts, cycles.of_bursts
     rough = cycles.tail(np.where(exact > 0, 0, counts))
@@ -95,8 +99,9 @@ def exact_or_rough(cycles: Cycles, exact: np.ndarray, averaged: np.ndarray, skip
     pattern = np.where(exact > 0, exact, pattern) * regular
     whole = np.maximum(pattern, 1)
     unsteady = np.where(bursting, whole, whole * np.maximum(counts // (2 * whole), 1))
-    measured = np.select([exact > 0, regular, irregular], [averaged, unsteady, counts], 0)
-    measured -= (irregular & bursting & skip_start) * (counts // 4)
+    lasting = counts - (bursting & skip_start) * (counts // 4)
+    in_time = is_driven & bursting & (cycles.tail(lasting).variation <= COMMON_PERIOD)
+    measured = np.select([exact > 0, regular, irregular | in_time], [averaged, unsteady, lasting], 0)
     recent = np.where(regular & (exact == 0), np.maximum(measured, counts // 2), measured)
     recent = np.where(regular, whole * np.maximum(recent // whole, 2), recent)
     return _rhythms(regime, cycles.tail(measured), cycles.tail(recent), pattern, exact > 0)

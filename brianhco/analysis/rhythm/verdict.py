@@ -219,7 +219,7 @@ class _Judge:
         exact = np.where(in_bursts, bursts_in_cycle, returns.length)
         exact *= cycles.runs.counts >= exact
         averaged = exact * np.where(in_bursts, 1, returns.cycles)
-        return exact_or_rough(cycles, exact, averaged, reading.transient is None)
+        return exact_or_rough(cycles, exact, averaged, reading.transient is None, reading.is_driven)
 
     def _may_be_a_burst(self, spikes: Cycles, since: np.ndarray, gap: np.ndarray) -> np.ndarray:
         """Whether single spikes have some pauses among them, or a silence at either end."""

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from brianhco.analysis.phases import wrapped
-from brianhco.analysis.rhythm.circuits import COMMON_PERIOD
+from brianhco.analysis.rhythm.cycles import COMMON_PERIOD
 from brianhco.engine.ensemble import Change, Ensemble, Measures
 from brianhco.engine.run import Run
 from brianhco.errors import InputError

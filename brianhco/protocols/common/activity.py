@@ -260,7 +260,7 @@ class Activity:
         found["settled"] = (every, folded(self.settled(outcome)))
         found["doubtful"] = (every, folded(doubts_of(outcome, count)))
         found["rhythmic"] = (dims, stored_rows(outcome, "rhythmic", 1).reshape(shape) == 1)
-        found["name"] = (cell_dims, texts(self.names).reshape(cell_shape))
+        found["name"] = (cell_dims, texts(self.names) if count > 1 else np.array(self.names[0]))
         if count > 1:
             found["cell"] = ("cell", np.arange(1, count + 1))
         return found

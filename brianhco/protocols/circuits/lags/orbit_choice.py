@@ -18,22 +18,27 @@ def choose_orbits(session: Session, circuit: Circuit, grid: Grid, together: bool
     """Unless told, the cells' own orbits, if all have one and none that is tonic alone bursts in the circuit."""
     if together is False:
         return prepare(session, circuit, grid, purpose)
-    values, notes, refusal = grid.values(), len(session.notes), f"{purpose} needs a rhythm that all cells share."
-    if together is None:
+    if together:
+        return _searched(session, circuit, grid, purpose)
+    earlier_notes = list(session.notes)
+    try:
+        alone = prepare(session, circuit, grid, purpose)
+    except InputError as refusal:
+        session.notes[:] = earlier_notes
         try:
-            alone = prepare(session, circuit, grid, purpose)
-        except InputError as error:
-            refusal = str(error)
-        else:
-            cells = _bursting_only_together(alone, grid)
-            if cells is None:
-                return alone
-            del session.notes[notes:]
-            return _on_circuit(session, circuit, grid, cells, purpose)
-        del session.notes[notes:]
-    cells = circuit_orbits(session, circuit, values, grid.size, _STARTS)
+            return _searched(session, circuit, grid, "Starting them together")
+        except InputError as also:
+            raise InputError(f"{refusal} {also}") from None
+    if (cells := _bursting_only_together(alone, grid)) is None:
+        return alone
+    session.notes[:] = earlier_notes
+    return _on_circuit(session, circuit, grid, cells, purpose)
+
+
+def _searched(session: Session, circuit: Circuit, grid: Grid, purpose: str) -> Phasing:
+    cells = circuit_orbits(session, circuit, grid.values(), grid.size, _STARTS)
     if not share_a_period(cells).any():
-        raise InputError(f"{refusal} In the circuit, {_described(cells, 0)}.")
+        raise InputError(f"{purpose} needs a rhythm that all cells share, but in the circuit {_described(cells, 0)}.")
     return _on_circuit(session, circuit, grid, cells, purpose)
 
 

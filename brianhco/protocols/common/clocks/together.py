@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from brianhco.analysis.rhythm.circuits import COMMON_PERIOD
+from brianhco.analysis.rhythm.cycles import COMMON_PERIOD
 from brianhco.analysis.rhythm.findings import Rhythm
 from brianhco.engine.ensemble import Measures
 from brianhco.engine.run import Run
