@@ -1,5 +1,7 @@
 """What several test modules share."""
 
+import importlib.util
+import os
 from pathlib import Path
 
 import numpy as np
@@ -51,3 +53,9 @@ def leech_pair_slopes(t, state, g=(0.005, 0.005), slope=1000):
         opening = 1 / (1 + np.exp(-slope * (other[0] + 0.0225)))
         slopes += leech_slopes(*own, current=-strength * opening * (own[0] + 0.0625))
     return slopes
+
+
+def needs_cuda_extra(test):
+    """Slow, and skipped without the extra, unless BRIANHCO_TEST_CUDA says that it must be there."""
+    is_missing = not (importlib.util.find_spec("brian2cuda") or os.environ.get("BRIANHCO_TEST_CUDA"))
+    return pytest.mark.slow(pytest.mark.skipif(is_missing, reason="needs the cuda extra")(test))

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,8 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from brianhco.engine.devices.choice import choose_device
-from brianhco.engine.devices.cuda import CUDA_CAPACITY, cuda_settings
-from brianhco.engine.devices.program import generate_project, run_arguments
+from brianhco.engine.devices.cuda import CUDA_CAPACITY, require_brian2cuda
+from brianhco.engine.devices.launch import write_launch
+from brianhco.engine.devices.layout import layout_of
+from brianhco.engine.devices.program import generate_sources
 from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.dispatch import Workers
@@ -25,12 +26,12 @@ from brianhco.protocols.session import RunOptions, Session, Stage
 
 _LAUNCH_SECONDS = 3600.0  # nobody waits to launch the exported batch again
 _RUN_SCRIPT = """#!/bin/sh
-# Build the project and run its first batch. layout.json names the result file of each variable and monitor.
+# Build the project and run its first batch. layout.json names the files in results/, which hold doubles.
 set -e
 cd "$(dirname "$0")"
-make -j
+sh build.sh
 mkdir -p results
-./main --results_dir results/ {arguments}
+BRIANHCO_RESULTS=results ./main < launch.bin
 """
 
 
@@ -61,7 +62,7 @@ def export_cuda(protocol: Protocol[R], folder: Path, options: RunOptions) -> Non
     capability = os.environ.get("BRIANHCO_CUDA_ARCH", "8.0")
     if not re.fullmatch(r"[0-9]+\.[0-9]", capability):
         raise InputError(f'BRIANHCO_CUDA_ARCH is a compute capability such as 8.0, not "{capability}".')
-    settings = cuda_settings(capability)
+    version = require_brian2cuda()
     if not folder.parent.is_dir() or (folder.exists() and (folder.is_file() or any(folder.iterdir()))):
         raise InputError(f"Cannot export to {folder}: name a new or empty folder inside one that exists.")
     scout = _Scout(Workers(choose_device(None, notify), 1), Progress(True), **numerics_of(protocol, options))
@@ -76,15 +77,26 @@ def export_cuda(protocol: Protocol[R], folder: Path, options: RunOptions) -> Non
     ensemble = with_tables_played(scout.bounded(ensemble))
     kernel = kernel_of(ensemble, solver)
     batch = Batch(Job(ensemble.part(elements), elements, elements, kernel, solver))
-    _, fields, table = batch.next_launch()
+    layout, (_, launch) = layout_of(kernel), batch.next_launch(_LAUNCH_SECONDS)
+    description = {
+        "target": "cuda",
+        "capacity": CUDA_CAPACITY,
+        "compute_capability": capability,
+        "brian2cuda": version,
+        "elements": launch.count,
+        "states": ensemble.system.states,
+        "fields": {name: f"slot_{slot}" for slot, name in enumerate(layout.sources[: layout.changing]) if name},
+        "records": {"events": ["event_offsets", "events"], "samples": ["sample_offsets", "samples"]},
+    }
     try:
         with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".partial-") as scratch:
             project = Path(scratch).resolve() / "project"
             project.mkdir()
-            layout = generate_project(kernel, settings, project)
-            (project / "layout.json").write_text(json.dumps(layout | {"states": ensemble.system.states}, indent=1))
-            arguments = run_arguments(fields, table, _LAUNCH_SECONDS, CUDA_CAPACITY, str(project))
-            (project / "run.sh").write_text(_RUN_SCRIPT.format(arguments=shlex.join(arguments)))
+            generate_sources(kernel, capability, project)
+            (project / "layout.json").write_text(json.dumps(description, indent=1))
+            with open(project / "launch.bin", "wb") as file:
+                write_launch(launch, layout, file)
+            (project / "run.sh").write_text(_RUN_SCRIPT)
             (project / "run.sh").chmod(0o755)
             project.replace(folder)
     except OSError as error:

@@ -154,5 +154,5 @@ def _workers(options: RunOptions, stack: contextlib.ExitStack, on_notice: Callab
         return Workers(device, max(threads, 2), client)
     device = choose_device(device, on_notice)
     cores = available_cores()
-    # One GPU takes one batch at a time, and NumPy's small operations hold Python's lock.
-    return Workers(device, min(count or cores, _MOST_PER_CORE * cores) if device == "cpp" else 1)
+    # NumPy's small operations hold Python's lock.
+    return Workers(device, 1 if device == "numpy" else min(count or cores, _MOST_PER_CORE * cores))

@@ -5,7 +5,7 @@ import pytest
 from support import SILENT_ALONE, cases, reference
 
 import brianhco as hco
-from brianhco.engine.devices.cuda import find_gpu
+from brianhco.engine.devices.cuda import find_gpus
 from brianhco.engine.ensemble import Ensemble, Watch
 from brianhco.engine.methods.solver import choose_solver
 from brianhco.engine.running.dispatch import Workers, run_ensemble
@@ -17,7 +17,7 @@ from brianhco.model.model_file import builtin_names
 def device(request):
     if request.param == "cuda":
         try:
-            find_gpu()
+            find_gpus()
         except hco.DeviceError:
             pytest.skip("there is no usable GPU")
     return request.param

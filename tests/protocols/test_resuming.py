@@ -57,7 +57,7 @@ def test_the_same_command_carries_on_after_a_signal(cli, tmp_path, how):
     assert [path.name for path in tmp_path.iterdir()] == ["map.nc"]
 
 
-@pytest.mark.parametrize("is_readable", [True, False], ids=["of today", "of a release that logged less"])
+@pytest.mark.parametrize("is_readable", [True, False], ids=["of today", "of another release"])
 def test_one_long_run_resumes_from_its_snapshot_or_starts_again(tmp_path, monkeypatch, segments, is_readable):
     monkeypatch.setattr(worker, "SEGMENT_SECONDS", 0.0)
     monkeypatch.setattr(worker, "SNAPSHOT_SECONDS", 0.0)
@@ -66,8 +66,8 @@ def test_one_long_run_resumes_from_its_snapshot_or_starts_again(tmp_path, monkey
     segments.stop_at = segments.count + 15
     with pytest.raises(KeyboardInterrupt):
         simulation.run(out=tmp_path / "run.nc")
-    for file in () if is_readable else tmp_path.glob("run.nc.checkpoint/*.npz"):
-        np.savez(file, **{name: array for name, array in np.load(file).items() if name != "turns_in_order"})
+    for file in [] if is_readable else list(tmp_path.glob("run.nc.checkpoint/*-running-*")):
+        file.rename(file.with_name(file.name.replace("-running-", "-running-0")))  # as if by another kernel
     segments.stop_at, segments.model_time = None, 0
     assert simulation.run(out=tmp_path / "run.nc").data.equals(whole.data)
     assert 0 < segments.model_time < 20 if is_readable else segments.model_time == pytest.approx(20)

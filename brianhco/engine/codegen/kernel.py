@@ -3,12 +3,14 @@
 import hashlib
 import threading
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
 from brianhco.engine.codegen import monitors
-from brianhco.engine.codegen.blocks import Block, make_block
+from brianhco.engine.codegen.blocks import Block
 from brianhco.engine.codegen.equations import Equations, kernel_equations
+from brianhco.engine.codegen.families import Entry, Families
+from brianhco.engine.codegen.sharing import Sharing
 from brianhco.engine.methods import edges, events, switches
 from brianhco.engine.methods.fixed_step import FIXED_STEP_METHODS, fixed_attempt, steep_limits
 from brianhco.engine.methods.rosenbrock import rosenbrock_attempt
@@ -27,14 +29,14 @@ from brianhco.engine.methods.stepping import (
     variables,
 )
 from brianhco.engine.methods.tableaus import EXPLICIT_PAIRS
-from brianhco.model.expressions.expression import ONE, ZERO, Expr, call, symbol, where
+from brianhco.model.expressions.expression import ONE, ZERO, Expr, call, symbol, symbols, where
 from brianhco.model.system import System
 
 STALL_WINDOW = 20_000  # attempts, within which an element must advance by `least_progress`
 _ROUNDING = 2e-16  # a step below this share of the time does not move the clock
 _SHORTEST_STEP = 1e-20  # seconds; the same near time zero
 _SHORTEST_BEFORE_RESET = 1e-290  # seconds: a voltage may blow up on the way to its reset while the clock stands still
-EVENTS, JUDGE, COMMIT = "events", "judge", "commit"
+EVENTS, JUDGE, RECORD, COMMIT = "events", "judge", "record", "commit"
 DIVERGED, STALLED, CHATTERING, OVERFLOWED = 1, 2, 3, 4  # values of the field `failed`, and indices into STATUSES
 
 _GOING, _READY, _KEPT = (symbol(name) > 0 for name in ("going", "ready", "kept"))
@@ -44,34 +46,30 @@ _STEPPING, _RENEWING = _GOING & _READY, _GOING & ~_READY
 
 @dataclass(frozen=True)
 class Kernel:
-    """An attempt runs the blocks named in `attempt`, then the monitors that those flag, then `commit`.
+    """An element's variables are rows. An attempt runs the blocks of `attempt`; then, if it has set the row `noticed`,
+    those of `record`, after which the `columns` are recorded; and then those of `commit`.
 
     No name of the user's appears in the code, so models that differ only in names or values share a program.
     """
 
-    attempt: tuple[str, ...]
     blocks: Mapping[str, Block]
-    monitors: Mapping[str, Block]
-    constants: Mapping[str, Expr]  # coefficients that the code reads, as formulas in the parameters
-    table: tuple[str, ...] = ()  # the columns that are read at the field `row` before each attempt
-
-    @cached_property
-    def fields(self) -> tuple[str, ...]:
-        """The variables that outlast an attempt: an element's whole state, the changing ones first."""
-        written = set(self.table)
-        carried: dict[str, None] = {}
-        for block in [*(self.blocks[name] for name in self.attempt), *self.monitors.values(), self.blocks[COMMIT]]:
-            carried |= dict.fromkeys(name for name in block.reads if name not in written)
-            written.update(block.writes)
-        return (*self.changing, *(name for name in carried if name not in self.changing))
-
-    @property
-    def changing(self) -> tuple[str, ...]:
-        return self.blocks[COMMIT].writes
+    attempt: tuple[str, ...]
+    record: tuple[str, ...]
+    commit: tuple[str, ...]
+    columns: tuple[str, ...]
+    states: int
+    voltages: tuple[int, ...]  # each cell's, among the states
+    fields: tuple[str, ...]  # the rows that outlast an attempt: an element's whole state
+    table: tuple[str, ...]  # the columns that are read at the field `row` before each attempt
+    # The rows of like cells
+    sizes: Mapping[str, int]  # how many entries each family's row has
+    entries: Mapping[str, Entry]  # where a cell's own row is kept
+    copies: Sequence[tuple[str, Entry]]  # where else a constant is
+    constants: Mapping[str, Expr] = field(repr=False)  # coefficients that the code reads, as formulas in the parameters
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(repr((self.blocks, self.monitors)).encode()).hexdigest()
+        return hashlib.sha256(repr(self).encode()).hexdigest()
 
 
 _MOST_KEPT = 64  # kernels; a long session with many models must not hold them all
@@ -86,11 +84,46 @@ def kernel_for(system: System, method: str, played: tuple[str, ...] = ()) -> Ker
         if key not in _KERNELS:
             if len(_KERNELS) >= _MOST_KEPT:
                 _KERNELS.clear()
-            _KERNELS[key] = _make_kernel(kernel_equations(system, played), method)
+            _KERNELS[key] = _make_kernel(system, kernel_equations(system, played), method)
         return _KERNELS[key]
 
 
-def _make_kernel(model: Equations, method: str) -> Kernel:
+def _make_kernel(system: System, model: Equations, method: str) -> Kernel:
+    blocks, order, columns = _assignments(model, method)
+    if TRIAL_TIME not in symbols(*blocks[SLOPES].values()):  # time is passed to the model only if it asks
+        blocks = {name: {row: block[row] for row in block if row != TRIAL_TIME} for name, block in blocks.items()}
+    reads = {name: symbols(*block.values()) for name, block in blocks.items()}
+    reads[RECORD] += columns
+    table = edges.columns(len(model.played)) if model.played else ()
+    fields, written = dict.fromkeys(blocks[COMMIT]), set(table)
+    for name in (*order, RECORD, COMMIT):
+        fields |= dict.fromkeys(row for row in reads[name] if row not in written and row not in blocks[RECORD])
+        written.update(blocks[name])
+
+    families = Families(system, model.lowering.constants)
+    sharing = Sharing(families, [*fields, *(row for block in blocks.values() for row in block)])
+    parts = {name: sharing.split(name, block) for name, block in blocks.items()}
+    attempt, record, commit = (tuple(p for n in names for p in parts[n]) for names in (order, [RECORD], [COMMIT]))
+    split = {name: block for own in parts.values() for name, block in own.items()}
+    return Kernel(
+        blocks=sharing.with_spreads(split, [(*attempt, *record, *commit), (*attempt, *commit)]),
+        attempt=attempt,
+        record=record,
+        commit=commit,
+        columns=tuple(columns),
+        voltages=tuple(model.voltages),
+        states=len(model.slopes),
+        fields=tuple(fields),
+        table=table,
+        sizes=sharing.sizes,
+        entries=sharing.entries,
+        copies=families.copies,
+        constants=model.lowering.constants,
+    )
+
+
+def _assignments(model: Equations, method: str) -> tuple[dict[str, dict[str, Expr]], list[str], list[str]]:
+    """The blocks, the order in which an attempt runs them, and the columns of a record."""
     count, is_adaptive = len(model.slopes), method not in FIXED_STEP_METHODS
     stop = minimum(UNTIL, edges.NEXT_EDGE) if model.played else UNTIL
     h = where(_STEPPING, minimum(STEP, stop - CLOCK, *_limits(model, method)), 0)
@@ -114,13 +147,13 @@ def _make_kernel(model: Equations, method: str) -> Kernel:
         firing = events.fire(triggers, model.voltages, count, _RENEWING & ~unsettled if unsettled else _RENEWING)
         blocks[EVENTS] = firing.block
 
-    flags, noticed = monitors.detect(model.voltages, attempt, keep, end)
+    flags, remembered = monitors.detect(model.voltages, attempt, keep, end)
     if firing:
-        flags, jolted = monitors.detect_jumps(model.voltages, firing, keep, flags)
-    blocks[JUDGE] = flags | {"kept": where(keep, 1, 0)}
+        flags, jolted = monitors.detect_jumps(model.voltages, firing, flags)
+    blocks[JUDGE] = flags | {"kept": where(keep, 1, 0), "noticed": monitors.noticed(len(model.voltages), flags)}
     blocks[JUDGE] |= {f"next_{name}": where(_STEPPING, value, symbol(name)) for name, value in control.items()}
 
-    moved = {f"x{i}": symbol(f"y{i}") for i in range(count)} | noticed | {"clock": end}
+    moved = {f"x{i}": symbol(f"y{i}") for i in range(count)} | remembered | {"clock": end}
     renewed = {f"f{i}": symbol(f"k{i}") for i in range(count)} | (verdict.updates if verdict else {})
     stale = verdict.flipped if verdict else None  # the slopes just found do not hold for the next step
     if firing:
@@ -142,13 +175,8 @@ def _make_kernel(model: Equations, method: str) -> Kernel:
         commit |= firing.updates
     blocks[COMMIT] = commit | _bookkeeping(commit, model, stale, verdict, firing)
 
-    order = (*attempt.order, *([EVENTS] if firing else []), JUDGE)
-    recorders = {
-        name: make_block({f"column{index}": column for index, column in enumerate(columns)})
-        for name, columns in monitors.records(model.voltages, attempt.courses, bool(firing)).items()
-    }
-    table = edges.columns(len(model.played)) if model.played else ()
-    return Kernel(order, _made(blocks), recorders, model.lowering.constants, table)
+    blocks[RECORD], columns = monitors.record(len(model.voltages), attempt.courses)
+    return blocks, [*attempt.order, *([EVENTS] if firing else []), JUDGE], columns
 
 
 def _limits(model: Equations, method: str) -> list[Expr]:
@@ -176,16 +204,6 @@ def _stages(attempt: Attempt, model: Equations, h: Expr) -> dict[str, dict[str, 
         size = h if last is first else H
         last |= {f"y{i}": where(size > 0, last[f"y{i}"], symbol(f"x{i}")) for i in range(len(model.slopes))}
     return blocks
-
-
-def _made(blocks: Mapping[str, Mapping[str, Expr]]) -> dict[str, Block]:
-    """Time is passed to the model only if it asks."""
-    slopes = make_block(blocks[SLOPES])
-    unused = None if TRIAL_TIME in slopes.reads else TRIAL_TIME
-    return {
-        name: slopes if name == SLOPES else make_block({key: value for key, value in block.items() if key != unused})
-        for name, block in blocks.items()
-    }
 
 
 def _any(*conditions: Expr | None) -> Expr:

@@ -5,37 +5,37 @@ from collections.abc import Mapping, Sequence
 from brianhco.engine.methods.events import Firing
 from brianhco.engine.methods.stepping import CLOCK, NEVER, Attempt, Course, H, maximum, minimum
 from brianhco.engine.run import MAXIMUM, MINIMUM, ONSET, PEAK
-from brianhco.model.expressions.expression import ZERO, Expr, call, symbol, total, where
+from brianhco.model.expressions.expression import Expr, call, symbol, total, where
 
 _EARLY = 1e-9  # of the spacing: a sample due at the very end of a run is taken despite rounding
-STATES = "states"  # the monitor of all variables; the others are named by `voltage_monitor`
-HEADER = 4  # columns before the variables': start time, step, and two that depend on the monitor
-
-
-def voltage_monitor(cell: int) -> str:
-    return f"voltage{cell}"
+# Each cell has these rows, with its number after the name.
+CELL_ROWS = (
+    *("threshold", "rearm", "onset", "top", "low_time", "last_slope", "last_turn", "least_turn", "quiet", "wait"),
+    *("flags", "spiked"),
+)
+# A step's record has these columns, then those of each cell, then the `Course` of each state. `records.h` reads it too.
+STEP_COLUMNS = ("clock", "h", "samples", "samples_due", "sample_start", "sample_rate")
+CELL_COLUMNS = ("flags", "low_time", "threshold", "onset")
 
 
 def detect(voltages: Sequence[int], attempt: Attempt, kept: Expr, end: Expr) -> tuple[dict[str, Expr], dict[str, Expr]]:
-    """Each monitor's flags for a step that ends at time `end`, and the updates to make once it is recorded."""
+    """Each cell's flags for a step that ends at time `end`, and the updates to make once it is recorded."""
     flags: dict[str, Expr] = {}
     updates: dict[str, Expr] = {}
     for cell, index in enumerate(voltages):
         found, remembered = _detect_voltage(cell, attempt.courses[index], attempt.slopes_meet, end)
-        flags[f"flags_{voltage_monitor(cell)}"] = where(kept, found, 0)
+        flags[f"flags{cell}"] = where(kept, found, 0)
         updates |= remembered
     samples = call("floor", (end - symbol("sample_start")) * symbol("sample_rate") + (1 + _EARLY))
     samples = maximum(samples, symbol("samples"))
-    wanted = (samples > symbol("samples")) | (total(flags.values()) * symbol("keep_states") > 0)
-    flags |= {f"flags_{STATES}": where(kept & wanted, 1, 0), "samples_due": samples}
+    flags["samples_due"] = where(kept, samples, symbol("samples"))
     return flags, updates | {"samples": symbol("samples_due")}
 
 
 def _detect_voltage(cell: int, course: Course, slopes_meet: bool, end: Expr) -> tuple[Expr, dict[str, Expr]]:
     v0, f0, _, _, v1, f1 = course
-    names = ("threshold", "rearm", "onset", "top", "low_time", "last_slope", "last_turn", "least_turn", "quiet", "wait")
-    threshold, rearm, onset, top, low_time, last_slope, last_turn, least_turn, quiet, wait = (
-        symbol(f"{name}{cell}") for name in names
+    threshold, rearm, onset, top, low_time, last_slope, last_turn, least_turn, quiet, wait, *_ = (
+        symbol(f"{name}{cell}") for name in CELL_ROWS
     )
     # The slope before this step counts too: it can change sign at a stimulus edge.
     # Where the two differ by the method's error, it alone counts, or a turn between them would be found twice.
@@ -60,23 +60,20 @@ def _detect_voltage(cell: int, course: Course, slopes_meet: bool, end: Expr) -> 
 
 
 def detect_jumps(
-    voltages: Sequence[int], firing: Firing, kept: Expr, flags: Mapping[str, Expr]
+    voltages: Sequence[int], firing: Firing, flags: Mapping[str, Expr]
 ) -> tuple[dict[str, Expr], dict[str, Expr]]:
     """The flags of `detect` with those of events added, and the updates to make if any fired.
 
     A jump is recorded as a step of length zero, with the state before it. The turn that follows it is found at the
     start of the next step, for the jump counts as the slope before that.
     """
-    flags, anything = dict(flags), ZERO
+    flags = dict(flags)
     updates: dict[str, Expr] = {}
     for cell, index in enumerate(voltages):
         if index in firing.after:
             found, remembered = _detect_jump(cell, symbol(f"x{index}"), firing.after[index], firing.spiked[cell])
-            flags[f"flags_{voltage_monitor(cell)}"] += found
-            anything += found
+            flags[f"flags{cell}"] += found
             updates |= remembered
-    flags[f"flags_{STATES}"] += anything * symbol("keep_states")
-    flags["samples_due"] = where(kept, flags["samples_due"], symbol("samples"))
     return flags, updates
 
 
@@ -110,23 +107,17 @@ def _quota(counted: Mapping[int, Expr]) -> Expr:
     return symbol("quota") - total(hits)
 
 
-def records(voltages: Sequence[int], courses: Sequence[Course], has_jumps: bool) -> dict[str, list[Expr]]:
-    """The columns of each monitor."""
+def noticed(cells: int, flags: Mapping[str, Expr]) -> Expr:
+    """Positive if the step is to be recorded."""
+    return total(flags[f"flags{cell}"] for cell in range(cells)) + (flags["samples_due"] - symbol("samples"))
 
-    def columns_of(course: Course) -> list[Expr]:
-        if not has_jumps:
-            return list(course)
-        return [where(H > 0, column, still) for column, still in zip(course, [course.start, ZERO] * 3)]
 
-    columns = {
-        voltage_monitor(cell): [
-            CLOCK,
-            H,
-            symbol(f"flags_{voltage_monitor(cell)}"),
-            symbol(f"low_time{cell}"),
-            *columns_of(courses[index]),
-        ]
-        for cell, index in enumerate(voltages)
-    }
-    everything = [column for course in courses for column in columns_of(course)]
-    return columns | {STATES: [CLOCK, H, symbol("samples"), symbol("samples_due"), *everything]}
+def record(cells: int, courses: Sequence[Course]) -> tuple[dict[str, Expr], list[str]]:
+    """The block that finds what no row holds yet, and the rows that are the record's columns."""
+    block, columns = {}, [*STEP_COLUMNS, *(f"{name}{cell}" for cell in range(cells) for name in CELL_COLUMNS)]
+    for index, course in enumerate(courses):
+        for column, value in enumerate(course):
+            columns.append(value.value if value.op == "symbol" else f"course{column}_{index}")
+            if value.op != "symbol":
+                block[columns[-1]] = value
+    return block, columns

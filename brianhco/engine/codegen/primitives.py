@@ -17,6 +17,7 @@ def _exp2rel(x: np.ndarray) -> np.ndarray:
 
 # name: (NumPy form, arguments: f for a number and b for a condition, whether the result is a condition)
 PRIMITIVES: dict[str, tuple[NumpyForm, str, bool]] = {
+    "real": (np.asarray, "f", False),
     "exp2": (lambda x: np.exp2(np.minimum(x, _MOST_DOUBLINGS)), "f", False),
     "exp2m1": (lambda x: np.expm1(np.minimum(x, _MOST_DOUBLINGS) * _LN2), "f", False),
     "exp2rel": (_exp2rel, "f", False),

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 from brianhco.engine.codegen.kernel import Kernel
 from brianhco.engine.devices.compiler import find_compiler
-from brianhco.engine.devices.cuda import CUDA_CAPACITY, cuda_program, find_gpu
+from brianhco.engine.devices.cuda import CUDA_CAPACITY, cuda_program, find_gpus
+from brianhco.engine.devices.launch import Program
 from brianhco.engine.devices.numpy_program import NumpyProgram
-from brianhco.engine.devices.program import CPP_CAPACITY, Program, cpp_program
+from brianhco.engine.devices.program import cpp_program
 from brianhco.errors import DeviceError, InputError, suggest
 
-CAPACITIES = {"cpp": CPP_CAPACITY, "cuda": CUDA_CAPACITY, "numpy": 1024}  # the most elements in one batch
+CAPACITIES = {"cpp": 1024, "cuda": CUDA_CAPACITY, "numpy": 1024}  # the most elements in one batch
 
 
 def check_device_name(device: str | None) -> None:
@@ -21,7 +22,7 @@ def choose_device(device: str | None, notify: Callable[[str], None]) -> str:
     """The device asked for if it can run here. If none was asked for: `cpp`, or `numpy` with a notice."""
     check_device_name(device)
     if device == "cuda":
-        find_gpu()
+        find_gpus()
     elif device != "numpy":
         try:
             find_compiler()

@@ -1,13 +1,12 @@
-"""The `cuda` device: find the GPU and the tools, and build a project with them.
+"""The `cuda` device: find the GPUs and the tools, and build a project with them.
 
-This path is compiled and linked in CI, and has not been run on a GPU.
+This path is compiled with nvcc and executed in emulation by the tests. It has not been run on a GPU.
 """
 
 import importlib.metadata
-import importlib.util
+import itertools
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -17,13 +16,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from brianhco.engine.codegen.kernel import Kernel
+from brianhco.engine.devices.layout import layout_of
 from brianhco.engine.devices.processes import run_tools
-from brianhco.engine.devices.program import CompiledProgram, Settings, build_program
+from brianhco.engine.devices.program import CompiledProgram, built
 from brianhco.errors import DeviceError
 
 T = TypeVar("T")
 CUDA_CAPACITY = 32_768
-_SEGMENT_FACTOR = 10  # a launch must also pay for a CUDA context
+_OLDEST_CAPABILITY = {11: 3.5, 12: 5.0, 13: 7.5}  # that each major release of the toolkit compiles for
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,15 @@ class Toolkit:
 
 @dataclass(frozen=True)
 class Gpu:
+    number: str  # as nvidia-smi counts, or a UUID
     name: str
     compute_capability: str
     cuda_version: str  # the newest that its driver runs
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """In which this is the only GPU. CUDA counts from the fastest unless told to go by bus, as nvidia-smi does."""
+        return {"CUDA_DEVICE_ORDER": "PCI_BUS_ID", "CUDA_VISIBLE_DEVICES": self.number}
 
 
 def require_brian2cuda() -> str:
@@ -67,23 +73,28 @@ def find_toolkit() -> Toolkit:
     return Toolkit(Path(nvcc), release[1])
 
 
-def query_gpu() -> Gpu:
-    """The first GPU that CUDA_VISIBLE_DEVICES leaves."""
+def query_gpus() -> list[Gpu]:
+    """Those that CUDA_VISIBLE_DEVICES leaves."""
     if shutil.which("nvidia-smi") is None:
         raise DeviceError("nvidia-smi was not found, so this machine has no NVIDIA driver and no usable GPU.")
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "0").split(",")[0].strip()
-    if visible in ("", "-1"):
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    numbers = list(itertools.takewhile(lambda number: number not in ("", "-1"), re.split(r" *, *", visible or "")))
+    if visible is not None and not numbers:
         raise DeviceError("No GPU is visible: CUDA_VISIBLE_DEVICES hides them all.")
-    answer = _ask("nvidia-smi", f"--id={visible}", "--query-gpu=name,compute_cap", "--format=csv,noheader")
-    found = re.match(r"(.+), *(\d+\.\d+)\s*$", answer.stdout.partition("\n")[0])
-    if answer.returncode or not found:
-        raise DeviceError(f"No GPU was found; nvidia-smi says: {(answer.stdout + answer.stderr).strip()[:200]}")
+    found: list[tuple[str, str]] = []
+    for choice in [[f"--id={number}"] for number in numbers] or [[]]:
+        answer = _ask("nvidia-smi", *choice, "--query-gpu=name,compute_cap", "--format=csv,noheader")
+        cards = re.findall(r"(?m)^(.+), *(\d+\.\d+)\s*$", answer.stdout)
+        if answer.returncode or not cards:
+            raise DeviceError(f"No GPU was found; nvidia-smi says: {(answer.stdout + answer.stderr).strip()[:200]}")
+        found += cards
     driver = re.search(r"CUDA[ A-Z]* Version: *(\d+\.\d+)", _ask("nvidia-smi").stdout)
-    return Gpu(found[1], found[2], driver[1] if driver else "")
+    numbers = numbers or [str(number) for number in range(len(found))]
+    return [Gpu(number, *card, driver[1] if driver else "") for number, card in zip(numbers, found)]
 
 
-def find_gpu() -> tuple[Gpu, Toolkit]:
-    """The GPU and the toolkit, or one error that lists all that is missing."""
+def find_gpus() -> tuple[list[Gpu], Toolkit]:
+    """The GPUs that the toolkit can compile for, and that toolkit; or one error that lists all that is missing."""
     problems = []
 
     def attempt(look: Callable[[], T]) -> T | None:
@@ -93,54 +104,43 @@ def find_gpu() -> tuple[Gpu, Toolkit]:
             problems.append(str(error))
             return None
 
-    gpu, toolkit = attempt(query_gpu), attempt(find_toolkit)
+    gpus, toolkit = attempt(query_gpus), attempt(find_toolkit)
     attempt(require_brian2cuda)
-    if gpu and toolkit and gpu.cuda_version and int(float(toolkit.version)) > int(float(gpu.cuda_version)):
-        problems.append(
-            f"The versions do not match: nvcc is CUDA {toolkit.version}, but the driver runs up to {gpu.cuda_version}."
-        )
-    if problems or not gpu or not toolkit:
+    usable = attempt(lambda: _usable(gpus, toolkit)) if gpus and toolkit else None
+    if problems or not usable or not toolkit:
         raise DeviceError("\n  ".join(["Cannot use the cuda device.", *problems]))
-    return gpu, toolkit
+    return usable, toolkit
 
 
-def cuda_settings(compute_capability: str) -> Settings:
-    return {
-        "target": "cuda",
-        "capacity": CUDA_CAPACITY,
-        "compute_capability": compute_capability,
-        "brian2cuda": require_brian2cuda(),
-        "segment_factor": _SEGMENT_FACTOR,
-    }
+def _usable(gpus: list[Gpu], toolkit: Toolkit) -> list[Gpu]:
+    release, first = int(float(toolkit.version)), gpus[0]
+    oldest = max((least for since, least in _OLDEST_CAPABILITY.items() if since <= release), default=0)
+    if not (usable := [gpu for gpu in gpus if float(gpu.compute_capability) >= oldest]):
+        raise DeviceError(
+            f"The {first.name} (compute capability {first.compute_capability}) is too old for CUDA {toolkit.version}, "
+            f"which needs {oldest} or more. Install an older toolkit and name it in CUDA_PATH."
+        )
+    if first.cuda_version and release > int(float(first.cuda_version)):
+        raise DeviceError(
+            f"The versions do not match: nvcc is CUDA {toolkit.version}, "
+            f"but the driver runs up to {first.cuda_version}."
+        )
+    return usable
 
 
 def cuda_program(kernel: Kernel, on_build: Callable[[], None] = lambda: None) -> CompiledProgram:
-    gpu, toolkit = find_gpu()
-    settings = cuda_settings(gpu.compute_capability)
-    return build_program(kernel, settings, toolkit, lambda folder: compile_cuda(toolkit, folder), on_build)
+    """It is compiled for the oldest of the GPUs; the driver adapts it to the others."""
+    gpus, toolkit = find_gpus()
+    capability = min((gpu.compute_capability for gpu in gpus), key=float)
+    folder = built(kernel, capability, (toolkit, require_brian2cuda()), compile_cuda, on_build)
+    return CompiledProgram(folder, layout_of(kernel), [gpu.environment for gpu in gpus])
 
 
-def compile_cuda(toolkit: Toolkit, folder: Path) -> dict[str, object]:
-    environment = dict(os.environ)
-
-    def prepend(name: str, path: Path) -> None:
-        environment[name] = os.pathsep.join(filter(None, [str(path), environment.get(name)]))
-
-    prepend("PATH", toolkit.nvcc.parent)
-    if library := _packaged_curand():  # some toolkits come without cuRAND, which brian2cuda always links
-        (folder / "libcurand.so").symlink_to(library)
-        prepend("CPATH", library.parent.parent / "include")
-        prepend("LIBRARY_PATH", folder.resolve())
-        with open(folder / "makefile", "a") as makefile:
-            makefile.write(f"\nLFLAGS += -Xlinker -rpath,{shlex.quote(str(library.parent))}\n")
-    run_tools([["make", f"-j{min(os.cpu_count() or 1, 8)}"]], folder, "Compiling the model with nvcc", environment)
-    return {}
-
-
-def _packaged_curand() -> Path | None:
-    spec = importlib.util.find_spec("nvidia")
-    roots = (spec.submodule_search_locations or []) if spec else []
-    return next((library for root in roots for library in sorted(Path(root).glob("*/lib/libcurand.so.*"))), None)
+def compile_cuda(folder: Path) -> None:
+    """`build.log` then has what ptxas says of registers and spills."""
+    environment = os.environ | {"PYTHON": sys.executable}
+    (log,) = run_tools([["sh", "build.sh"]], folder, "Compiling the model with nvcc", environment)
+    (folder / "build.log").write_text(log)
 
 
 def _ask(*command: str) -> subprocess.CompletedProcess[str]:

@@ -6,8 +6,7 @@ An element's steps depend on its own values alone, never on where a segment ends
 import numpy as np
 
 from brianhco.engine.codegen.kernel import DIVERGED, STALL_WINDOW, STALLED, kernel_for
-from brianhco.engine.devices.program import Arrays, Program
-from brianhco.engine.devices.project import TABLE_ROWS
+from brianhco.engine.devices.launch import TABLE_ROWS, Arrays, Launch, Program
 from brianhco.engine.ensemble import PerElement
 from brianhco.engine.methods import edges, events
 from brianhco.engine.methods.stepping import NEVER
@@ -59,11 +58,11 @@ class Batch:
 
     def advance(self, program: Program, seconds: float) -> Arrays:
         """Run one segment. Returns the measures of the elements that it finished."""
-        rows, sent, table = self.next_launch()
-        changed, records = program.advance(sent, table, seconds)
-        for name, values in changed.items():
-            self.fields[name][rows] = self.fields[name][rows] + (values - sent[name]) if name == "row" else values
-        self._observer.file(records, sent, rows)
+        rows, launch = self.next_launch(seconds)
+        answer = program.advance(launch)
+        for name, values in answer.fields.items():
+            self.fields[name][rows] = values + (self.fields[name][rows] - launch.fields[name] if name == "row" else 0)
+        self._observer.file(answer, rows)
 
         stopped = rows[self.fields["going"][rows] == 0]
         if self._job.solver.may_change:
@@ -78,17 +77,18 @@ class Batch:
         self._aim(stopped[self.live[stopped]])
         return finished
 
-    def next_launch(self) -> tuple[np.ndarray, Arrays, Arrays]:
-        """The rows to run next, their fields, and as much of the table as a launch takes, from the hindmost on."""
-        rows = np.flatnonzero(self.live)
-        if not self._table:
-            return rows, {name: values[rows] for name, values in self.fields.items()}, {}
-        first = int(self.fields["row"][rows].min())
-        table = {name: column[first : first + TABLE_ROWS] for name, column in self._table.items()}
-        horizon = table["edge"][-1] if len(table["edge"]) == TABLE_ROWS else NEVER
-        rows = rows[self.fields["clock"][rows] < horizon]
+    def next_launch(self, seconds: float) -> tuple[np.ndarray, Launch]:
+        """The rows to run next, and their launch. It has as much of the table as fits, from the hindmost row on."""
+        rows, table = np.flatnonzero(self.live), {}
+        if self._table:
+            first = int(self.fields["row"][rows].min())
+            table = {name: column[first : first + TABLE_ROWS] for name, column in self._table.items()}
+            horizon = table["edge"][-1] if len(table["edge"]) == TABLE_ROWS else NEVER
+            rows = rows[self.fields["clock"][rows] < horizon]
         sent = {name: values[rows] for name, values in self.fields.items()}
-        return rows, sent | {"row": sent["row"] - first, "until": np.minimum(sent["until"], horizon)}, table
+        if self._table:
+            sent |= {"row": sent["row"] - first, "until": np.minimum(sent["until"], horizon)}
+        return rows, Launch(sent, table, seconds, self._observer.event_states, self._observer.sampled)
 
     def snapshot(self) -> Arrays:
         """All that the runs under way need in order to go on in another process."""
@@ -98,8 +98,6 @@ class Batch:
 
     def restore(self, saved: Arrays) -> None:
         """Take up those runs of a snapshot that belong to this batch."""
-        if not self._observer.can_restore(saved):
-            return
         _, rows, places = np.intersect1d(self._job.elements, saved[ELEMENT], return_indices=True)
         for column, values in zip(self._columns(), saved["table"]):
             column[rows] = values[places]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import itertools
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from brianhco.engine.devices.choice import choose_device, program_for
-from brianhco.engine.devices.program import Arrays
+from brianhco.engine.devices.launch import Arrays
 from brianhco.engine.running.job import Job
 from brianhco.engine.running.worker import segments
 from brianhco.errors import DeviceError, InputError
@@ -80,8 +80,8 @@ def run_on_cluster(
 def _run_job(job: Job, device: str | None, version: str) -> list[Arrays]:
     if version != __version__:
         raise DeviceError(f"A worker has BrianHCO {__version__} but the client {version}; install the same on both.")
-    program = program_for(job.kernel, choose_device(device, _warn))
-    return [segment.finished for segment in segments(job, program) if segment.finished]
+    with closing(program_for(job.kernel, choose_device(device, _warn))) as program:
+        return [segment.finished for segment in segments(job, program) if segment.finished]
 
 
 def _warn(message: str) -> None:

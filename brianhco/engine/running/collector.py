@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from brianhco.engine.devices.program import Arrays
+from brianhco.engine.devices.launch import Arrays
 from brianhco.engine.ensemble import STATUSES, Ensemble, Failure, Outcome
 from brianhco.engine.running.job import ELEMENT, END_TIME, LAST_STATE, STATUS
 from brianhco.resources import require_memory

@@ -13,7 +13,7 @@ import numpy as np
 
 from brianhco.engine.codegen.kernel import Kernel
 from brianhco.engine.devices.choice import CAPACITIES, program_for
-from brianhco.engine.devices.program import Arrays, Program
+from brianhco.engine.devices.launch import Arrays, Program
 from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.methods.solver import Solver
 from brianhco.engine.running.collector import Collector
@@ -103,8 +103,8 @@ def run_ensemble(
 
                 run_on_cluster(workers.client, workers.device, map(make_job, shares), deliver, lambda: report(0))
             else:
-                program = program_for(kernel, workers.device or "cpp", on_build)
-                _run_here(program, workers.count, shares, make_job, deliver, report, journal)
+                with contextlib.closing(program_for(kernel, workers.device or "cpp", on_build)) as program:
+                    _run_here(program, workers.count, shares, make_job, deliver, report, journal)
         finally:
             if journal:
                 journal.flush()
@@ -122,6 +122,8 @@ def _shares(elements: np.ndarray, workers: Workers) -> Iterator[np.ndarray]:
     """Batches that shrink towards the end, so that the workers finish together."""
     capacity = CAPACITIES[workers.device or "cpp"]
     least = min(_LEAST_BATCH, _VECTOR * math.ceil(len(elements) / workers.count / _VECTOR))
+    if workers.device == "cuda":  # a GPU takes as long over a small batch as over a full one
+        least = capacity
     start = 0
     while start < len(elements):
         fair = (len(elements) - start) / (2 * workers.count) if workers.count > 1 else capacity

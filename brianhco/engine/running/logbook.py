@@ -9,15 +9,14 @@ from brianhco.engine.run import Log
 
 @dataclass
 class _Page:
-    """One segment's table. A run's rows are at `order[start : start + count]`, with its own start and count."""
+    """One segment's table. A run's rows are together, with its own start and count."""
 
     table: np.ndarray
-    order: np.ndarray
     starts: np.ndarray
     counts: np.ndarray
 
     def of(self, runs: np.ndarray) -> np.ndarray:
-        return self.table.take(self.order[_ranges(self.starts[runs], self.counts[runs])], axis=0)
+        return self.table.take(_ranges(self.starts[runs], self.counts[runs]), axis=0)
 
 
 class Logbook:
@@ -27,10 +26,11 @@ class Logbook:
         self._size, self._width = size, width
         self._pages: list[_Page] = []
 
-    def add(self, owners: np.ndarray, table: np.ndarray) -> None:
-        if len(table):
-            counts = np.bincount(owners, minlength=self._size)
-            self._pages.append(_Page(table, by_owner(owners), np.cumsum(counts) - counts, counts))
+    def add(self, runs: np.ndarray, log: Log) -> None:
+        if len(log.table):
+            starts, counts = np.zeros((2, self._size), np.intp)
+            starts[runs], counts[runs] = log.offsets[:-1], np.diff(log.offsets)
+            self._pages.append(_Page(log.table, starts, counts))
 
     def read(self, runs: np.ndarray) -> Log:
         pages = [page for page in self._pages if page.counts[runs].any()]
@@ -49,15 +49,8 @@ class Logbook:
             page.counts[runs] = 0
             if 2 * page.counts.sum() < len(page.table):  # or one long run would keep every segment's table alive
                 page.table = page.of(np.flatnonzero(page.counts))
-                page.order, page.starts = np.arange(len(page.table)), np.cumsum(page.counts) - page.counts
+                page.starts = np.cumsum(page.counts) - page.counts
         self._pages = [page for page in self._pages if len(page.table)]
-
-
-def by_owner(owners: np.ndarray) -> np.ndarray:
-    """The permutation that brings each run's rows together, and keeps their order."""
-    numbers = owners.astype(np.uint32)
-    shortest = np.min_scalar_type(numbers.max(initial=0))  # NumPy sorts short integers in linear time
-    return numbers.astype(shortest).argsort(kind="stable")
 
 
 def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -5,19 +5,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from brianhco.engine.codegen.monitors import STATES
-from brianhco.engine.devices.program import Arrays
+from brianhco.engine.devices.launch import Answer, Arrays
 from brianhco.engine.ensemble import BatchExtend, BatchMeasure, PerElement, Sampling, Watch
 from brianhco.engine.methods.stepping import NEVER
 from brianhco.engine.run import FIRST_STATE, MAXIMUM, MINIMUM, ONSET, PEAK, Log, Runs
-from brianhco.engine.running.decoding import decode_events, decode_samples
 from brianhco.engine.running.job import ELEMENT, END_TIME, LAST_STATE, STATUS, Job
 from brianhco.engine.running.logbook import Logbook
 
 _LEAST_TURN, _JITTER = 1e-6, 30  # a turn of the voltage must exceed this share of its scale, and so many tolerances
 _REARM = 0.1  # of its scale: under noise a voltage must fall this far below the threshold before it can spike again
 _SAME_SAMPLE = 1e-6  # of the spacing: more than the rounding of a sample's time
-_TURNS_IN_ORDER = "turns_in_order"  # marks a snapshot whose log has every turn, in order of time
 _KINDS = {"spike": PEAK, "onset": ONSET, "maximum": MAXIMUM, "minimum": MINIMUM}
 
 
@@ -28,18 +25,17 @@ class Observer:
         self._job = job
         ensemble, system = job.ensemble, job.ensemble.system
         self._voltages = [system.states.index(name) for name in system.voltages]
-        self._event_states = len(system.states) * ensemble.event_states
+        self.event_states = len(system.states) * ensemble.event_states
         names = ensemble.sampling and ensemble.sampling.names
-        self._sampled = [system.states.index(name) for name in names or system.states]
+        self.sampled = [system.states.index(name) for name in names or system.states]
         least_turn = max(_LEAST_TURN, _JITTER * job.solver.tolerance)
         self._least_turn = [least_turn * system.scales[name] for name in system.voltages]
-        self._events = Logbook(ensemble.size, FIRST_STATE + self._event_states)
-        self._samples = Logbook(ensemble.size, 1 + len(self._sampled))
+        self._events = Logbook(ensemble.size, FIRST_STATE + self.event_states)
+        self._samples = Logbook(ensemble.size, 1 + len(self.sampled))
 
     def initial_fields(self) -> dict[str, PerElement]:
         ensemble, system = self._job.ensemble, self._job.ensemble.system
         fields: dict[str, PerElement] = {
-            "keep_states": float(ensemble.event_states),
             "sample_start": ensemble.sampling.start if ensemble.sampling else NEVER,
             "sample_rate": 1 / ensemble.sampling.every if ensemble.sampling else 1.0,
             "counted": _KINDS[ensemble.stop_after[0]] if ensemble.stop_after else 0,
@@ -61,13 +57,9 @@ class Observer:
             fields |= {f"{key}{cell}": value for key, value in levels.items()}
         return fields
 
-    def file(self, records: Arrays, sent: Arrays, rows: np.ndarray) -> None:
-        """Log the records of a segment, for which the fields of these rows were `sent`."""
-        owners, table = decode_events(records, sent, len(self._voltages), self._event_states)
-        self._events.add(rows[owners], table)
-        if self._job.ensemble.sampling:
-            owners, table = decode_samples(records[STATES], sent, self._sampled)
-            self._samples.add(rows[owners], table)
+    def file(self, answer: Answer, rows: np.ndarray) -> None:
+        self._events.add(rows, answer.events)
+        self._samples.add(rows, answer.samples)
 
     def conclude(
         self, rows: np.ndarray, states: np.ndarray, statuses: np.ndarray, fields: Arrays
@@ -93,26 +85,19 @@ class Observer:
         return finished, ends
 
     def snapshot(self, rows: np.ndarray) -> Arrays:
-        saved: Arrays = {_TURNS_IN_ORDER: np.ones(1)}
+        saved: Arrays = {}
         for name, book in (("events", self._events), ("samples", self._samples)):
             log = book.read(rows)
             saved |= {name: log.table, f"{name}_ends": log.offsets}
         return saved
 
-    @staticmethod
-    def can_restore(saved: Arrays) -> bool:
-        """An earlier release logged too little for today's verdict, so the runs in its snapshots start again."""
-        return _TURNS_IN_ORDER in saved
-
     def restore(self, saved: Arrays, rows: np.ndarray, places: np.ndarray) -> None:
         """Take up the logs at these places of a snapshot."""
         for name, book in (("events", self._events), ("samples", self._samples)):
-            log = Log(saved[f"{name}_ends"], saved[name])
-            row_at = np.full(len(log.offsets) - 1, -1)
-            row_at[places] = rows
-            owners = row_at[log.owner]
+            stored = Logbook(len(saved[ELEMENT]), saved[name].shape[1])
+            stored.add(np.arange(len(saved[ELEMENT])), Log(saved[f"{name}_ends"], saved[name]))
             book.forget(rows)  # a later snapshot replaces an earlier one
-            book.add(owners[owners >= 0], log.table[owners >= 0])
+            book.add(rows, stored.read(places))
 
     def _measure(self, runs: Runs) -> tuple[np.ndarray, Arrays]:
         """Each run's later end or 0, and the measures of those with none."""
@@ -141,7 +126,7 @@ class Observer:
         table = table[(places > -_SAME_SAMPLE) & (np.abs(places - places.round()) < _SAME_SAMPLE)]
         table[:, 0] = sampling.start + np.arange(len(table)) / rate
         self._samples.forget(row)
-        self._samples.add(row.repeat(len(table)), table)
+        self._samples.add(row, Log(np.array([0, len(table)]), table))
         for name, value in (("sample_start", sampling.start), ("sample_rate", rate), ("samples", len(table))):
             fields[name][row] = value
 

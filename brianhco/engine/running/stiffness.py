@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from brianhco.engine.devices.program import Arrays
+from brianhco.engine.devices.launch import Arrays
 from brianhco.model.expressions.expression import evaluate
 from brianhco.model.model_file import TIME
 from brianhco.model.system import System

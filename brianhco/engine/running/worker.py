@@ -11,9 +11,10 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import IO
 
+from brianhco.engine.devices.launch import Answer, Arrays, Launch, Program
 from brianhco.engine.devices.processes import python_environment
-from brianhco.engine.devices.program import Arrays, Program
 from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.job import Job
 from brianhco.errors import DeviceError
@@ -70,32 +71,53 @@ class WorkerProcess(contextlib.AbstractContextManager["WorkerProcess"]):
     def segments(self, job: Job, program: Program, snapshots: Sequence[Arrays] | None) -> Iterator[Segment]:
         assert self._process.stdin and self._process.stdout
         try:
-            pickle.dump((job, program, snapshots), self._process.stdin)
-            self._process.stdin.flush()
+            _send((job, None if program.is_scarce else program, snapshots), self._process.stdin)
             while (answer := pickle.load(self._process.stdout)) is not None:
                 if isinstance(answer, Exception):
                     raise answer
-                yield Segment(*answer)
+                if isinstance(answer, Launch):
+                    _send(program.advance(answer), self._process.stdin)
+                else:
+                    yield Segment(*answer)
         except (OSError, EOFError, pickle.UnpicklingError):
             raise DeviceError("A worker process ended unexpectedly; did the machine run out of memory?") from None
 
 
+@dataclass(frozen=True)
+class _ParentsProgram:
+    """The parent runs the launches, so that a GPU holds one context however many processes measure."""
+
+    parent: IO[bytes]
+    is_scarce = True
+
+    def advance(self, launch: Launch) -> Answer:
+        _send(launch, self.parent)
+        return pickle.load(sys.stdin.buffer)
+
+    def close(self) -> None:
+        pass
+
+
+def _send(message: object, stream: IO[bytes]) -> None:
+    pickle.dump(message, stream)
+    stream.flush()
+
+
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
-    with contextlib.suppress(EOFError, BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as answers:
+    with contextlib.suppress(EOFError, BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as parent:
         sys.stdout = sys.stderr
         while True:
-            request = pickle.load(sys.stdin.buffer)
+            job, own, snapshots = pickle.load(sys.stdin.buffer)
             try:
-                for segment in segments(*request):
-                    pickle.dump((segment.finished, segment.under_way, segment.snapshot), answers)
-                    answers.flush()
-                pickle.dump(None, answers)
-            except BrokenPipeError:
+                with contextlib.closing(own or _ParentsProgram(parent)) as program:
+                    for segment in segments(job, program, snapshots):
+                        _send((segment.finished, segment.under_way, segment.snapshot), parent)
+                _send(None, parent)
+            except (EOFError, BrokenPipeError):
                 raise
             except Exception as error:
-                pickle.dump(error, answers)
-            answers.flush()
+                _send(error, parent)
 
 
 if __name__ == "__main__":

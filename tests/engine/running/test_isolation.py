@@ -79,7 +79,7 @@ def test_two_processes_share_an_empty_cache_and_ctrl_c_leaves_it_clean(tmp_path)
     cache = tmp_path / "a caché"
     arguments = ("simulate", "leech", "--duration", "10", "--json")
     interrupted = start(cache, *arguments)
-    while not list(cache.glob("*.partial/support.cxx")):
+    while not list(cache.glob("*.partial/main.cpp")):
         assert interrupted.poll() is None
         time.sleep(0.02)
     time.sleep(0.3)

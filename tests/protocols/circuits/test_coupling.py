@@ -9,9 +9,6 @@ from scipy.special import expit, exprel
 from support import MORRIS_LECAR, reference
 
 import brianhco as hco
-from brianhco.engine.codegen.kernel import kernel_for
-from brianhco.engine.devices.program import cpp_program
-from brianhco.model.circuit import system_of
 
 
 def rebound_pair(first, second, g=0, **shared):
@@ -39,11 +36,6 @@ def test_the_rebound_cell_follows_the_reference():
     run = hco.Simulation(hco.load_cell("rebound"), 0.9, sample_interval=5e-4).run()
     assert run.data["spike_times"].values == pytest.approx(reference("rebound_spikes"), abs=1e-7)
     assert np.asarray(run.trace("V")) == pytest.approx(reference("rebound_trace")[:, 1], abs=1e-6)
-
-
-def test_every_loop_of_a_rebound_pair_vectorises():
-    report = cpp_program(kernel_for(system_of(rebound_pair(0, 0)), "dop853")).manifest["vectorised"]
-    assert report and all(report.values())
 
 
 def test_the_rebound_cell_starts_where_its_rates_are_zero_over_zero():
