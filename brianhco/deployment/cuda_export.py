@@ -15,6 +15,7 @@ from brianhco.engine.devices.launch import write_launch
 from brianhco.engine.devices.layout import layout_of
 from brianhco.engine.devices.program import generate_sources
 from brianhco.engine.ensemble import Ensemble, Outcome
+from brianhco.engine.run import FIRST_STATE
 from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.dispatch import Workers
 from brianhco.engine.running.job import Job, kernel_of
@@ -86,6 +87,7 @@ def export_cuda(protocol: Protocol[R], folder: Path, options: RunOptions) -> Non
         "elements": launch.count,
         "states": ensemble.system.states,
         "fields": {name: f"slot_{slot}" for slot, name in enumerate(layout.sources[: layout.changing]) if name},
+        "event_columns": FIRST_STATE + launch.event_states,
         "records": {"events": ["event_offsets", "events"], "samples": ["sample_offsets", "samples"]},
     }
     try:

@@ -39,7 +39,7 @@ def main(folder: Path) -> None:
 
 def _cpp_source(request: dict[str, Any], folder: Path) -> None:
     brian2.set_device("cpp_standalone", build_on_run=False)
-    runner = _runner(request, "lanes", CPPStandaloneCodeObject)
+    _group, runner = _objects(request, "lanes", CPPStandaloneCodeObject)
     runner.create_code_objects(_functions("cpp"))
     (folder / "main.cpp").write_text(runner.codeobj.code.cpp_file)
 
@@ -55,15 +55,19 @@ def _cuda_project(request: dict[str, Any], folder: Path) -> None:
     backend.extra_compile_args_nvcc = ["-w", "-Xptxas", "-v"]  # the default has -use_fast_math
     brian2.prefs.codegen.cpp.extra_compile_args = ["-w", "-O2"]  # and this one -ffast-math
     brian2.set_device("cuda_standalone", build_on_run=False)
-    runner = _runner(request, "threads", CUDAStandaloneCodeObject)
-    brian2.Network(runner.group, runner).run(runner.clock.dt, namespace=_functions("cuda"))
+    group, runner = _objects(request, "threads", CUDAStandaloneCodeObject)
+    brian2.Network(group, runner).run(runner.clock.dt, namespace=_functions("cuda"))
     brian2.device.build(directory=str(folder), compile=False, run=False, with_output=False)
     shutil.copyfile(_TEMPLATES / "build.sh", folder / "build.sh")
+    # Each of Brian2's own files takes nvcc seconds for the headers alone, so they are compiled as one.
+    includes = "".join(f'#include "{source.name}"\n' for source in sorted(folder.glob("*.cu")))
+    (folder / "support.cu").write_text(includes)
     makefile = (folder / "makefile").read_text().replace("-std=c++11", "-std=c++17")  # CUDA 13's Thrust needs it
+    makefile = re.sub(r"(?m)^SRCS = .*", f"SRCS = support.cu code_objects/{runner.codeobj.name}.cu", makefile)
     (folder / "makefile").write_text(re.sub(r"(?m)^NVCC = .*", "NVCC = nvcc -ccbin $(CXX)", makefile))
 
 
-def _runner(request: dict[str, Any], template: str, standard: Any) -> brian2.CodeRunner:
+def _objects(request: dict[str, Any], template: str, standard: Any) -> tuple[brian2.Group, brian2.CodeRunner]:
     """In the abstract code a row is a local name, which the template binds to its slot."""
 
     class OwnCodeObject(standard):
@@ -81,10 +85,10 @@ def _runner(request: dict[str, Any], template: str, standard: Any) -> brian2.Cod
         codeobj_class=OwnCodeObject,
         template_kwds=request,
     )
-    runner.variables, runner.keeps_alive = Variables(None), group
+    runner.variables = Variables(None)
     for row in request["slots"]:
         runner.variables.add_auxiliary_variable(row)
-    return runner
+    return group, runner
 
 
 def _as_statements(lines: list[str]) -> list[str]:

@@ -13,4 +13,4 @@ if [ -n "$curand" ]; then
     export CPATH="$folder/../include${CPATH:+:$CPATH}" LIBRARY_PATH="$PWD${LIBRARY_PATH:+:$LIBRARY_PATH}"
     export LD_RUN_PATH="$folder${LD_RUN_PATH:+:$LD_RUN_PATH}"
 fi
-make -j4
+make -j2

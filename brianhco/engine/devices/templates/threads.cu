@@ -14,3 +14,5 @@ void _run_{{codeobj_name}}() { serve_and_exit(); }
 {% macro h_file() %}
 void _run_{{codeobj_name}}();
 {% endmacro %}
+{% macro before_run_cu_file() %}// EMPTY_CODE_BLOCK{% endmacro %}
+{% macro after_run_cu_file() %}// EMPTY_CODE_BLOCK{% endmacro %}
