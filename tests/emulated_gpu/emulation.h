@@ -11,6 +11,7 @@
 #include <vector>
 
 #define __CUDACC__
+#define CURAND_H_
 #define __host__
 #define __device__
 #define __global__
@@ -35,7 +36,9 @@ template <class T> T atomicAdd(T *place, T more) { return (*place += more) - mor
 template <class T> void atomicMin(T *place, T other) { *place = other < *place ? other : *place; }
 inline long long __double_as_longlong(double x) { long long bits; memcpy(&bits, &x, 8); return bits; }
 inline double __longlong_as_double(long long bits) { double x; memcpy(&x, &bits, 8); return x; }
+template <class T> T atomicCAS(T *place, T expected, T other) { T old = *place; return *place = old == expected ? other : old, old; }
 inline void __syncthreads() {}
+inline void __threadfence() {}
 
 enum cudaError { cudaSuccess, cudaErrorInvalidValue };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice, cudaMemcpyDeviceToHost, cudaMemcpyDeviceToDevice };

@@ -53,7 +53,7 @@ def test_a_cell_follows_its_reference_trace(name):
 
 @needs_cuda_extra
 def test_a_step_with_more_samples_than_the_buffer_holds_loses_none():
-    assert_same_on_both(hco.Simulation(LEECH, 0.5, sample_interval=1e-6), ["V"], 1e-8)
+    assert_same_on_both(hco.Simulation(LEECH, 0.5, sample_interval=1e-6), ["traces"], 1e-8)
 
 
 @needs_cuda_extra
@@ -83,12 +83,12 @@ def test_batches_go_to_every_gpu_and_are_measured_in_other_processes(launches, m
 
 @needs_cuda_extra
 def test_lags():
-    assert_same_on_both(hco.PhaseLags(hco.half_center(LEECH, g=0.005), points=8, cycles=10), ["lag"], 1e-5)
+    assert_same_on_both(hco.PhaseLags(hco.half_center(LEECH, g=0.005), points=8, cycles=10), ["lags"], 1e-5)
 
 
 @needs_cuda_extra
 def test_a_pulse_response():
-    assert_same_on_both(hco.PulseResponse(LEECH, hco.Pulse(-0.05, 3, 0.2)), ["spike_times"], 1e-6)
+    assert_same_on_both(hco.PulseResponse(LEECH, -0.05, 0.2), ["latency"], 1e-6)
 
 
 @needs_cuda_extra
@@ -100,7 +100,7 @@ def test_the_chain():
 @needs_cuda_extra
 def test_noise_is_the_same_for_the_same_seed():
     cell = cell_from("dx/dt = -x/second + xi/sqrt(second) : 1", initial="x = 0")
-    assert_same_on_both(hco.Simulation(cell, 1), ["x"], 1e-9, seed=3, dt=1e-3)
+    assert_same_on_both(hco.Simulation(cell, 1, seed=3), ["traces"], 1e-9, dt=1e-3)
 
 
 @needs_cuda_extra
