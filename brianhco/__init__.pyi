@@ -66,7 +66,7 @@ from .protocols.common.stimulus import Pulse as Pulse
 from .protocols.common.stimulus import Waveform as Waveform
 from .protocols.grid import make_grid as make_grid
 from .protocols.recordings.recording import Recording as Recording
-from .protocols.recordings.recording import RecordingResult as RecordingResult
+from .protocols.recordings.result import RecordingResult as RecordingResult
 from .protocols.result import Result as Result
 from .protocols.result import load_result as load_result
 from .protocols.session import Session as Session

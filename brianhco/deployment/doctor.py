@@ -26,7 +26,7 @@ from brianhco.version import __version__
 _PERIODS = {-0.020: 0.994203, -0.021: 1.217358, -0.022: 1.441236, -0.023: 1.599718}
 _ALLOWED = 1e-5
 _DURATION = 8  # seconds
-_EXTRAS = {"dask": "distributed", "recordings": "neo", "cuda": "brian2cuda"}
+_EXTRAS = {"dask": "distributed", "recordings": "neo", "nwb": "pynwb", "cuda": "brian2cuda"}
 
 
 def examine(device: str | None) -> dict[str, object]:

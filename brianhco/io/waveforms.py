@@ -16,6 +16,10 @@ _UNIT_IN_BRACKETS = re.compile(r".*[(\[]\s*(.+?)\s*[)\]]")
 def read_waveform(path: PathLike) -> tuple[np.ndarray, np.ndarray, str | None]:
     """The times in seconds, the currents, and their unit if the file gives one."""
     table = read_table(path)
+    timed = [(column, column.timeline) for column in table.columns if column.timeline]
+    if len(timed := [each for each in timed if each[0].is_current] or timed) == 1:
+        ((current, timeline),) = timed
+        return timeline.at(np.arange(len(current.values))), current.values, _unit_of(current)
     if table.notes and table.rate is None:  # a recording can do without its last rows, but a stimulus would be another
         raise InputError(f"{table.notes[0]} Correct or delete that text to play the file as a waveform.")
     columns = [column for column in table.columns if column.labels is None]

@@ -49,7 +49,8 @@ def plot_recording(
             _draw_lags(column[-1], data, count)
         column[-1].set_xlabel("time (s)")
     key = {name: handle for ax in grid[:count, 0] for handle, name in zip(*ax.get_legend_handles_labels())}
-    figure.legend(key.values(), key, loc="outside upper right", ncols=4)
+    if key:
+        figure.legend(key.values(), key, loc="outside upper right", ncols=4)
     return figure
 
 
@@ -58,14 +59,18 @@ def _draw_channel(ax: Axes, channel: xr.Dataset, start: float, end: float) -> No
     shown = (spikes >= start) & (spikes <= end)
     if "traces" in channel:
         part = slice(*np.searchsorted(channel["time"].values, [start, end]))
-        trace = outline(channel["time"].values[part], channel["traces"].values[part], _MOST_POINTS)
-        ax.plot(*trace, color=COLOURS[0], linewidth=0.6)
+        places, values = outline(channel["traces"].values[part], _MOST_POINTS)
+        ax.plot(channel["time"].values[part][places], values, color=COLOURS[0], linewidth=0.6)
         peaks = channel["spike_peaks"].values[shown]
-        ax.plot(spikes[shown], peaks, ".", color=COLOURS[1], markersize=4, label="spike", rasterized=len(peaks) > 5000)
+        label = "spike" if len(peaks) else None
+        ax.plot(spikes[shown], peaks, ".", color=COLOURS[1], markersize=4, label=label, rasterized=len(peaks) > 5000)
         ax.set_ylabel(with_unit(name, channel["trace_units"].item()))
     else:
-        ax.vlines(spikes[shown], 0, 1, color=COLOURS[0], linewidth=0.6, label="spike")
+        ax.vlines(spikes[shown], 0, 1, color=COLOURS[0], linewidth=0.6, label="spike" if shown.any() else "")
         ax.set(ylabel=literal(f"channel {name}"), yticks=[], ylim=(-0.2, 1.2))
+    if "stray_times" in channel and len(strays := channel["stray_times"].dropna("stray").values):
+        height = channel["spike_peaks"].values[np.isin(spikes, strays)] if "traces" in channel else 0 * strays + 1.1
+        ax.plot(strays, height, "x", color="black", markersize=5, label="stray spike")
     if np.isfinite(channel["threshold"]):
         ax.axhline(float(channel["threshold"]), color="black", linestyle=":", linewidth=0.8, label="threshold")
     for kind, colour in (("burst", (COLOURS[4], 0.25)), ("gap", ("0.55", 0.6))):
@@ -75,7 +80,9 @@ def _draw_channel(ax: Axes, channel: xr.Dataset, start: float, end: float) -> No
             width = 0.5 * (kind == "gap")  # a gap of one sample must still show
             ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), linewidth=width, label=kind, color=colour)
     period = f", period {float(channel['period']):.4g} s" if np.isfinite(channel["period"]) else ""
-    ax.set_title(f"{channel['regime'].item()}{period}", loc="left", fontsize="small")
+    kind = f"{channel['kind'].item()}: " if "kind" in channel else ""
+    doubt = " (in doubt)" if channel.get("doubtful", False) else ""
+    ax.set_title(f"{kind}{channel['regime'].item()}{period}{doubt}", loc="left", fontsize="small")
     ax.set_xlim(start, end)
 
 

@@ -1,12 +1,8 @@
 """The bursts in one train of spikes whose burst gap is known."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-
-from brianhco.analysis.rhythm.cycles import Cycles
-from brianhco.analysis.rhythm.groups import Groups
 
 
 @dataclass(frozen=True)
@@ -21,13 +17,6 @@ class Bursts:
 
     def __len__(self) -> int:
         return len(self.first)
-
-    def cycles(self, after: float = -math.inf) -> Cycles:
-        """The whole bursts that start after a time and are followed by another."""
-        chosen = (self.whole_start[:-1] & (self.first[:-1] >= after)).nonzero()[0]
-        first = self.first[chosen]
-        duration, period = self.last[chosen] - first, self.first[chosen + 1] - first
-        return Cycles(Groups.sized([len(first)]), first, duration, period, self.spikes[chosen])
 
 
 def find_bursts(spikes: np.ndarray, burst_gap: float, start: float, end: float) -> Bursts:

@@ -26,7 +26,7 @@ _NOISY_SPREAD = 0.3  # a noisy rhythm is regular while the spread of its periods
 
 @dataclass(frozen=True)
 class Cycles:
-    """Whole cycles in order of time. Those of single spikes have no `duration` and no count of `spikes`: NaN."""
+    """Whole cycles in order of time. Those of single spikes have a NaN for `duration` and `spikes`."""
 
     runs: Groups
     start: np.ndarray
@@ -46,7 +46,7 @@ class Cycles:
     @property
     def of_bursts(self) -> np.ndarray:
         """For each run."""
-        return np.isfinite(self.runs.last(self.spikes))
+        return np.isfinite(self.runs.last(self.duration))
 
     @property
     def variation(self) -> np.ndarray:

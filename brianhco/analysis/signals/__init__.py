@@ -1,1 +1,1 @@
-"""Find the spikes in a sampled trace."""
+"""Find the spikes or the bursts in a sampled trace."""

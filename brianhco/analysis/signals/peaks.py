@@ -11,7 +11,8 @@ _BLOCK = 1 << 19  # long traces are worked through in pieces, to bound the memor
 _SHORTEST = 64
 _EXCERPTS = 100_000  # enough for a median, however long the trace
 _MEDIAN_DEVIATION, _FOURTH_GAIN = 0.6745, np.sqrt(70)  # of a standard normal number, and of its fourth differences
-_FLOAT_ROUNDING = 1e-13  # of the largest value, after some arithmetic
+_FLOAT_ROUNDING, _SINGLE_ROUNDING = 1e-13, 1e-6  # of the largest value, after some arithmetic
+_FEW_LEVELS, _FLICKER = 4, 0.05  # values that a trace takes, and the share of its steps that are taken back at once
 _LAST_BITS = 1024  # more peaks than any one's reach holds
 
 
@@ -38,21 +39,31 @@ class Shapes:
 
 
 def scales_of(values: np.ndarray) -> list[Scale]:
-    """The trace itself, and then at half the resolution again and again."""
+    """The trace itself, and then at half the resolution again and again. The scales differ by a constant."""
     rounding = _rounding_noise(values)
     scales = [Scale(values, 1, max(noise_level(values), rounding))]
+    sample = excerpt(values)
+    offset, precision = (float(np.median(sample)), _SINGLE_ROUNDING * float(np.ptp(sample))) if len(sample) else (0, 0)
     while len(values) >= 2 * _SHORTEST:
-        end = len(values) - len(values) % 2
-        coarser = values[1 : end - 2 : 2] + values[2 : end - 1 : 2]
-        coarser *= 3
-        coarser += values[: end - 3 : 2]
-        coarser += values[3:end:2]
-        coarser /= 8
-        values = coarser
+        values, offset = _halved(values, offset), 0
         # Rounding does not average out along a slow, quiet ramp, unless noise dithers it.
         floor = rounding if scales[0].noise <= 2 * rounding else 0.0
-        scales.append(Scale(values, 2 * scales[-1].step, max(noise_level(values), floor)))
+        scales.append(Scale(values, 2 * scales[-1].step, max(noise_level(values), floor, precision)))
     return scales
+
+
+def _halved(values: np.ndarray, offset: float) -> np.ndarray:
+    """In single precision, so that all the coarser scales together take half the memory of the trace."""
+    coarser = np.empty(len(values) // 2 - 1, np.float32)
+    for start in range(0, len(coarser), _BLOCK):
+        part = values[2 * start : 2 * min(start + _BLOCK, len(coarser)) + 2].astype(float) - offset
+        coarser[start : start + _BLOCK] = (part[:-3:2] + 3 * (part[1:-2:2] + part[2:-1:2]) + part[3::2]) / 8
+    return coarser
+
+
+def excerpt(values: np.ndarray) -> np.ndarray:
+    """Enough samples for a quantile, from all over the trace."""
+    return _excerpts(values, 1).ravel()
 
 
 def _excerpts(values: np.ndarray, length: int) -> np.ndarray:
@@ -70,14 +81,22 @@ def noise_level(values: np.ndarray) -> float:
     return float(np.median(np.abs(fourth))) / (_MEDIAN_DEVIATION * _FOURTH_GAIN) if fourth.size else 0.0
 
 
+def noise_over(values: np.ndarray, lag: int) -> float:
+    """As `noise_level`, from samples so far apart. An amplifier's filter makes near ones alike."""
+    return max(noise_level(values), noise_level(values[::lag]))
+
+
 def _rounding_noise(values: np.ndarray) -> float:
     """A third of the step of a converter or of the last printed digit, if the trace shows one."""
-    pairs = _excerpts(values, 2)
-    steps = np.abs(np.diff(pairs))
+    triples = _excerpts(values, 3)
+    steps = np.diff(triples)
     if not steps.any():
         return 0.0
-    least, precision = float(steps[steps > 0].min()), _FLOAT_ROUNDING * float(np.abs(pairs).max())
-    return max(least / 3, precision)
+    precision = _FLOAT_ROUNDING * float(np.abs(triples).max())
+    flickers = np.count_nonzero(steps[:, 0] * steps[:, 1] < 0) > _FLICKER * np.count_nonzero(steps[:, 0])
+    if not flickers and len(np.unique(triples[:, 0])) <= _FEW_LEVELS:  # square pulses, whose steps are the signal
+        return precision
+    return max(float(np.abs(steps[steps != 0]).min()) / 3, precision)
 
 
 def _walled(values: np.ndarray) -> Iterator[tuple[int, int, np.ndarray, np.ndarray]]:
@@ -87,9 +106,10 @@ def _walled(values: np.ndarray) -> Iterator[tuple[int, int, np.ndarray, np.ndarr
     """
     for start in range(0, len(values), _BLOCK):
         offset = max(0, start - 4 * REACH)
-        piece = values[offset : start + _BLOCK + 4 * REACH]
+        piece = values[offset : start + _BLOCK + 4 * REACH].astype(float)
         missing = np.isnan(piece)
-        yield start, offset, np.where(missing, np.inf, piece), missing
+        piece[missing] = np.inf
+        yield start, offset, piece, missing
 
 
 def _untied(piece: np.ndarray, peaks: np.ndarray) -> np.ndarray:

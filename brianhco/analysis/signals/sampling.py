@@ -1,7 +1,9 @@
 """The clock of a recording: its rate, its gaps, and an outline of a long trace."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +12,47 @@ _JUDGED_STEPS = 200_000
 _ROUNDED = 0.55  # of the step: printing can move a time by half of it
 _OFTEN = 0.1  # of the steps: with more of them off the clock is uneven, and it is resampled as finely as so many are
 _JUMP = 1.75  # steps: a longer one has lost a sample
+_KNOT_SPACING = 1024  # samples between those whose listed time is kept
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """When the samples of a trace were taken: the `knots` at `times`, and the others evenly between them.
+
+    Wherever the time jumps, the trace has one NaN.
+    """
+
+    step: float
+    knots: np.ndarray
+    times: np.ndarray
+    cuts: np.ndarray = field(default_factory=lambda: np.empty(0))  # the start of each sweep after the first
+
+    @classmethod
+    def of_sweeps(cls, rate: float, starts: Sequence[float], lengths: Sequence[int]) -> Self:
+        """A sweep that would start before the last has ended is put after it."""
+        knots, times, place, free = [], [], 0, -math.inf
+        for start, length in zip(starts, lengths):
+            start = max(start, free)
+            knots += [place, place + length - 1]
+            times += [start, start + (length - 1) / rate]
+            place, free = place + length + 1, start + (length + 1) / rate
+        return cls(1 / rate, np.array(knots), np.array(times), np.array(times[2::2]))
+
+    @classmethod
+    def of_times(cls, times: np.ndarray, step: float, jumps: np.ndarray) -> Self:
+        """For a trace that gets a NaN before each of the samples `jumps`."""
+        kept = np.unique(np.concatenate([np.arange(0, len(times), _KNOT_SPACING), jumps - 1, jumps, [len(times) - 1]]))
+        return cls(step, kept + np.searchsorted(jumps, kept, side="right"), times[kept])
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        return np.interp(places, self.knots, self.times)
+
+    def window(self, start: float, end: float) -> tuple[slice, Self]:
+        """The samples from one time to another, and their own timeline."""
+        low, high = np.interp([start, end], self.times, self.knots)
+        first, last = math.ceil(low - 1e-6), math.floor(high + 1e-6)
+        knots = np.concatenate([[first], self.knots[(self.knots > first) & (self.knots < last)], [last]])
+        return slice(first, last + 1), replace(self, knots=knots - first, times=self.at(knots))
 
 
 @dataclass(frozen=True)
@@ -39,30 +82,38 @@ def stretches_of(values: np.ndarray) -> np.ndarray:
     return edges.reshape(-1, 2) - [0, 1]
 
 
-def bridge_gaps(times: np.ndarray, values: np.ndarray, longest: float) -> int:
+def bridge_gaps(timeline: Timeline, values: np.ndarray, longest: float) -> int:
     """Draw straight lines, in place, over the gaps of at most `longest` seconds. Returns how many there were."""
     runs = stretches_of(values)
     before, after = runs[:-1, 1], runs[1:, 0]
-    short = times[after] - times[before] <= longest
-    for left, right in zip(before[short], after[short]):
-        values[left : right + 1] = np.linspace(values[left], values[right], right - left + 1)
+    short = timeline.at(after) - timeline.at(before) <= longest
+    draw_lines(values, before[short], after[short])
     return int(np.count_nonzero(short))
 
 
-def times_at(times: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """The times of places between samples."""
-    below = np.clip(places.astype(np.intp), 0, len(times) - 2)
-    return times[below] + (places - below) * (times[below + 1] - times[below])
+def draw_lines(values: np.ndarray, lefts: np.ndarray, rights: np.ndarray) -> None:
+    for left, right in zip(lefts, rights):
+        values[left : right + 1] = np.linspace(values[left], values[right], right - left + 1)
 
 
-def outline(times: np.ndarray, values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """At most about `most` points that look like the trace when drawn: the lowest and highest of each short run."""
+def blocks_of(values: np.ndarray, length: int) -> np.ndarray:
+    """A view with a row for each whole run of `length` samples."""
+    return values[: len(values) - len(values) % length].reshape(-1, length)
+
+
+def snippets(values: np.ndarray, places: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """A row of samples around each place. The ends of the trace are repeated."""
+    return values[np.clip(places[:, None] + offsets, 0, len(values) - 1)]
+
+
+def outline(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """At most about `most` places and values that look like the trace: the lowest and highest of each short run."""
     if len(values) <= most:
-        return times, values
+        return np.arange(len(values)), values.copy()
     length = 2 * math.ceil(len(values) / most)
     starts = np.arange(0, len(values) - 1, length)
     low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
     middles = np.minimum(starts + length // 2, len(values) - 1)
     falls = values[starts] > values[np.minimum(starts + length, len(values)) - 1]
     pairs = np.column_stack([np.where(falls, high, low), np.where(falls, low, high)])
-    return times[np.column_stack([starts, middles]).ravel()], pairs.ravel()
+    return np.column_stack([starts, middles]).ravel(), pairs.ravel()

@@ -21,6 +21,8 @@ _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "inf", "-inf", "+inf", "?"}
 _MISSING |= {"#div/0!", "#value!", "#num!", "#ref!"}
 _MANGLED = re.compile(r"[-+(]*[0-9]+[.,][0-9]+[^0-9]*")  # a number, perhaps with something stuck to it
+_WORD_AND_NUMBER = re.compile(r"(.*?[^-+0-9.,\s].*?[\s:=,;])([-+]?[0-9][0-9.,eE+-]*)")
+_LAST_CHANNEL = 64  # a whole number up to this after a word is a part of a name
 _SHEET_ERROR = re.compile("#(?:N/A|DIV/0!|VALUE!|NUM!|REF!)", re.I)
 _PLAIN = {mark: re.compile(rf"[-+]?(?:[0-9]+\{mark}?[0-9]*|\{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?") for mark in ".,"}
 _GROUPED = {  # "1.234" where the decimal mark is a comma could be either, so it is not here
@@ -36,6 +38,7 @@ class Layout:
     first_row: int  # the number of lines before the data
     headings: list[str]  # one for each column, empty where there is none
     is_text: list[bool]
+    stray: str = ""  # the first number of a single column, if it shares its line with a word
 
 
 def fields_of(line: str, delimiter: str) -> list[str]:
@@ -118,8 +121,25 @@ def find_layout(lines: list[str], source: object, decimal: str | None = None) ->
             "add --decimal . or --decimal ,"
         )
     numbers = [field for row in data for field, text in zip(row, is_text) if not text]
-    decimal = decimal or _open_decimal(numbers, delimiter, source)
-    return Layout(delimiter, decimal or _decimal(numbers), first, headings, is_text)
+    decimal = decimal or _open_decimal(numbers, delimiter, source) or _decimal(numbers)
+    above = [lines[index] for index in filled if index < first]
+    if width == 1 and above and (split := _word_and_number(above[-1], numbers, decimal)):
+        return Layout(delimiter, decimal, first, [split[0]], is_text, split[1])
+    return Layout(delimiter, decimal, first, headings, is_text)
+
+
+def _word_and_number(line: str, numbers: list[str], decimal: str) -> tuple[str, str] | None:
+    """The parts of a line such as "time_s 0.512", whose number is like those below it. "Cell 2" is a heading."""
+    match = _WORD_AND_NUMBER.fullmatch(line.strip()[-200:])
+    values = np.array([number(field, decimal) for field in numbers[:JUDGED_ROWS]], dtype=float)
+    values = values[np.isfinite(values)]
+    if not match or (value := number(match[2], decimal)) is None or len(values) < 2:
+        return None
+    if match[2].isdigit() and 0 < value <= _LAST_CHANNEL:
+        return None
+    steps = np.diff(values)
+    fits = value <= values[0] if (steps >= 0).all() else abs(value - values[0]) <= np.ptp(values)
+    return (match[1].strip(" \t,;:="), match[2]) if fits else None
 
 
 def _is_spoilt_row(fields: list[str], width: int) -> bool:

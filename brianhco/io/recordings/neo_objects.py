@@ -8,7 +8,7 @@ import xarray as xr
 
 from brianhco.errors import InputError
 from brianhco.io.names import cell_labels
-from brianhco.io.recordings.neo_files import import_neo
+from brianhco.io.recordings.formats.extras import import_extra
 from brianhco.model.expressions.units import parse_unit
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def to_neo(data: xr.Dataset) -> "neo.Block":
     """
     if not ("spike_times" in data and set(data["spike_times"].dims) <= {"cell", "channel", "spike"}):
         raise InputError(f"A {data.attrs['protocol']} result has no spike trains to give to Neo.")
-    neo = import_neo("Converting a result")
+    neo = import_extra("neo", "Converting a result")
     import quantities
 
     segment, second = neo.Segment(name=data.attrs["protocol"]), quantities.s

@@ -1,10 +1,12 @@
 """What every reader returns: columns of numbers, with the names and units that the file gives them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from brianhco.analysis.signals.sampling import Timeline
 from brianhco.errors import InputError
 
 MAX_COLUMNS = 1024
@@ -16,7 +18,8 @@ _SECONDS = {
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
 }
 _VOLTAGES = {"v": "V", "volt": "V", "volts": "V", "mv": "mV", "mvolt": "mV", "millivolts": "mV", "uv": "uV"}
-_CURRENTS = {"a": "A", "ma": "mA", "ua": "uA", "na": "nA", "pa": "pA"}
+_VOLTAGES |= {"millivolt": "mV", "uvolt": "uV", "microvolt": "uV", "microvolts": "uV"}
+_CURRENTS = {"a": "A", "ma": "mA", "ua": "uA", "na": "nA", "pa": "pA", "amperes": "A", "ampere": "A"}
 _BRACKETED = re.compile(r"(.*)[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.*?)(?:[ _/,]in)?[ _/,]+([^ _/,]+)")
 
@@ -28,6 +31,7 @@ class Column:
     values: np.ndarray
     labels: list[str] | None = None  # a column of text holds indices into these
     heading: str = ""  # as a text file has it, for the unit in a name such as tau_s may be none
+    timeline: Timeline | None = None  # if the file gives this column a clock of its own
 
     @property
     def is_current(self) -> bool:
@@ -41,6 +45,8 @@ class Table:
     rate: float | None = None  # if the file states it
     holds_spikes: bool = False  # the file itself says that these are spike times
     empty_rows: int = 0  # that were skipped between rows of data
+    titles: list[str] = field(default_factory=list)  # the lines above the data
+    step: float | None = None  # between samples, if the file states that but not its unit
 
 
 def _folded(unit: str) -> str:
@@ -72,6 +78,17 @@ def named(heading: str, values: np.ndarray) -> Column:
     if match and match[2].lower() not in ("a", "v", "na") and (unit := known_unit(match[2])):  # "cell_A" is a name
         return Column(match[1], unit, values)
     return Column(heading, "", values)
+
+
+def of_sweeps(name: str, unit: str, sweeps: Sequence[np.ndarray], rate: float, starts: Sequence[float]) -> Column:
+    """One channel, with a missing sample between its sweeps so that none is joined to the next."""
+    if not 0 < rate < 1e12 or not np.isfinite(starts).all():
+        raise InputError(f'"{name}" has a sampling rate of {rate:g} Hz or no start; the file\'s header is damaged.')
+    timeline = Timeline.of_sweeps(rate, starts, [len(each) for each in sweeps])
+    if len(sweeps) == 1:
+        return Column(name, unit, np.require(sweeps[0], float, "W"), timeline=timeline)
+    parts = [part for sweep in sweeps for part in (sweep, [np.nan])]
+    return Column(name, unit, np.concatenate(parts[:-1], dtype=float), timeline=timeline)
 
 
 def check_width(count: int, source: object) -> None:

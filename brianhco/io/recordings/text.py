@@ -43,10 +43,12 @@ def read_text_table(path: Path, decimal: str | None = None, exact: bool = False)
         rows = first.count("\n") * size / max(raw.tell(), 1)
         require_memory(8 * rows * (len(layout.headings) + 2), str(path))
         reader = _Rows(layout, path, exact)
-        reader.add(first.split("\n", layout.first_row)[-1])
+        reader.add(f"{layout.stray}\n" * bool(layout.stray) + first.split("\n", layout.first_row)[-1])
         for block in blocks:
             reader.add(block)
-    return reader.table()
+    table = reader.table()
+    table.titles = head[: layout.first_row]
+    return table
 
 
 def _blocks(file: TextIO, path: Path) -> Iterator[str]:
@@ -71,7 +73,7 @@ class _Rows:
     """The rows so far. Tidy blocks go through pandas, and the others line by line, which can name a line at fault."""
 
     def __init__(self, layout: Layout, path: Path, exact: bool) -> None:
-        self._layout, self._path, self._line = layout, path, layout.first_row
+        self._layout, self._path, self._line = layout, path, layout.first_row - bool(layout.stray)
         self._precision = _EXACT if exact else {}
         self._columns = [array.array("d") for _ in layout.headings]  # these grow in place, where arrays need a copy
         self._labels: list[dict[str, int]] = [{} for _ in layout.headings]

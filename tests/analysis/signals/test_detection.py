@@ -80,7 +80,7 @@ def test_noise_of_any_colour_and_slow_waves_have_no_spikes(seed):
 def test_a_few_tall_artefacts_do_not_hide_the_spikes():
     times, values = burster(40)
     values[[3600, 23_900]] += 200
-    assert len(spike_times(times, values)) == 20 * 6 + 2
+    assert len(spike_times(times, values)) == 20 * 6
 
 
 def test_the_pieces_of_a_long_trace_join_without_loss(monkeypatch):

@@ -7,7 +7,7 @@ from recorded import FIRST, PERIOD, RATE, burster
 from support import REFERENCE
 
 import brianhco as hco
-from brianhco.protocols.recordings import held_arrays, recorded_channels
+from brianhco.protocols.recordings import finding, held_arrays
 
 
 def analysed(source, **options):
@@ -131,7 +131,7 @@ def test_a_result_survives_saving_and_runs_again(tmp_path):
 
 
 def test_a_long_record_keeps_an_outline_with_its_extremes(monkeypatch):
-    monkeypatch.setattr(recorded_channels, "MOST_KEPT", 1000)
+    monkeypatch.setattr(finding, "MOST_KEPT", 1000)
     monkeypatch.setattr(held_arrays, "_MOST_STORED", 1000)
     values = burster()[1]
     result = analysed(values, rate=RATE)

@@ -1,16 +1,15 @@
 """Columns from ABF files and the other formats that Neo reads."""
 
-import importlib
 import math
 import warnings
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from brianhco.errors import DeviceError, InputError
-from brianhco.io.recordings.table import Column, Table, check_width, known_unit, printable
+from brianhco.errors import InputError
+from brianhco.io.recordings.formats.extras import import_extra
+from brianhco.io.recordings.table import Column, Table, check_width, known_unit, of_sweeps, printable
 from brianhco.resources import require_memory
 
 # Readers that can run what a file holds, load a vendor's library, invent data, or guess at a file without a header
@@ -22,17 +21,8 @@ if TYPE_CHECKING:
     import neo
 
 
-def import_neo(purpose: str) -> ModuleType:
-    try:
-        return importlib.import_module("neo")
-    except ImportError:
-        raise DeviceError(
-            f'{purpose} needs Neo, the `recordings` extra: run pip install ".[recordings]" in the checkout.'
-        ) from None
-
-
 def read_neo_table(path: Path, spike_times: bool = False) -> Table:
-    neo = import_neo(f"Reading {path}")
+    neo = import_extra("neo", f"Reading {path}")
     try:
         readers = [reader for reader in neo.io.list_candidate_ios(path) if reader.__name__ not in _REFUSED]
     except ValueError:
@@ -57,43 +47,43 @@ def read_neo_table(path: Path, spike_times: bool = False) -> Table:
     raise InputError(f"Neo cannot read {path} ({problems[0]}).")
 
 
-def _channels(segment: "neo.Segment") -> list[tuple[Column, float, float]]:
-    """Each channel with its rate and its start."""
-    found = []
+def _channels(segment: "neo.Segment") -> dict[tuple[str, int], tuple[Column, float, float]]:
+    """Each channel with its rate and its start, by its name and the number of those before it that have that name."""
+    found: dict[tuple[str, int], tuple[Column, float, float]] = {}
     for signal in segment.analogsignals:
         unit, count = signal.units.dimensionality.string, signal.shape[1]
         own = [f"{signal.name} {index}" for index in range(1, count + 1)] if count > 1 else [signal.name]
         names = signal.array_annotations.get("channel_names", own if signal.name else [""] * count)
         timing = float(signal.sampling_rate.rescale("Hz")), float(signal.t_start.rescale("s"))
         for name, values in zip(names, signal.magnitude.T):
-            found.append((Column(printable(str(name)), known_unit(unit) or "", values), *timing))
+            column = Column(printable(str(name)), known_unit(unit) or "", values)
+            if len(values):
+                found[column.name, sum(key[0] == column.name for key in found)] = (column, *timing)
     return found
 
 
 def _traces(segments: "list[neo.Segment]", path: Path) -> Table:
-    """Sweeps follow one another in time, with a missing sample between them so that none is joined to the next."""
-    sweeps, notes = [_channels(segment) for segment in segments], []
-    rate = next((rate for column, rate, _ in sweeps[0] if column.unit.endswith("V")), sweeps[0][0][1])
-    if not 0 < rate < math.inf:
-        raise InputError(f"{path} gives a sampling rate of {rate:g} Hz; its header is damaged.")
-    if others := [column.name for column, own, _ in sweeps[0] if own != rate]:
-        notes.append(f"Channels sampled at another rate than {rate:g} Hz were left out: {', '.join(others)}.")
-    sweeps = [[each for each in sweep if each[1] == rate] for sweep in sweeps]
-    check_width(len(sweeps[0]), path)
-    times, end = [], -math.inf
+    """Sweeps follow one another in time. Each channel keeps its own rate and start."""
+    sweeps = [found for segment in segments if (found := _channels(segment))]
+    if sweeps and len({len(sweep) for sweep in sweeps}) == 1:  # some formats name each sweep's signal anew
+        sweeps = [dict(zip(sweeps[0], sweep.values())) for sweep in sweeps]
+    parts: dict[tuple[str, int], list[tuple[Column, float, float]]] = {}
+    free = -math.inf
     for sweep in sweeps:
-        if len(sweep) != len(sweeps[0]) or len({(len(column.values), start) for column, _, start in sweep}) != 1:
-            raise InputError(f"{path} has sweeps or channels that do not line up; read it with Neo and pass arrays.")
-        start, count = max(sweep[0][2], end), len(sweep[0][0].values)
-        times.append(start + np.arange(count + 1) / rate)
-        end = start + (count + 1) / rate
-    if len(sweeps) > 1:
-        notes.append(f"The file has {len(sweeps)} sweeps. No cycle is measured from one into the next.")
-    columns = [Column("time", "s", np.concatenate(times)[:-1])]
-    for index, (first, _, _) in enumerate(sweeps[0]):
-        parts = [part for sweep in sweeps for part in (sweep[index][0].values, [np.nan])]
-        columns.append(Column(first.name, first.unit, np.concatenate(parts[:-1], dtype=float)))
-    return Table(columns, notes)
+        if not all(0 < rate < math.inf for _, rate, _ in sweep.values()):
+            raise InputError(f"{path} gives a sampling rate that is not positive; its header is damaged.")
+        delay = max(0.0, free - min(start for _, _, start in sweep.values()))
+        for key, (column, rate, start) in sweep.items():
+            parts.setdefault(key, []).append((column, rate, start + delay))
+            free = max(free, start + delay + (len(column.values) + 1) / rate)
+    check_width(len(parts), path)
+    columns = []
+    for own in parts.values():
+        (first, *_), rates, starts = zip(*own)
+        if not np.allclose(rates, rates[0]):
+            raise InputError(f"{path} has sweeps of {first.name} at different rates; read it with Neo and pass arrays.")
+        columns.append(of_sweeps(first.name, first.unit, [each[0].values for each in own], rates[0], starts))
+    return Table(columns)
 
 
 def _spike_trains(segments: "list[neo.Segment]", path: Path) -> Table:

@@ -1,0 +1,125 @@
+"""Take out of a trace what the rig put into it: mains hum and stimulus artefacts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from brianhco.analysis.signals.peaks import Scale, local_peaks, noise_level, noise_over
+from brianhco.analysis.signals.sampling import blocks_of, draw_lines, snippets
+
+MAINS = (50.0, 60.0)  # Hz
+_HUM_BLOCK, _STEADY_BLOCKS = 0.2, 15  # seconds that hold whole cycles of either, and how many the hum is followed over
+_HARMONICS = np.array([1, 2, 3, 5, 7])
+_COHERENT = 3  # times its change from block to block: the least amplitude of hum
+_EVEN_HARMONIC, _LARGEST_HUM = 0.28, 12.0  # of the fundamental, and mV: more is a cell that fires at that rate
+_ROWS = 256  # that are worked on at once
+
+_CORE, _RING = 1e-3, 4  # an artefact lies within so many seconds of its peak, and the baseline within so many cores
+_TALL = 12  # standard deviations of the noise
+_UNDERSHOOT = 0.3  # of its height: no spike is followed or led by so deep and brief a trough
+_FAST_ENOUGH = 4000  # Hz: at which a spike has more than one sample
+# In seconds at half height and in mV: too narrow for any spike, too narrow for one that stays so low, and too tall
+_NARROWEST, _NARROW, _LOW, _TALLEST = 1.5e-4, 6e-4, -25.0, 150.0
+
+
+def remove_hum(values: np.ndarray, rate: float, millivolt: float | None) -> float | None:
+    """Subtract steady hum in place, and return its frequency. Running medians keep spikes out of the estimate."""
+    blocks = blocks_of(values, max(round(_HUM_BLOCK * rate), 1))
+    if len(blocks) < 5 or rate < 4 * max(MAINS):
+        return None
+    for mains, line in zip(MAINS, _phasors(blocks, np.array(MAINS) / rate).T):
+        amplitude = _line_amplitude(line)
+        if not amplitude > noise_level(values) or amplitude > _LARGEST_HUM * (millivolt or np.inf):
+            continue
+        frequencies = mains / rate * _HARMONICS[2 * mains * _HARMONICS < rate]
+        lines = _phasors(blocks, frequencies).T
+        if len(lines) > 1 and _line_amplitude(lines[1]) > _EVEN_HARMONIC * amplitude:
+            continue
+        steady = np.array([_steady(each) * (_line_amplitude(each) > 0) for each in lines]).T
+        length, waves = blocks.shape[1], _waves(blocks.shape[1], frequencies).conj().T
+        for start in range(0, len(blocks) + 1, _ROWS):  # the samples after the last block carry its hum on
+            rows = np.arange(start, min(start + _ROWS, len(blocks) + 1))
+            turned = steady[np.minimum(rows, len(blocks) - 1)] * np.exp(
+                2j * np.pi * length * rows[:, None] * frequencies
+            )
+            part = values[start * length : (start + _ROWS) * length]
+            part -= (turned @ waves).real.ravel()[: len(part)]
+        return mains
+    return None
+
+
+def _waves(length: int, frequencies: np.ndarray) -> np.ndarray:
+    return np.exp(-2j * np.pi * np.arange(length)[:, None] * frequencies)
+
+
+def _phasors(blocks: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """The complex amplitude of each frequency, in cycles a sample, in each block; NaN where the block has a gap."""
+    length = blocks.shape[1]
+    waves = _waves(length, frequencies)
+    parts = np.ascontiguousarray(waves - waves.mean(axis=0)).view(float)
+    sums = np.concatenate([blocks[at : at + _ROWS].copy() @ parts for at in range(0, len(blocks), _ROWS)])
+    return 2 / length * sums.view(complex) * _waves(len(blocks), length * frequencies)
+
+
+def _line_amplitude(line: np.ndarray) -> float:
+    """Zero unless its size and phase are kept from block to block."""
+    line = line[np.isfinite(line)]
+    if len(line) < 3:
+        return 0.0
+    weakest, amplitude = np.quantile(np.abs(line), [0.15, 0.5])
+    is_steady = amplitude > _COHERENT * np.quantile(np.abs(np.diff(line)), 0.3) and 2 * weakest > amplitude
+    return float(amplitude) if is_steady else 0.0
+
+
+def _steady(line: np.ndarray) -> np.ndarray:
+    known = np.flatnonzero(np.isfinite(line))
+    turn = np.median(np.angle(line[known[1:]] * line[known[:-1]].conj()))  # the mains are a little fast or slow
+    drift = np.exp(1j * turn * np.arange(len(line)))
+    still = (line / drift)[known]
+    real, imaginary = (median_filter(part, _STEADY_BLOCKS) for part in (still.real, still.imag))
+    return np.interp(np.arange(len(line)), known, real + 1j * imaginary) * drift
+
+
+@dataclass(frozen=True)
+class Artefacts:
+    places: np.ndarray
+    reach: int  # samples to either side
+    share: float  # of all the sharp peaks
+
+    def blank(self, values: np.ndarray) -> None:
+        lefts, rights = (np.clip(self.places + side * (self.reach + 1), 0, len(values) - 1) for side in (-1, 1))
+        draw_lines(values, lefts, rights)
+
+
+def find_artefacts(values: np.ndarray, rate: float, millivolt: float | None) -> Artefacts:
+    """Peaks that no membrane makes: those that swing both ways, and if the scale is known, too narrow or tall ones."""
+    reach = max(2, round(_CORE * rate))
+    noise = noise_over(values, reach)
+    peaks, _ = local_peaks(Scale(values, 1, noise), _TALL * noise)
+    found = [
+        _are_artefacts(values, peaks[start : start + _ROWS], reach, rate, millivolt, noise)
+        for start in range(0, len(peaks), _ROWS)
+    ]
+    places = peaks[np.concatenate(found)] if found else peaks
+    distinct = np.diff(places, prepend=-np.inf) > reach
+    return Artefacts(places[distinct], reach, len(places) / max(len(peaks), 1))
+
+
+def _are_artefacts(
+    values: np.ndarray, peaks: np.ndarray, reach: int, rate: float, millivolt: float | None, noise: float
+) -> np.ndarray:
+    side = np.arange(reach + 1, _RING * reach + 1)
+    core, ring = snippets(values, peaks, np.arange(-reach, reach + 1)), snippets(values, peaks, np.append(-side, side))
+    top, base = values[peaks], np.median(ring, axis=1)
+    height = top - base
+    undershoot = ring.min(axis=1) - core.min(axis=1)
+    found = (undershoot > _UNDERSHOOT * height) & (undershoot > _TALL / 2 * noise)
+    if millivolt:
+        samples = np.count_nonzero(core > (base + height / 2)[:, None], axis=1)
+        found |= (height > _TALLEST * millivolt) & (samples <= reach + 1)
+        if rate >= _FAST_ENOUGH and noise > 1e-3 * millivolt:  # a model's spikes may be drawn in with one sample
+            shoulders = snippets(values, peaks, np.array([-1, 1])).max(axis=1) - base
+            is_needle = (samples / rate < _NARROWEST) | (shoulders < 0.15 * height)
+            found |= is_needle | ((samples / rate < _NARROW) & (top < _LOW * millivolt))
+    return found & (height > max(_TALL / 2 * noise, millivolt or 0))

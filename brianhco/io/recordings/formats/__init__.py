@@ -1,0 +1,1 @@
+"""Readers for the files of acquisition and analysis programs."""
