@@ -13,7 +13,7 @@ import numpy as np
 
 from brianhco.analysis.signals.cleaning import MAINS
 from brianhco.analysis.signals.heights import FEW, KIN, Parting, partings
-from brianhco.analysis.signals.peaks import Scale, local_peaks, noise_level, scales_of, shapes_of, tops, vertices
+from brianhco.analysis.signals.peaks import REACH, Scale, local_peaks, noise_level, scales_of, shapes_of, tops, vertices
 from brianhco.analysis.signals.sampling import snippets
 
 WIDEST_SPIKE = 0.25  # seconds at half height; the leech cell's spikes, the widest built in, have 0.11
@@ -142,7 +142,10 @@ def _no_taller(places: np.ndarray, group: _Group, most: float) -> np.ndarray:
 def _without_needles(values: np.ndarray, places: np.ndarray, group: _Group) -> np.ndarray:
     """Among spikes that span many samples, a peak of one sample is a glitch."""
     rise = _above_neighbours(values, places, group)
-    return places[~(rise > _NEEDLE * group.height)] if np.median(rise) < _ROUNDED * group.height else places
+    if not np.median(rise) < _ROUNDED * group.height:
+        return places
+    around = snippets(values, np.rint(places).astype(np.intp), np.arange(-REACH, REACH + 1))
+    return places[~(rise > _NEEDLE * np.maximum(group.height, np.ptp(around, axis=1)))]
 
 
 def _above_neighbours(values: np.ndarray, places: np.ndarray, group: _Group) -> np.ndarray:

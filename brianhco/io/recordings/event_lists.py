@@ -16,7 +16,7 @@ _EDGES = {
     **dict.fromkeys(("duration", "durations", "dur"), "duration"),
 }
 _FILLERS = ("burst", "bursts", "time", "times", "t", "spike", "of")
-_WORD = re.compile(r"[A-Z]?[a-z]+[0-9]*|[^\W_a-z]+(?![a-z])|[^\W_]+")
+_WORD = re.compile(r"[A-Z]{2,}(?=on|off|start|end|stop|dur)|[A-Z]?[a-z]+[0-9]*|[^\W_a-z]+(?![a-z])|[^\W_]+")
 
 
 def spike_lists(table: Table, columns: list[Column], reading: Reading, notes: list[str]) -> list[Column]:

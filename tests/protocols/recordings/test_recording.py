@@ -113,6 +113,42 @@ def test_a_threshold_a_burst_gap_and_inversion_are_obeyed():
         analysed(burster()[1], rate=RATE, threshold="0 mV")
 
 
+@pytest.mark.guard
+def test_the_command_takes_options_for_each_channel_and_writes_bursts_that_it_reads_back(cli, tmp_path):
+    channels = pair()
+    np.savez(tmp_path / "pair.npz", **channels | {"right (mV)": -channels["right (mV)"]}, fs=RATE)
+    flags = ["--polarity", "RIGHT=down", "--burst-gap", "300 Ms", "--burst-gap", "left=0.4", "--reference", "right"]
+    found = cli.json("analyze", "pair.npz", *flags, "--start", "2s", "--end", 11, "--bursts-csv", "bursts.csv")
+    assert [(each["name"], each["burst_gap"], each["bursts"]) for each in found["channels"]] == [
+        ("right", 0.3, 4),
+        ("left", 0.4, 5),
+    ]
+    row = next(csv.DictReader((tmp_path / "bursts.csv").read_text().splitlines()))
+    measures = [float(row[name]) for name in ("start_s", "middle_s", "end_s", "spikes", "spike_frequency_hz")]
+    assert measures == pytest.approx([3.3, 3.55, 3.8, 6, 10], abs=0.02)
+    assert cli.json("analyze", "bursts.csv")["channels"][0]["period"] == pytest.approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"threshold": {"lft": 0}}, 'no channel "lft"; did you mean "left"'),
+        ({"kind": "intracelular"}, 'did you mean "intracellular"'),
+        ({"polarity": {"left": "sideways"}}, "no polarity"),
+        ({"least_height": -1}, "must be positive"),
+        ({"amplitude_windows": "5"}, "LOW:HIGH"),
+        ({"amplitude_windows": "9:5"}, "the lower first"),
+        ({"amplitude_windows": "5:9", "threshold": 0}, "cannot go with"),
+        ({"start": 20}, "leave none"),
+        ({"start": 3, "end": 2}, "after the start"),
+        ({"reference": "right", "channels": "left"}, "not among"),
+    ],
+)
+def test_a_bad_option_is_named(options, message):
+    with pytest.raises(hco.InputError, match=message):
+        analysed(pair(4), rate=RATE, **options)
+
+
 def test_uneven_samples_are_resampled_and_said_to_be():
     times, values = burster(noise=0)
     kept = (np.abs(np.gradient(values)) > 0.1) | (values > -33) | (np.arange(len(times)) % 10 == 0)
@@ -122,7 +158,7 @@ def test_uneven_samples_are_resampled_and_said_to_be():
 
 
 def test_a_result_survives_saving_and_runs_again(tmp_path):
-    result = analysed(pair(), rate=RATE, channels="RIGHT,1")
+    result = analysed(pair(), rate=RATE, channels="RIGHT,1", burst_gap={"left": "0.3 s"}, least_height={2: 5})
     result.save(tmp_path / "result.nc")
     loaded = hco.load_result(tmp_path / "result.nc")
     assert loaded.summary() == result.summary() == loaded.rerun().summary()
