@@ -122,8 +122,8 @@ def find_layout(lines: list[str], source: object, decimal: str | None = None) ->
         )
     numbers = [field for row in data for field, text in zip(row, is_text) if not text]
     decimal = decimal or _open_decimal(numbers, delimiter, source) or _decimal(numbers)
-    above = [lines[index] for index in filled if index < first]
-    if width == 1 and above and (split := _word_and_number(above[-1], numbers, decimal)):
+    titles = [lines[index] for index in filled if index < first]
+    if width == 1 and titles and (split := _word_and_number(titles[-1], numbers, decimal)):
         return Layout(delimiter, decimal, first, [split[0]], is_text, split[1])
     return Layout(delimiter, decimal, first, headings, is_text)
 
