@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 import psutil
 
@@ -69,6 +70,27 @@ def growth():
         yield f"{points:,} points of {duration} s", timed(SWEEP.format(points=points, duration=duration))
 
 
+def tables(columns=31):
+    """A cell of one variable, so that the table and the result are all that takes memory."""
+    import numpy as np
+    import pandas
+
+    names = [f"g_{number}" for number in range(columns)]
+    cell = [
+        f'equations = "dV/dt = (I_stim - I_syn - ({" + ".join(names)}) * (V + 60*mV)) / (10*nF) : volt"',
+        *("[parameters]", *(f'{name} = "1 nS"' for name in names), "[initial]", 'V = "-50 mV"'),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        model, table = Path(folder, "wide.toml"), Path(folder, "rows.csv")
+        model.write_text("\n".join(cell))
+        command = f"sweep {model} --table {table} --duration 0.2 --workers 1"
+        for rows in (1000, 250_000, 1_000_000):
+            frame = pandas.DataFrame(np.random.default_rng(0).integers(1, 10_000, (rows, columns)) / 1e4, columns=names)
+            frame.to_csv(table, index=False)
+            yield f"a table of {rows:,} rows and {columns} columns", (warm if rows == 1000 else timed)(command)
+        yield "the same with `--out` and `--csv`", timed(f"{command} --out all.nc --csv all.csv")
+
+
 def python_share(points=100_000):
     """The processor's seconds inside and outside the compiled program, in a sweep on one core."""
     import brianhco as hco
@@ -113,7 +135,7 @@ def warm(command):
     return timed(command)
 
 
-GROUPS = {"start-up": start_up, "workers": workers, "growth": growth, "papers": papers}
+GROUPS = {"start-up": start_up, "workers": workers, "growth": growth, "tables": tables, "papers": papers}
 
 
 def main():

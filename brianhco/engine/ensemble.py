@@ -114,6 +114,7 @@ class Ensemble:
     shape: tuple[int, ...] | None = None  # of the grid that the elements form, so that borders can be told
     # The sampling for a run that is extended to this time. Its times so far must be among those sampled until then.
     resample: Callable[[float], Sampling] | None = None
+    stream: int = 0  # of the first element's noise
 
     def part(self, elements: np.ndarray) -> Ensemble:
         """The ensemble of some of the elements."""

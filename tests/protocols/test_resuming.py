@@ -93,6 +93,23 @@ def test_a_full_disk_keeps_the_work_done_so_far(tmp_path, monkeypatch, segments)
     assert resumed.data.equals(sweep.run().data)
 
 
+@pytest.mark.parametrize(
+    "points",
+    [{"vary": {"V_shift": "-0.025:-0.02"}, "sample": 12}, {"table": {"V_shift": np.linspace(-0.025, -0.02, 12)}}],
+    ids=["sample", "table"],
+)
+def test_a_population_takes_up_its_finished_parts(tmp_path, monkeypatch, segments, points):
+    monkeypatch.setattr("brianhco.protocols.cell.sweep._PART", 4)
+    sweep = hco.Sweep(LEECH, duration=6, **points)
+    whole = sweep.run(workers=1)
+    segments.stop_at = 2 * segments.count - 1
+    with pytest.raises(KeyboardInterrupt):
+        sweep.run(out=tmp_path / "rows.nc", workers=1)
+    segments.stop_at, segments.model_time = None, 0
+    assert sweep.run(out=tmp_path / "rows.nc", workers=1).data.equals(whole.data)
+    assert 0 < segments.model_time <= 4 * 6.001
+
+
 def test_a_result_is_replaced_only_by_the_same_run_or_with_force(tmp_path):
     path = tmp_path / "run.nc"
     for _ in range(2):

@@ -152,7 +152,7 @@ class Batch:
             "max_step": longest,
             "cap": NEVER,
             "review_at": STALL_WINDOW,
-            "seed": _streams(ensemble.seed, self._job.numbers),
+            "seed": _streams(ensemble.seed, ensemble.stream + self._job.numbers),
             **events.initial_fields(len(system.events)),
         }
         for index, name in enumerate(system.states):

@@ -161,6 +161,8 @@ def _spelled(circuit: Circuit, heading: str) -> str:
             resolve(circuit, heading)
         return heading
     except InputError as error:
+        if cells := [cell for cell in circuit.names if cell.lower() == heading.lower() and not cell.isdigit()]:
+            raise InputError(f'That is a cell; a column of its presets is headed "{cells[0]}.{PRESET}".') from None
         stripped = heading.removeprefix("parameter_")
         if stripped != heading and stripped in RESERVED:
             return _spelled(circuit, stripped)

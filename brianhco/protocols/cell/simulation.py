@@ -12,7 +12,7 @@ import xarray as xr
 from brianhco.analysis.rhythm.findings import MEASURES
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import Circuit, as_network
-from brianhco.model.expressions.units import Amount, Quantity, parse_time
+from brianhco.model.expressions.units import Amount, Quantity, parse_count, parse_time
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.common.activity import SimulatedRhythmResult, activity_of
 from brianhco.protocols.common.dynamics import dynamics_measure, rhythm_variables
@@ -85,6 +85,7 @@ class Simulation(Protocol[SimulationResult]):
     - `pulses`: currents to inject, each a `Pulse` or a `Waveform`.
     - `noise`: a white current noise in every cell, as the standard deviation of its mean over 1 ms.
     - `seed`: picks that noise, and the noise and random numbers of the model's own files.
+    - `stream`: take the noise that the point with this number has in a sweep with the same seed.
     - `record`: subexpressions to trace beside the state variables, such as "I_Na" or "1-2.S".
     - `sample_interval`: the spacing of the traces. It has no effect on the accuracy of spike times.
     """
@@ -96,6 +97,7 @@ class Simulation(Protocol[SimulationResult]):
     pulses: Sequence[Stimulus] = ()
     noise: Amount | None = None
     seed: int = 0
+    stream: int = 0
     record: Sequence[str] = ()
     sample_interval: Amount | None = None
 
@@ -116,7 +118,8 @@ class Simulation(Protocol[SimulationResult]):
 
         synchrony = synchrony_of(circuit, activity)
         measure = synchrony.watching(dynamics_measure(activity))
-        ensemble = activity.ensemble(system, 1, changes=changes, seed=self.seed, measure=measure)
+        stream = parse_count(self.stream, "The stream of noise", 0)
+        ensemble = activity.ensemble(system, 1, changes=changes, seed=self.seed, stream=stream, measure=measure)
         outcome, traced = run_traced(session, circuit, activity, ensemble, plan, "Simulating", names)
         outcome = synchrony.tested(session, ensemble, outcome)
         activity.remark(outcome, session)

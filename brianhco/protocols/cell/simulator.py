@@ -5,6 +5,7 @@ from functools import partial
 from typing import Unpack
 
 import numpy as np
+import pandas
 from numpy.typing import ArrayLike
 
 from brianhco.errors import InputError
@@ -56,6 +57,10 @@ def simulator(
 def _simulate(
     sweep: Callable[..., Sweep], names: list[str], measures: list[Measure], options: RunOptions, rows: ArrayLike
 ) -> np.ndarray:
+    if isinstance(rows, pandas.DataFrame) and not all(isinstance(label, int) for label in rows.columns):
+        if lacking := [name for name in names if name not in rows.columns]:
+            raise InputError(f"The simulator reads a DataFrame's columns by name, and this one has no {lacking[0]}.")
+        rows = rows[names]
     try:
         given = np.array(rows, dtype=float)
     except (TypeError, ValueError):

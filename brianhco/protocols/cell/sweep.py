@@ -120,6 +120,12 @@ class Sweep(Protocol[SweepResult]):
         if self.table is None and not vary:
             make_grid(circuit, self.vary)
             raise InputError("A sweep needs at least one name to vary, or a table.")
+        for name, given in vary.items():
+            if self.sample is None and isinstance(given, str) and given.count(":") == 1:
+                raise InputError(
+                    f'The range of {name} must be LOW:HIGH:COUNT with a whole count, not "{given[:60]}"; '
+                    "or add --sample N to draw N points from it."
+                )
         if self.table is None and self.sample is None and not any(preset_cells(circuit, name) for name in vary):
             return make_grid(circuit, vary, RESERVED)
         if self.carry is not None:

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_LEVELS = 12  # of a parameter that is taken to have been chosen from a list
+_NUMBER = "_number"  # of each point, which picks its noise
 _KEPT = "kept"  # among the settings of a result that `keep` made: the ranges, and how many points there were
 
 
@@ -149,23 +150,29 @@ class SweepResult(SimulatedRhythmResult, GridResult):
         measure = self._measure(name)
         return xr.DataArray(measure.of(self.data), dims=status.dims, name=name, attrs={"units": measure.unit.name})
 
+    def _with_numbers(self) -> xr.Dataset:
+        status = self.data["status"]
+        numbers = self.data[POINT].values if self._is_population else np.arange(status.size).reshape(status.shape)
+        return self.data.assign({_NUMBER: (status.dims, numbers)})
+
     def _numbered(self, point: int) -> xr.Dataset:
-        status, number = self.data["status"], parse_count(point, "A point's number", 0)
-        numbers = self.data[POINT].values if self._is_population else np.arange(status.size)
-        if not len(places := np.flatnonzero(numbers == number)):
-            raise InputError(f"There is no point {number} in this result; it has {show(numbers[:20].tolist())}.")
-        return self.data.isel(dict(zip(status.dims, np.unravel_index(places[0], status.shape))))
+        data, number = self._with_numbers(), parse_count(point, "A point's number", 0)
+        numbers = data[_NUMBER]
+        if not len(places := np.argwhere(numbers.values == number)):
+            some = show(numbers.values.ravel()[:20].tolist())
+            raise InputError(f"There is no point {number} in this result; it has {some}.")
+        return data.isel(dict(zip(numbers.dims, places[0])))
 
     def _simulation(self, point: xr.Dataset) -> Simulation:
         sweep, names = super().protocol, self._parameters
         model = model_at(sweep.model, names, list(names.values()), point)
         shared = {name: getattr(sweep, name) for name in ("transient", "pulses", "noise", "seed")}
-        return Simulation(model, sweep.duration, **shared)
+        return Simulation(model, sweep.duration, stream=int(point[_NUMBER]), **shared)
 
     def _simulation_at(self, x: float, y: float) -> Simulation:
         if self._is_population:
             raise InputError("A corner plot shows many points at one place; run one by its number, with --point N.")
-        return self._simulation(nearest_point(self.data, x, y).isel({DIRECTION: 0}, missing_dims="ignore"))
+        return self._simulation(nearest_point(self._with_numbers(), x, y).isel({DIRECTION: 0}, missing_dims="ignore"))
 
     def _summary(self) -> Summary:
         tallies = _tallies(self.data)

@@ -51,6 +51,9 @@ def test_result_equals_the_local_one_though_a_worker_dies(client, tmp_path, cli)
     assert remote.data.equals(sweep.run().data)
     assert len(list((tmp_path / "caches" / str(pid)).glob("*/main"))) == 1
 
+    rows = hco.Sweep(sweep.model, duration=6, table={"g_K2": list(range(20, 60))})
+    assert rows.run(client=client, verify=True).data.equals(rows.run().data)
+
     by_address = cli.json("simulate", "leech", "--duration", 10, "--scheduler", client.scheduler.address)
     assert by_address["period"] == float(hco.Simulation(hco.load_cell("leech"), 10).run().period)
 

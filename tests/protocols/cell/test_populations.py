@@ -105,6 +105,8 @@ def test_a_fault_in_a_table_is_named(tmp_path, text, message):
         ({"table": POINTS, "carry": "up"}, "carried along an axis"),
         ({"table": {"C": [1, 2], "I_app": [0]}}, "same length"),
         ({"table": {"g": [0.1, -0.1]}}, "negative"),
+        ({"table": {"l": ["motif"]}}, 'is headed "L.preset"'),
+        ({"vary": {"C": "1:2"}}, "add --sample"),
         ({"sample": 4}, "at least one name"),
         ({"sample": 0, "vary": {"C": "1:2"}}, "at least 1"),
         ({"sample": 10**12, "vary": {"C": "1:2"}}, "at most"),
@@ -143,6 +145,15 @@ def test_a_population_in_parts_has_the_measures_notes_and_numbers_of_one_run_who
     assert parts.data.equals(whole.data)
     assert parts.summary() == whole.summary()
     assert [failure["element"] for failure in parts.failures] == [4, 5, 6, 7, 8]
+
+
+def test_a_noisy_point_is_run_again_with_the_noise_that_it_had():
+    for points in ({"sample": 3, "vary": {"I_app": "0:1e-9"}}, {"vary": {"I_app": [0, 0, 0]}}):
+        result = hco.Sweep(LEECH, duration=8, noise="0.02 nA", seed=4, **points).run()
+        periods = result.measure("period")
+        assert np.ptp(periods) > 0.01
+        assert [float(result.simulate(point).period) for point in range(3)] == pytest.approx(periods, rel=1e-9)
+        assert float(result.keep(period=periods[2]).simulate(2).period) == pytest.approx(periods[2], rel=1e-9)
 
 
 def test_the_measures_between_two_cells_are_those_of_scipys_spikes():
@@ -237,5 +248,8 @@ def test_scipys_optimiser_finds_a_hidden_parameter_through_the_simulator():
         error, [(0, 0.002)], vectorized=True, updating="deferred", maxiter=8, polish=False, seed=0
     )
     assert best.x[0] == pytest.approx(0.0013, abs=2e-5)
+    assert simulate(pandas.DataFrame({"I_app": [0.0013], "tau_Na": [own]})).tolist() == [[wanted, 3]]
+    with pytest.raises(hco.InputError, match="has no tau_Na"):
+        simulate(pandas.DataFrame({"I_app": [0.0013], "tau": [own]}))
     with pytest.raises(hco.InputError, match="rows of 2"):
         simulate(np.zeros((2, 3)))
