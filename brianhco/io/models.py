@@ -68,10 +68,12 @@ def save_ode(model: Cell | Circuit, path: PathLike, /, *, time_unit: Amount | No
     """Write a cell or a circuit, with its present values, as a file that XPPAUT runs.
 
     Values keep the units in which the model file writes them. Time is in seconds, or in `time_unit`, such as "ms".
+    A table of values goes into a file beside it.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"An .ode file is given by its path, not by {type(path).__name__}.")
-    write_text(path, ode_text(model, time_unit))
+    for each, text in ode_files(model, path, time_unit).items():
+        write_text(each, text)
 
 
 def save_cell(cell: Cell, path: PathLike, /) -> None:
@@ -83,11 +85,13 @@ def save_cell(cell: Cell, path: PathLike, /) -> None:
     write_text(path, cell_text(cell))
 
 
-def ode_text(model: Cell | Circuit, time_unit: Amount | None = None) -> str:
+def ode_files(model: Cell | Circuit, path: PathLike, time_unit: Amount | None = None) -> dict[Path, str]:
+    """The text for each file that the model needs in XPPAUT. The .ode file itself comes last."""
     from brianhco.io.ode.reader import parse_time_unit
-    from brianhco.io.ode.writer import write_circuit
+    from brianhco.io.ode.writing.text import write_circuit
 
-    return write_circuit(as_circuit(model), parse_time_unit(time_unit))
+    text, tables = write_circuit(as_circuit(model), parse_time_unit(time_unit), Path(path).stem)
+    return {Path(path).with_name(name): table for name, table in tables.items()} | {Path(path): text}
 
 
 def cell_text(cell: Cell) -> str:

@@ -18,7 +18,6 @@ from brianhco.errors import InputError
 from brianhco.model.events import SET_OFF, Event
 from brianhco.model.expressions.derivatives import differentiable, directional_derivative
 from brianhco.model.expressions.expression import (
-    INEQUALITIES,
     ONE,
     ZERO,
     Expr,
@@ -95,7 +94,7 @@ def _lateness_names(count: int) -> list[str]:
 
 
 def _with_tangent_jumps(event: Event, system: System, vectors: list[list[Expr]], sizes: Sequence[Expr]) -> Event:
-    jumps, states, margin = dict(event.jumps), system.states, _margin(event.condition)
+    jumps, states, margin = dict(event.jumps), system.states, margin_of(event.condition)
     after = [jumps.get(name, symbol(name)) for name in states]
     slopes_after = substitute(list(system.slopes.values()), jumps)
     (speed,) = directional_derivative([margin], {**system.slopes, TIME: ONE})
@@ -116,17 +115,6 @@ def _with_tangent_jumps(event: Event, system: System, vectors: list[list[Expr]],
         jumps |= dict(zip([*(entry.value for entry in vector), lateness], done[-1]))
         jumps[growth] = symbol(growth) + call("log", length)
     return replace(event, jumps=tuple(jumps.items()))
-
-
-def _margin(condition: Expr) -> Expr:
-    """What passes through zero as the condition becomes true."""
-    if condition.op in INEQUALITIES:
-        return margin_of(condition)
-    if condition.op == "not":
-        return -_margin(condition.args[0])
-    if condition.op in ("and", "or"):
-        return call("minimum" if condition.op == "and" else "maximum", *map(_margin, condition.args))
-    return where(condition, 1, -1)
 
 
 def _check(system: System, count: int) -> None:

@@ -21,7 +21,7 @@ def command(model: ModelFlags, output: TargetFlags, as_json: AsJson = False) -> 
     The values that flags set are written into the file. --time-unit is that of the .ode file, read or written.
     """
     from brianhco.files import check_writable
-    from brianhco.io.models import cell_text, is_ode, ode_text, write_text
+    from brianhco.io.models import cell_text, is_ode, ode_files, write_text
     from brianhco.model.cell import Cell
     from brianhco.model.circuit import as_circuit
 
@@ -32,14 +32,18 @@ def command(model: ModelFlags, output: TargetFlags, as_json: AsJson = False) -> 
     reads_time_unit = is_ode(model.model) or not is_ode(target)
     loaded = (model if reads_time_unit else dataclasses.replace(model, time_unit=None)).load()
     if is_ode(target):
-        text, notes = ode_text(loaded, model.time_unit), [f"The unit of time in {target} is {model.time_unit or 's'}."]
+        files = ode_files(loaded, target, model.time_unit)
+        notes = [f"The unit of time in {target} is {model.time_unit or 's'}."]
+        notes += [f"{path} holds a table; run XPPAUT in that folder." for path in files if path != target]
     elif isinstance(loaded, Cell):
-        text, notes = cell_text(loaded), []
+        files, notes = {target: cell_text(loaded)}, []
     else:
         raise InputError(f"{model.model} is a circuit file already; it converts only to an .ode file.")
-    if target.exists() and not output.force and not _holds(target, text):
-        raise InputError(f"{target} exists; add --force to replace it.")
-    write_text(target, text)
+    for path, text in files.items():
+        if path.exists() and not output.force and not _holds(path, text):
+            raise InputError(f"{path} exists; add --force to replace it.")
+    for path, text in files.items():
+        write_text(path, text)
 
     notes[:0] = dict.fromkeys(note for cell in as_circuit(loaded).cells for note in cell.file.standing_notes)
     if as_json:

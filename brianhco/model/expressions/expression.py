@@ -191,10 +191,16 @@ def where(condition: Expr, then: Operand, otherwise: Operand) -> Expr:
     return call("where", condition, then, otherwise)
 
 
-def margin_of(inequality: Expr) -> Expr:
-    """What is positive where the inequality holds."""
-    left, right = inequality.args
-    return left - right if ">" in inequality.op else right - left
+def margin_of(condition: Expr) -> Expr:
+    """What is positive where the condition holds, and passes through zero as it becomes true."""
+    if condition.op in INEQUALITIES:
+        left, right = condition.args
+        return left - right if ">" in condition.op else right - left
+    if condition.op == "not":
+        return -margin_of(condition.args[0])
+    if condition.op in ("and", "or"):
+        return call("minimum" if condition.op == "and" else "maximum", *map(margin_of, condition.args))
+    return where(condition, 1, -1)
 
 
 def total(terms: Iterable[Operand]) -> Expr:

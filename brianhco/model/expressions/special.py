@@ -43,7 +43,9 @@ def _lgamma(x: Expr) -> Expr:
     far = positive + _SHIFT
     stirling = (far - 0.5) * call("log", far) - far + math.log(2 * math.pi) / 2 + _polynomial(_STIRLING, far**-2) / far
     direct = stirling - call("log", math.prod((positive + step for step in range(1, _SHIFT)), start=positive))
-    return where(x < 0.5, math.log(math.pi) - call("log", call("abs", call("sin", math.pi * x))) - direct, direct)
+    # The branch that is not taken must have no poles: as a function of time, each would pass for a brief input.
+    sine = call("sin", math.pi * call("minimum", x, 0.5))
+    return where(x < 0.5, math.log(math.pi) - call("log", call("abs", sine)) - direct, direct)
 
 
 def _mean(integrand: Callable[[float], Expr], end: float = math.pi) -> Expr:

@@ -2,12 +2,12 @@ import re
 
 import numpy as np
 import pytest
-from support import MORRIS_LECAR, OWN_CELLS, SILENT_ALONE, guard, reference
-from xppaut_support import needs_xppaut, peak_times, run_xppaut
+from support import FIXTURES, MORRIS_LECAR, OWN_CELLS, SILENT_ALONE, guard, reference
+from xppaut_support import needs_xppaut, peak_times, read, run_xppaut, xppaut_table
 
 import brianhco as hco
 from brianhco.model.cell import parse_cell
-from brianhco.model.circuit import load_synapse, system_of
+from brianhco.model.circuit import as_circuit, load_synapse, system_of
 from brianhco.model.expressions.expression import evaluate
 from brianhco.model.model_file import builtin_names
 
@@ -121,3 +121,62 @@ def test_an_imported_cell_couples_as_the_original_does(name, current, tmp_path):
     original, copy = (hco.half_center(each, **synapse).with_initial({"syn.S": 0.3}) for each in (cell, imported))
     factors = [value.unit.factor for part in (*original.cells, *original.synapses) for value in part.initial.values()]
     np.testing.assert_allclose(slopes(copy) * factors, slopes(original), rtol=1e-10, atol=1e-14)
+
+
+@pytest.mark.parametrize("name", ["pyloric", "heartbeat"])
+def test_a_built_in_circuit_read_back_has_the_same_slopes(name, tmp_path):
+    circuit = hco.load_circuit(name)
+    hco.save_ode(circuit, tmp_path / "circuit.ode")
+    factors = [value.unit.factor for part in (*circuit.cells, *circuit.synapses) for value in part.initial.values()]
+    back = slopes(hco.load_ode(tmp_path / "circuit.ode")) * factors
+    assert set(np.round(back, 6)) == set(np.round(slopes(circuit), 6))
+
+
+def ends_in_both(model, folder, duration, **options):
+    """The state at the end of a run of the model, and of XPPAUT's run of its file, in the units of the model file."""
+    hco.save_ode(model, folder / "my model.ode", time_unit="ms")
+    text = (folder / "my model.ode").read_text().replace("\ndone", f"\n@ total={duration * 1000}\ndone")
+    table = xppaut_table(text, folder)
+    assert table[-1, 0] == pytest.approx(duration * 1000, rel=1e-6)
+    result = hco.Simulation(model, float(table[-1, 0]) / 1000, sample_interval=table[-1, 0] / 1e5).run(device="numpy")
+    count = sum(len(cell.file.states) for cell in as_circuit(model).cells)
+    return result.data["traces"].values[:count, -1], table[-1, 1 : 1 + count]
+
+
+IMPORTED = {
+    "reset": "v'=1+v^2-u\nu'=-u/5\nglobal 1 v-8 {v=-2;u=u+.3}",
+    "timed": "par a=0,b=2\nv'=a-v\nglobal 0 t {a=b/2}\nglobal 1 t-2 {a=b}\nglobal 1 t-4 {a=a/2}",
+    "old values": "par a=1\nf=v+3\nv'=a-v\ny'=0\nglobal 1 t-1 {a=5;v=a;y=f+a}\nglobal 0 t {a=a+1}",
+    "tables": "par a=2\ntable f % 5 0 4 a*sin(t)\ntable g g.tab\nv'=f(t)+g(v)-v",
+    "random": "table w % 9 0 8 ran(1)\nspecial k=mmult(2,2,w,v0)\nv[0..1]'=w(t)-k([j])\nv[0..1](0)=ran(1)",
+    "functions": "v'=erf(v)+lgamma(t+1)-besselj(1,v)-v",
+}
+
+
+@needs_xppaut
+@pytest.mark.parametrize("name", ["timed", "old values", *map(guard, ["reset", "tables", "random", "functions"])])
+def test_xppaut_runs_events_and_tables_to_the_same_state(name, tmp_path):
+    (tmp_path / "g.tab").write_text("4\n0\n3\n1\n2\n-2\n0.5\n")
+    cell = read(f"{IMPORTED[name]}\n@ dt=.01,total=5", time_unit="ms", folder=tmp_path)
+    (tmp_path / "g.tab").unlink()
+    np.testing.assert_allclose(*ends_in_both(cell, tmp_path, 0.005), atol=2e-4, rtol=2e-4)
+
+
+@pytest.mark.guard
+@needs_xppaut
+@pytest.mark.parametrize(("synapse", "delay"), [("exponential", 0), ("exponential", 25), ("depressing", 3)])
+def test_xppaut_runs_refractory_cells_with_delayed_synapses_to_the_same_state(synapse, delay, tmp_path):
+    cell = hco.load_cell(FIXTURES / "integrate_and_fire.toml")
+    pair = hco.half_center(cell, synapse=synapse, g=[1, 2], delay=f"{delay} ms").with_initial({"2.V": "-45 mV"})
+    np.testing.assert_allclose(*ends_in_both(pair, tmp_path, 0.1), atol=2e-3)
+
+
+@needs_xppaut
+@pytest.mark.parametrize(("key", "mean"), [("", 1 / (1 - 0.125)), ('noise = "ito"', 1)])
+def test_xppaut_has_the_same_noise(key, mean, tmp_path):
+    equations = "dV/dt = (-V + 3*mV*xi*ms**0.5)/ms : volt\\ndx/dt = (1 - x + x*xi_x*ms**0.5/2)/ms : 1"
+    solver = 'solver = { dt = "0.05 ms", duration = "10 s" }'
+    cell = parse_cell(f'{key}\nequations = "{equations}"\ninitial = {{ V = "0 mV", x = 1 }}\n{solver}')
+    hco.save_ode(cell, tmp_path / "model.ode")
+    table = run_xppaut(tmp_path / "model.ode")
+    assert (table[:, 1].var(), table[:, 2].mean()) == pytest.approx((4.5, mean), rel=0.04)

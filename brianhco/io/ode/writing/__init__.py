@@ -1,0 +1,1 @@
+"""Writing a cell or a circuit as an .ode file."""
