@@ -35,3 +35,11 @@ def test_models_describes_and_draws_a_built_in_circuit(cli, tmp_path):
     assert [circuit["synapses"][1][key] for key in ("name", "pre", "post")] == ["pd_lp", "ABPD", "LP"]
     assert "pd_lp" in (tmp_path / "wiring.svg").read_text()
     assert "wiring of a circuit" in cli.error("models", "leech", "--plot", "wiring.svg")
+
+
+def test_a_one_way_junction_has_an_arrow_and_crossing_wires_keep_their_labels_apart():
+    circuit = hco.Circuit([hco.load_cell("leech")] * 4).connect(1, 3, "gap", g=1).connect(2, 4, g=2)
+    (ax,) = hco.plot_circuit(circuit).axes
+    assert len(ax.patches) == 4 + 2
+    first, second = (text.get_window_extent() for text in ax.texts if "nS" in text.get_text())
+    assert not first.overlaps(second)

@@ -81,7 +81,8 @@ def exact_or_rough(
 
     `exact` is the number of cycles after which a run's state returns, and `averaged` how many to measure then. Where
     it is 0 the cycles' timing decides, and with `skip_start` the first quarter of irregular bursts is left out.
-    Bursts that keep a circuit's common period are measured even if too few to tell whether they repeat.
+    Bursts that keep a circuit's common period are averaged even if too few to tell whether they repeat, unless the
+    last of them is nearest to where they are heading.
     """
     counts, bursting = cycles.runs.counts, cycles.of_bursts
     rough = cycles.tail(np.where(exact > 0, 0, counts))
@@ -101,7 +102,8 @@ def exact_or_rough(
     unsteady = np.where(bursting, whole, whole * np.maximum(counts // (2 * whole), 1))
     lasting = counts - (bursting & skip_start) * (counts // 4)
     in_time = is_driven & bursting & (cycles.tail(lasting).variation <= COMMON_PERIOD)
-    measured = np.select([exact > 0, regular, irregular | in_time], [averaged, unsteady, lasting], 0)
+    jitters = in_time & (pattern == 0) & ~_is_closing_in(rough)
+    measured = np.select([exact > 0, regular & ~jitters, irregular | in_time], [averaged, unsteady, lasting], 0)
     recent = np.where(regular & (exact == 0), np.maximum(measured, counts // 2), measured)
     recent = np.where(regular, whole * np.maximum(recent // whole, 2), recent)
     return _rhythms(regime, cycles.tail(measured), cycles.tail(recent), pattern, exact > 0)
@@ -149,6 +151,13 @@ def _course(cycles: Cycles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     (early, first), (late, second) = runs.ranges(runs.stops - 2 * half, runs.stops - half), runs.tail(half)
     spreads = [part.max(period[places]) - part.min(period[places]) for part, places in ((early, first), (late, second))]
     return wanders, spreads[1] < _DYING * spreads[0], np.abs(late.mean(period[second]) / early.mean(period[first]) - 1)
+
+
+def _is_closing_in(cycles: Cycles) -> np.ndarray:
+    """Whether each run's last burst differs less from the one before it than any other does."""
+    runs = cycles.runs
+    changes = np.maximum(*(np.abs(each - runs.previous(each, np.inf)) for each in (cycles.period, cycles.duration)))
+    return runs.last(changes) <= runs.min(changes)
 
 
 def least_burst(usual: ArrayLike) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from brianhco.analysis.rhythm.findings import BURSTING, IRREGULAR, SILENT, SUBTHRESHOLD, TONIC
+from brianhco.analysis.rhythm.findings import BURSTING, SILENT, SUBTHRESHOLD, TONIC
 from brianhco.analysis.rhythm.sequences import CHAOTIC, LEAST_APERIODIC, QUASI_PERIODIC, aperiodic_kind, sequence_period
 from brianhco.analysis.rhythm.verdict import Reading, Verdicts
 
@@ -59,12 +59,13 @@ def agreed_codes(codes: np.ndarray, steady: np.ndarray, regimes: np.ndarray) -> 
     """The codes of a circuit's cells, a column for each, with NaN for those that the other cells contradict.
 
     Coupled cells have one motion between them. A cell whose state has returned needs no support. But cycles that only
-    nearly repeat may be the faint echo of another cell's irregular ones, and a torus or chaos needs a majority.
+    nearly repeat may be the faint echo of another cell's that do not, and a torus or chaos needs a majority.
     """
-    kinds = np.where(steady | (regimes == SILENT), np.nan, codes % len(_KINDS))
+    moving = ~steady & (regimes != SILENT)
+    kinds = np.where(moving, codes % len(_KINDS), np.nan)
     periodic = np.isin(kinds, [_KINDS.index(kind) for kind in _PERIODIC.values()])
     aperiodic = np.isfinite(kinds) & ~periodic
-    restless = aperiodic | (np.isnan(codes) & (regimes == IRREGULAR))
+    restless = moving & ~periodic
     votes = (kinds[:, :, None] == kinds[:, None, :]).sum(axis=2)
     outvoted = aperiodic & (2 * votes <= np.isfinite(kinds).sum(axis=1, keepdims=True))
     return np.where(outvoted | (periodic & restless.any(axis=1, keepdims=True)), np.nan, codes)

@@ -94,7 +94,11 @@ class AttractorsResult(SimulatedRhythmResult):
         rows = [*count_rows(self._counts() | {"attractors": self.data.sizes["attractor"]}), *name_rows(self.data)]
         if "box" in self.data:
             ranges = zip(self.data["variable"].values, *self.data["box"].values, self.data["state_units"].values)
-            spans = [f"{name} {show(low, digits=3)} to {show(high, unit, 3)}" for name, low, high, unit in ranges]
+            spans = [
+                f"{name} {show(low, digits=3)} to {show(high, unit, 3)}"
+                for name, low, high, unit in ranges
+                if not _is_idle(name, high)
+            ]
             rows.append(("shares of the box", ", ".join(spans)))
         for number, found in enumerate(self._attractors()[: MOST_ROWS // 2], 1):
             parts = [f"{float(found['share']):.1%} of the starts", show(found["dynamics"].values)]
@@ -102,10 +106,11 @@ class AttractorsResult(SimulatedRhythmResult):
                 if np.isfinite(found[name]).any():
                     parts.append(form.format(show(found[name].values)))
             if "cell" in found.dims and np.isfinite(found.get("onset_phase", np.nan)).all():
-                parts.append(f"onset phases {show(found['onset_phase'].values, digits=3)}")
+                parts.append(f"onset phases {show(found['onset_phase'].values, digits=4)}")
             state = zip(*(found[name].values for name in ("variable", "state", "state_units")))
             rows.append((f"attractor {number}", "; ".join(parts)))
-            rows.append(("  state", ", ".join(f"{name} = {show(value, unit, 7)}" for name, value, unit in state)))
+            values = [f"{name} = {show(value, unit, 7)}" for name, value, unit in state if not _is_idle(name, value)]
+            rows.append(("  state", ", ".join(values)))
         return rows
 
     def _figure(self, **options: Any) -> Figure:
@@ -170,6 +175,11 @@ class Attractors(Protocol[AttractorsResult]):
         data = data.assign(state_variables(circuit, "start_state", ["start"], starts.spread))
         data = data.assign(_orbits(session, circuit, outcome, founders[:_MOST_TRACED]))
         return data.assign_coords(attractor=np.arange(1, len(founders) + 1))
+
+
+def _is_idle(name: str, value: float) -> bool:
+    """Whether a variable is no model's own, but a timer or a queue of spikes that holds nothing."""
+    return name.rpartition(".")[2].startswith("_") and value == 0
 
 
 def _groups(outcome: Outcome) -> np.ndarray:

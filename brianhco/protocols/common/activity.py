@@ -272,7 +272,7 @@ class Activity:
                 "Spike levels that the model lacks were estimated for each run; --threshold and --burst-gap fix them."
             )
         ending = f"the limit of {self.limit:g} s" if self.limit else f"{self.duration:g} s"
-        note_unfinished(outcome, len(self.cells), ending, bool(self.limit), session)
+        note_unfinished(outcome, self.names, ending, bool(self.limit), session)
         note_remarks(outcome, self.names, session)
         note_time_unit(outcome, session)
 

@@ -59,10 +59,17 @@ def note_remarks(outcome: Outcome, names: Sequence[str], session: Session, noun:
         places = []
         if len(found) > 1:
             places.append(f"{np.count_nonzero(found.any(axis=1)):,} of {len(found):,} {noun}")
-        if not (named := found.any(axis=0)).all():
-            first, *others = (names[cell] for cell in np.flatnonzero(named))
-            places.append(" and ".join([cell_label(first), *others]))
+        if some := _some_cells(names, found.any(axis=0)):
+            places.append(some)
         session.note(f"In {', in '.join(places)}, {words}" if places else words[0].upper() + words[1:])
+
+
+def _some_cells(names: Sequence[str], chosen: np.ndarray) -> str:
+    """The chosen cells in words, or nothing if they are all or none."""
+    if chosen.all() or not chosen.any():
+        return ""
+    first, *others = (names[cell] for cell in np.flatnonzero(chosen))
+    return " and ".join([cell_label(first), *others])
 
 
 def note_time_unit(outcome: Outcome, session: Session) -> None:
@@ -74,15 +81,17 @@ def note_time_unit(outcome: Outcome, session: Session) -> None:
         )
 
 
-def note_unfinished(outcome: Outcome, cells: int, ending: str, is_limit: bool, session: Session) -> None:
+def note_unfinished(outcome: Outcome, names: Sequence[str], ending: str, is_limit: bool, session: Session) -> None:
     """Say so if runs were too short to tell the regime, or ended before their rhythm had settled."""
+    cells = len(names)
     ok, regimes = outcome.status == 0, outcome.rows("regime", cells)
     unknown = np.isnan(regimes).any(axis=1) & ok
     restless = outcome.rows("_settled", cells) == 0
     if not is_limit:  # chaos or a torus that has been recognised is not expected to settle
         restless &= (regimes != IRREGULAR) | np.isnan(stored_rows(outcome, "dynamics", cells))
     advice = "A longer duration may decide it."
-    session.note_runs(unknown, f"too short at {ending} to tell the regime. {advice}")
+    whose = _some_cells(names, np.isnan(regimes[ok]).any(axis=0))
+    session.note_runs(unknown, f"too short at {ending} to tell the regime{whose and ' of '}{whose}. {advice}")
     session.note_runs(
         restless.any(axis=1) & ok & ~unknown,
         f"not settled by {ending}; the measures describe the last cycles. {advice}",

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brianhco.analysis.rhythm.circuits import burst_phases, is_rhythmic
-from brianhco.analysis.rhythm.dynamics import dynamics_codes, dynamics_name
+from brianhco.analysis.rhythm.dynamics import agreed_codes, dynamics_codes, dynamics_name
 from brianhco.analysis.rhythm.findings import Remark
 from brianhco.analysis.rhythm.groups import Groups
 from brianhco.analysis.rhythm.levels import estimate_threshold
@@ -33,8 +33,8 @@ def repeated(period, *maxima, cycles=12):
     return voltage(every, np.tile(peaks, cycles), np.tile(troughs, cycles))
 
 
-def reading(threshold=None, burst_gap=None, fixed=()):
-    return Reading(threshold, burst_gap, fixed, 10.0, 50.0, np.array([50.0, 1.0]), 1e-9, None)
+def reading(threshold=None, burst_gap=None, fixed=(), is_driven=False):
+    return Reading(threshold, burst_gap, fixed, 10.0, 50.0, np.array([50.0, 1.0]), 1e-9, None, is_driven=is_driven)
 
 
 def verdicts(*runs, **levels):
@@ -179,3 +179,26 @@ def test_burst_gap_is_estimated_only_where_the_intervals_split():
 
 def test_under_noise_a_hump_after_each_burst_does_not_pull_the_threshold_down():
     assert 0 < estimate_threshold(np.tile([49.0] * 14 + [-4], 3), np.tile([-76.0] + [-20] * 14, 3)) < 45
+
+
+def bursts_lasting(*durations, start=1.0):
+    """One every 2 s, and the first spikes of another."""
+    bursts = [start + 2 * place + np.linspace(0, duration, 10) for place, duration in enumerate(durations)]
+    times = np.concatenate([*bursts, start + 2 * len(durations) + np.array([0, 0.03])])
+    return voltage(times, hidden=times)
+
+
+@pytest.mark.parametrize(
+    ("durations", "expected"), [((0.32, 0.33, 0.40), 0.35), ((0.50, 0.40, 0.36), 0.36)], ids=["jitter", "approach"]
+)
+def test_a_circuit_s_few_unlike_bursts_are_averaged_unless_they_are_closing_in(durations, expected):
+    assert rhythm(bursts_lasting(*durations), burst_gap=0.2, is_driven=True).burst_duration == pytest.approx(expected)
+
+
+def test_a_cell_that_nearly_repeats_is_not_called_periodic_beside_one_that_does_not():
+    found = verdicts(*(bursts_lasting(0.3, 0.3, 0.3, last) for last in (0.3, 0.3, 0.4)), burst_gap=0.2, is_driven=True)
+    codes, rhythms = dynamics_codes(found, reading(is_driven=True), np.full(3, 9.0)), found.rhythms
+    for cells, agreed in (([0, 1], codes[:2]), ([0, 1, 2], [np.nan] * 3)):
+        given = (each[None, cells] for each in (codes, rhythms.steady, rhythms.regime))
+        assert np.array_equal(agreed_codes(*given)[0], agreed, equal_nan=True)
+    assert dynamics_name(int(codes[0])) == "period-1 bursting"
