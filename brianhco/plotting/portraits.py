@@ -73,6 +73,7 @@ def plot_attractors(data: xr.Dataset, portrait: Sequence[str] | None = None, ax:
     for index in range(data.sizes["traced"]):
         found = data.isel(attractor=index, traced=index)
         kinds = list(dict.fromkeys(found["dynamics"].values.ravel().tolist()))
+        kinds = [kind for kind in kinds if kind != "undetermined"] or kinds
         style: dict[str, Any] = (
             {"marker": "o", "markevery": [0]} if kinds == ["rest"] else {"linestyle": _LINES[index % len(_LINES)]}
         )

@@ -132,7 +132,7 @@ def test_quiescent_cells_burst_when_started_apart_and_not_from_one_quiet_state()
 
 def test_a_pulse_switches_a_resting_pair_to_bursting():
     resting = rebound_pair(2, 1.98, 1.5).with_initial(V=-60, hT=0.01)
-    run = hco.Coupling(resting, 8, pulses=[hco.Pulse(-2, 2, 0.2)]).run()
+    run = hco.Coupling(resting, 14, pulses=[hco.Pulse(-2, 2, 0.2)]).run()
     assert run.mode == "alternating bursts"
     assert run.data["spike_times"].min() > 2.2
 
