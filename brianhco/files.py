@@ -2,12 +2,14 @@
 
 import codecs
 import os
+import re
 import secrets
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from brianhco.errors import InputError
+from brianhco.errors import InputError, ModelError
 
 PathLike = str | os.PathLike[str]
 
@@ -18,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGE = "cp1252"
+# Letters and signs that the Western, Central European and Turkish pages share. Other scripts give longer runs.
+_SURE = "áâäçéëíîóôöúüßÁÂÄÇÉËÍÎÓÔÖÚÜ"
+_SURE_RUN = re.compile(f"(?<=[A-Za-z])[{_SURE}]{{1,2}}|[{_SURE}]{{1,2}}(?=[A-Za-z])|[µ°±]")
 
 
 def shipped(installed: str, checkout: str) -> Path:
@@ -36,12 +42,16 @@ def detect_encoding(start: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError:
-        return "cp1252"  # code pages agree on digits and ASCII names, which is all that carries meaning
+        return _CODE_PAGE  # all of them agree on digits and ASCII names
     return "utf-8"
 
 
-def read_text(path: PathLike, limit: int) -> str:
-    """The text of a file of at most `limit` bytes in any common encoding, with plain line ends and spaces."""
+def read_text(path: PathLike, limit: int, names: Callable[[str], Iterable[str]] | None = None) -> str:
+    """The text of a file of at most `limit` bytes in any common encoding, with plain line ends and spaces.
+
+    `names` finds the words in it that must come out right. A file does not say which code page it is in, so it is
+    refused if one of them depends on that.
+    """
     try:
         with open(path, "rb") as file:
             data = file.read(limit + 1)
@@ -49,11 +59,28 @@ def read_text(path: PathLike, limit: int) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit:,} bytes.")
-    text = data.decode(detect_encoding(data), errors="replace").removesuffix("\x1a")
+    text = data.decode(encoding := detect_encoding(data), errors="replace").removesuffix("\x1a")
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\u00a0", " ").replace("\u2212", "-").replace("\ufeff", "")
+    text = unicodedata.normalize("NFC", text.replace("\u00a0", " ").replace("\u2212", "-").replace("\ufeff", ""))
+    if names and encoding == _CODE_PAGE:
+        _require_sure_names(path, text, names)
+    return text
+
+
+def _require_sure_names(path: PathLike, text: str, names: Callable[[str], Iterable[str]]) -> None:
+    try:
+        doubtful = [name for name in names(text) if not _SURE_RUN.sub("", name).isascii()]
+    except InputError as error:  # the second byte of a Japanese or Chinese character may be a backslash
+        raise ModelError(
+            f"{path}: {str(error).rstrip('.?')}. Its encoding is not UTF-8, and was taken for Windows-1252."
+        ) from None
+    if doubtful:
+        raise ModelError(
+            f"{path}: its encoding is not UTF-8, and the name that Windows-1252 reads as {doubtful[0][:40]!r} is "
+            "another in other code pages. Save the file as UTF-8."
+        )
 
 
 def check_writable(path: PathLike) -> None:

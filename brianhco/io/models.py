@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from brianhco.errors import InputError, suggest
-from brianhco.files import PathLike, read_text, replacing
+from brianhco.files import PathLike, replacing
 from brianhco.io.circuit_file import read_circuit
 from brianhco.model.cell import Cell, parse_cell, voltage_names
 from brianhco.model.circuit import Circuit, as_circuit
@@ -49,7 +49,7 @@ def load_ode(
     - `current`: how pulses and synapses act. Either the parameter that is the applied current, such as "Iapp", or the
       factor with which a current enters the voltage's equation, such as "1/C".
     """
-    from brianhco.io.ode.reader import MAX_ODE_BYTES, parse_time_unit, translate
+    from brianhco.io.ode.reader import parse_time_unit, read_ode, translate
 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"An .ode file is given by its path, not by {type(path).__name__}.")
@@ -57,7 +57,7 @@ def load_ode(
         raise InputError('The current is given as text, such as current="Iapp".')
     voltages = None if voltage is None else voltage_names(voltage)
     unit = parse_time_unit(time_unit)
-    text = read_text(path, MAX_ODE_BYTES)
+    text = read_ode(path)
     with blaming(path):
         cell = parse_cell(translate(text, Path(path).stem, unit, voltages, current, Path(path).parent))
     cell = replace(cell, time_is_assumed=time_unit is None)

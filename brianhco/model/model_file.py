@@ -41,7 +41,16 @@ from brianhco.model.expressions.units import (
     si_name,
 )
 from brianhco.model.rules import DRAW_COUNT, FIRST_DRAW, Queue, Rule, parse_rules
-from brianhco.model.toml_tables import MAX_FILE_BYTES, Table, check_keys, flag_field, parse_toml, table, text_field
+from brianhco.model.toml_tables import (
+    MAX_FILE_BYTES,
+    Table,
+    check_keys,
+    flag_field,
+    names_in,
+    parse_toml,
+    table,
+    text_field,
+)
 
 MAX_PARAMETERS = 2000
 MAX_PRESETS = 100
@@ -263,7 +272,7 @@ def read_model(model: PathLike, kind: str) -> str:
         raise InputError(f"A {kind} is given by a built-in name or the path of a file, not by {type(model).__name__}.")
     if isinstance(model, str) and re.fullmatch(r"[\w-]{0,100}", model) and not Path(model).is_file():
         raise InputError(f'There is no built-in {kind} or file "{model}"{suggest(model, names)}')
-    return read_text(model, MAX_FILE_BYTES)
+    return read_text(model, MAX_FILE_BYTES, names_in)
 
 
 @contextmanager
@@ -427,7 +436,7 @@ def file_kind(path: PathLike) -> str | None:
     """What a TOML file describes: "cell", "synapse" or "circuit". `None` if there is no such file."""
     if Path(path).suffix.lower() != ".toml" or not os.path.isfile(path):
         return None
-    text = read_text(path, MAX_FILE_BYTES)
+    text = read_text(path, MAX_FILE_BYTES, names_in)
     with blaming(path):
         return kind_of(parse_toml(text))
 

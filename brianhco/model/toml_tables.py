@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from brianhco.errors import ModelError, suggest
@@ -11,6 +11,7 @@ from brianhco.model.expressions.units import LARGEST_INTEGER_BITS
 Table = dict[str, Any]  # as tomllib reads it
 MAX_FILE_BYTES = 3_000_000
 MAX_TOML_NESTING = 32
+_NAMING_KEYS = ("name", "cells", "model", "preset", "pre", "post")
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _LONG_DOTTED_KEY = re.compile(rf"(?:^|[{{,])[ \t]*+\[*+[ \t]*+(?:{_KEY_PART}){{{MAX_TOML_NESTING}}}", re.MULTILINE)
 
@@ -40,6 +41,20 @@ def parse_toml(text: str) -> Table:
 
 def _items(container: Table | list[object]) -> Iterable[object]:
     return container.values() if isinstance(container, dict) else container
+
+
+def names_in(text: str) -> Iterator[str]:
+    """The keys of a model or circuit file, and the values that name something, as prose and units do not."""
+    pending: list[tuple[str, object]] = [("", parse_toml(text))]
+    while pending:
+        key, value = pending.pop()
+        if isinstance(value, dict):
+            yield from value
+            pending += value.items()
+        elif isinstance(value, list):
+            pending += [(key, each) for each in value]
+        elif isinstance(value, str) and key in _NAMING_KEYS:
+            yield value
 
 
 def toml_text(document: Table) -> str:

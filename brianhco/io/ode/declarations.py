@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from brianhco.errors import ModelError, suggest
-from brianhco.io.ode.lines import Line, joined_lines, statements
+from brianhco.io.ode.lines import Line, joined_lines, statements, with_included
 from brianhco.io.ode.old_format import in_new_format, is_old_format
 from brianhco.model.expressions.grammar import MAX_EQUATIONS, NAME, NUMBER
 from brianhco.model.model_file import MAX_PARAMETERS, MAX_PRESETS
@@ -137,7 +137,7 @@ def leading_number(text: str, line: Line) -> float:
 def read_declarations(text: str, file: Declarations | None = None) -> Declarations:
     """Those of the text. A caller who passes the empty `file` still has its notes if the text is refused."""
     file = file or Declarations()
-    lines = joined_lines(text, file.note)
+    lines = with_included(joined_lines(text, file.note), file.folder, file.note, [])
     for line in statements(in_new_format(lines) if is_old_format(text) else lines, file.note):
         for pattern, feature in _UNSUPPORTED_COMMANDS.items():
             if re.fullmatch(pattern, line.text, re.IGNORECASE):
@@ -175,7 +175,7 @@ def _read_equation(file: Declarations, line: Line) -> bool:
         if kind == "initial" and line.in_array:
             file.array_initial[name.lower()] = formula, line
         elif kind == "initial":
-            file.initial[name.lower()] = file.number(name, formula.removesuffix(";").replace(" ", ""), line), line
+            file.initial[name.lower()] = _starting_value(file, name, formula, line), line
             file.spaced += [name] * match["formula"].startswith(" -")
         else:
             arguments = tuple(re.findall(NAME, (match.groupdict().get("arguments") or "").lower()))
@@ -188,6 +188,15 @@ def _read_equation(file: Declarations, line: Line) -> bool:
             _define(file, Definition(kind, name, line, formula, arguments=arguments))  # type: ignore[arg-type]
         return True
     return False
+
+
+def _starting_value(file: Declarations, name: str, formula: str, line: Line) -> float:
+    """In `x(0)=`, a number that runs into a word, as 3mV does, is 0 to XPPAUT unless it is negative."""
+    text = formula.removesuffix(";").replace(" ", "")
+    if re.match(rf"(?>{NUMBER})[^-+*/^,)<>=&|eE]", text):
+        file.misreadings.append(Misreading(name, text, 0.0, line))
+        return 0.0
+    return file.number(name, text, line)
 
 
 def _read_command(file: Declarations, line: Line) -> bool:

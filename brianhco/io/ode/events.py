@@ -1,6 +1,6 @@
 """XPPAUT's `global` events as those of a model file."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from brianhco.errors import suggest
@@ -36,6 +36,11 @@ def read_events(equations: Equations) -> list[Reset]:
         if event.sign in (1, -1):
             condition = call(">=" if event.sign > 0 else "<=", *(margin.args if margin.op == "-" else (margin, ZERO)))
             resets += [Reset(condition, _in_turn(statements, equations), event.line)] if statements else []
+            if _may_repeat(margin, statements, equations):
+                file.note(
+                    event.line,
+                    "this event fires once at each crossing; XPPAUT may fire it twice, as its condition is not linear",
+                )
             continue
         by_others = {key for other, _, own in read if other is not event for key, _ in own}
         if event.sign == 0 and equations.depending_on(by_others).intersection(symbols(margin)):
@@ -45,7 +50,8 @@ def read_events(equations: Equations) -> list[Reset]:
         else:
             file.note(
                 event.line,
-                f"this event of sign {event.sign} never fires in XPPAUT, nor here; 1 and -1 fire at a crossing",
+                f"this event of sign {event.sign} never fires, nor does it in XPPAUT unless a step ends exactly on its "
+                f"zero by t = {_LATEST_START}; 1 and -1 fire at a crossing",
             )
     return ([_start(at_start, resets, equations)] if at_start else []) + resets
 
@@ -61,6 +67,24 @@ def _statements(event: Global, equations: Equations) -> list[Statement]:
             hint = suggest(key, [*equations.initial, *equations.parameters])
             raise event.line.error(f'"{key[:64]}" is neither a variable nor a parameter, so no event can set it{hint}')
     return statements
+
+
+def _may_repeat(margin: Expr, statements: Sequence[Statement], equations: Equations) -> bool:
+    """XPPAUT finds a crossing on a straight line. If that falls short, the next step crosses again and adds again."""
+    (margin,) = equations.written_out([margin])
+    assigned = {key for key, _ in statements}
+    is_cumulative = any(key in symbols(value) for key, value in statements)
+    return (
+        is_cumulative and assigned.isdisjoint(symbols(margin)) and not is_straight(margin, {TIME, *equations.initial})
+    )
+
+
+def is_straight(margin: Expr, variables: Collection[str]) -> bool:
+    """Whether it is linear in them all."""
+    parts = {name: split_linear(margin, name) for name in symbols(margin) if name in variables}
+    return all(
+        name not in symbols(rest) and parts.keys().isdisjoint(symbols(rate)) for name, (rate, rest) in parts.items()
+    )
 
 
 def _require_fixed_shapes(equations: Equations, assigned: set[str]) -> None:

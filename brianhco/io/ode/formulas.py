@@ -79,7 +79,7 @@ class Formulas:
         text = formula.lower().removesuffix(";")
         if joined := re.search(r"\b(?!not )[\w.]{1,64} [\w.]{1,64}", text):
             self.file.note(line, f'XPPAUT leaves out spaces, and so reads "{joined[0]}" as one word')
-        cursor = _Cursor(self._tokens.findall(re.sub(r"(?<!\bnot) ", "", text)), line, bound or {})
+        cursor = _Cursor(self._words(text), line, bound or {})
         depth = self._depth
         try:
             result = self._formula(cursor, _SUM)
@@ -88,6 +88,9 @@ class Formulas:
         if cursor.next:
             raise line.error(f"expected an operator before {cursor.next[:40]!r}")
         return as_number(result)
+
+    def _words(self, formula: str) -> list[str]:
+        return self._tokens.findall(re.sub(r"(?<!\bnot) ", "", formula.lower()))
 
     @cached_property
     def _tokens(self) -> re.Pattern[str]:
@@ -267,15 +270,19 @@ class Formulas:
         if not 0 <= row < net.size:
             raise cursor.line.error(f"{special.name} has the entries 0 to {net.size - 1}, and no {row}")
 
+        function, target = self.file.names.get(net.function), None
+        if net.function:
+            if function is None or len(function.arguments) != 2:
+                raise line.error(f"{net.function} must be a function of two arguments")
+            # One that ignores the target has the same value in every sum, and is written out once.
+            if not {function.arguments[1], "arg2"}.isdisjoint(self._words(function.formula)):
+                target = self._shifted(net.targets, row, line)
+
         def term(weight: Expr, source: Expr) -> Expr:
             self._spend(2, line)
             value = self._picked(net.sources, source, line)
-            if net.function:
-                if (function := self.file.of_kind("function").get(net.function)) is None or len(
-                    function.arguments
-                ) != 2:
-                    raise line.error(f"{net.function} must be a function of two arguments")
-                value = self._call(function, (value, self._shifted(net.targets, row, line)), line)
+            if function:
+                value = self._call(function, (value, value if target is None else target), line)
             is_absent = source.op == "number" and source.value < 0
             return ZERO if is_absent else weight * value
 

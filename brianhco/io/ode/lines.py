@@ -3,9 +3,13 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
-from brianhco.errors import ModelError
+from brianhco.errors import InputError, ModelError
+from brianhco.files import read_text
 
+MAX_ODE_BYTES = 256_000
+MAX_INCLUDED_FILES = 20
 MAX_STATEMENTS = 5000
 MAX_EXPANDED_LENGTH = 500_000
 
@@ -15,6 +19,7 @@ _SUBSCRIPT = re.compile(r"(-?[0-9]{1,9})|j(?:([-+*])([0-9]{1,9}))?")
 _DONE = re.compile(r"d[^ =/'(]*(?: [^=/].*)?", re.IGNORECASE)  # XPPAUT looks only at a command's first letter
 _PROSE = re.compile(r"(?!.*=)(?!tab|wi)", re.IGNORECASE)  # nothing is defined here, so its brackets need not be sound
 _LIST = re.compile(r"@|[pni][a-z]* [a-z_]", re.IGNORECASE)
+_LOST_START = re.compile(r"\w+\(0\) ?= ?(?:\+[0-9.]|[0.]*[1-9][0-9.eE+-]{0,40} ?[#;])|\w+\[[0-9]+\]\(0\) ?=")
 _INTEGRAL = re.compile(r"\bint ?(?:\{|\[[^\[\]]*\] ?\{)", re.IGNORECASE)
 
 
@@ -65,6 +70,46 @@ def statements(lines: Iterator[Line], note: Note) -> Iterator[Line]:
         yield line
 
 
+def beside(folder: Path | None, name: str, line: Line) -> Path | None:
+    """A model may read no other file than one in its own folder. The letter case may be that of another system."""
+    if folder is None:
+        return None
+    try:
+        path = (folder / name).resolve()
+        if not path.is_relative_to(folder.resolve()):
+            raise line.error(f"the file {name[:80]} must be in the model's own folder")
+        alike = [] if path.exists() else [each.name for each in folder.iterdir() if each.name.lower() == name.lower()]
+        if len(alike) == 1 and alike[0] != name:
+            return beside(folder, alike[0], line)
+        return path if path.is_file() else None
+    except (OSError, RuntimeError):  # a name that is too long, or a loop of links
+        return None
+
+
+def with_included(lines: Iterator[Line], folder: Path | None, note: Note, opened: list[Path]) -> Iterator[Line]:
+    """The lines of an included file take the place and the number of the line that asks for them."""
+    for line in lines:
+        if not line.text.startswith("#include "):
+            yield line
+            continue
+        name = line.text.partition(" ")[2]
+        if (path := beside(folder, name, line)) is None:
+            note(line, f"the included file {name[:60]} is not beside the model; it is passed over, as by XPPAUT")
+            continue
+        opened.append(path)
+        if len(opened) > MAX_INCLUDED_FILES:
+            raise line.error(f"the included files pass the limit of {MAX_INCLUDED_FILES}")
+        try:
+            text = read_text(path, MAX_ODE_BYTES).partition("\n#done")[0]
+        except InputError as error:
+            raise line.error(str(error)) from None
+        yield from with_included(_renumbered(text, line, note), folder, note, opened)
+
+
+def _renumbered(text: str, place: Line, note: Note) -> Iterator[Line]:
+    return (Line(place.number, each.text) for each in joined_lines(text, lambda _, words: note(place, words)))
+
+
 def joined_lines(text: str, note: Note) -> Iterator[Line]:
     """The lines up to the one that ends the file, without their comments."""
     pieces: list[str] = []
@@ -81,9 +126,9 @@ def joined_lines(text: str, note: Note) -> Iterator[Line]:
             continue
         line = Line(number - len(pieces), " ".join("".join([*pieces, raw]).split()))
         pieces = []
-        if line.text.startswith("#include "):
-            raise line.unsupported("included files (#include)")
-        if line.text.startswith("%"):
+        if _LOST_START.match(line.text):
+            note(line, "XPPAUT 6.11 loses an initial value that is written so, and starts at 0; here it counts")
+        if line.text.startswith(("%", "#include ")):
             yield line
         elif line.text and line.text[0] not in '#"':
             # In a formula, % is more likely a mistaken remainder than a comment.

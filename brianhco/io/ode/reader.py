@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from brianhco.errors import InputError, ModelError, suggest
+from brianhco.files import PathLike, read_text
 from brianhco.io.ode.declarations import Declarations, Misreading, read_declarations, set_values
 from brianhco.io.ode.document import Document
 from brianhco.io.ode.equations import Equations
 from brianhco.io.ode.events import Reset, is_paced, read_events, thresholds
 from brianhco.io.ode.inputs import DEFAULT_STEP, add_current, add_draws, add_wieners, is_noisy, require_plain_noise
-from brianhco.io.ode.lines import Unsupported, first_comment
+from brianhco.io.ode.lines import MAX_ODE_BYTES, Unsupported, first_comment
 from brianhco.io.ode.voltages import Voltages, find_voltages
 from brianhco.model.cell import voltage_names
 from brianhco.model.expressions.binding import TIME
@@ -23,7 +24,6 @@ from brianhco.model.expressions.units import SECOND, Unit, parse_unit
 from brianhco.model.model_file import ITO
 from brianhco.model.toml_tables import Table, toml_text
 
-MAX_ODE_BYTES = 256_000
 _FIXED_STEP_METHODS = ("r", "e", "m", "a", "b", "y")  # by their first letter; for the others dt only spaces the output
 _STEPS_PER_OUTPUT = 10  # under noise, where an adaptive method of XPPAUT's gives no step
 _TOTAL = 20.0  # XPPAUT's default
@@ -45,6 +45,16 @@ def parse_time_unit(given: Any) -> Unit:
     if unit is None or unit.dimension != SECOND.dimension:
         raise InputError(f'The time unit must be a unit of time, such as s or ms, not "{str(given)[:40]}".')
     return unit
+
+
+def read_ode(path: PathLike) -> str:
+    def names(text: str) -> list[str]:
+        file = read_declarations(text, Declarations(Path(path).parent))
+        # The second byte of a Japanese character may be a backslash, which cuts its statement short.
+        cut = re.findall(r'(?m)^[^#%"\n]*?([^\0-\x7f]\\)', text)
+        return [*cut, *file.sets, *(each.name for each in (*file.names.values(), *file.auxiliaries))]
+
+    return read_text(path, MAX_ODE_BYTES, names)
 
 
 def translate(

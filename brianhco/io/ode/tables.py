@@ -3,14 +3,13 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.files import read_text
 from brianhco.io.ode.declarations import Declarations, Definition, leading_number
-from brianhco.io.ode.lines import Line
+from brianhco.io.ode.lines import beside
 from brianhco.model.expressions.expression import Expr, call, number, symbols, walk
 from brianhco.model.expressions.grammar import NUMBER
 from brianhco.model.expressions.tables import MAX_POINTS, MAX_VALUES, Lookup
@@ -43,7 +42,11 @@ def read_table(table: Definition, file: Declarations, read: Callable[[str], Expr
 
 def _from_file(table: Definition, file: Declarations) -> Lookup:
     """Its lines have the number of points, the first and the last point, and then the values."""
-    line, path = table.line, _beside(file.folder, table.formula.partition(" ")[0], table.line)
+    line, name = table.line, table.formula.partition(" ")[0]
+    if not name:
+        raise line.error("a table needs a formula, or a file beside the model")
+    if (path := beside(file.folder, name, line)) is None:
+        raise line.error(f"the table's file {name[:80]} is not beside the model")
     try:
         text = read_text(path, MAX_TABLE_BYTES)
     except InputError as error:
@@ -74,26 +77,6 @@ def _from_file(table: Definition, file: Declarations) -> Lookup:
         file.note(line, f"{path.name} announces {points:,} values, so {given - points:,} more line(s) are not read")
     values = np.array([value(*row) for row in rows[3 : 3 + points]])
     return Lookup.of(table.name.lower(), head[1], head[2], values, points, hold=kind == "i")
-
-
-def _beside(folder: Path | None, name: str, line: Line) -> Path:
-    """A model may read no other file than one in its own folder. The letter case may be that of another system."""
-    if folder is None or not name:
-        raise line.error("a table needs a formula, or a file beside the model")
-    try:
-        path = (folder / name).resolve()
-        if not path.is_relative_to(folder.resolve()):
-            raise line.error(f"the table's file {name[:80]} must be in the model's own folder")
-        if (
-            not path.exists()
-            and len(alike := [each for each in folder.iterdir() if each.name.lower() == name.lower()]) == 1
-        ):
-            return _beside(folder, alike[0].name, line) if alike[0].name != name else path
-        if path.is_file():
-            return path
-    except (OSError, RuntimeError):  # a name that is too long, or a loop of links
-        pass
-    raise line.error(f"the table's file {name[:80]} is not beside the model")
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,11 @@ def test_a_parameter_that_an_event_changes_is_still_set_and_swept():
     np.testing.assert_allclose(periods, [1 / 4, 1 / 5], rtol=1e-6)
 
 
+@pytest.mark.parametrize(("condition", "is_noted"), [("sin(8*t)", True), ("x*t-1", True), ("2*f-t", False)])
+def test_an_event_that_xppaut_may_fire_twice_is_pointed_out(condition, is_noted):
+    assert ("fire it twice" in read(f"v'=0\nx'=1\nf=x+1\nglobal 1 {condition} {{v=v+1}}").file.notes) == is_noted
+
+
 def test_a_kick_that_lowers_the_voltage_is_no_spike():
     system = system_of(read("v'=1\nglobal 1 t-1 {v=v-1}\nglobal 1 v-2 {v=0}"))
     assert [event.cell for event in system.events] == [None, 0]
@@ -130,6 +135,11 @@ def test_tables_sums_and_special_functions_have_xppauts_values(tmp_path):
 def test_a_sum_over_a_function_takes_the_source_and_then_the_target():
     text = "table w % 4 0 3 t+1\nspecial k=fmmult(2,2,w,u0,v0,f)\nf(a,b)=a-10*b\nu[0..1]'=k([j])\nv[0..1]'=0\n"
     assert slopes(read(text + "init u0=1,u1=2,v0=3,v1=4"))[:2] == [-29 - 2 * 28, -3 * 39 - 4 * 38]
+
+
+def test_a_sum_over_a_function_of_the_source_alone():
+    text = "f(a,b)=a^2\ntable w % 4 0 3 t\nspecial k=fmmult(2,2,w,x0,x0,f)\nx[0..1]'=k([j])\ninit x0=2,x1=3"
+    assert slopes(read(text)) == [9, 35]
 
 
 def test_random_wiring_picks_one_source_for_each_weight():

@@ -174,7 +174,7 @@ REFUSALS = {
     "y'=delay(x,1)": "delays", "a=delay(x,1)\nb=a\ny'=b": "delays", "markov z 2": "Markov states",
     "y(t)=int{exp(-t)#x}": "Volterra", "y'=int[.5]{1#x}": "Volterra", "volt y=x": "Volterra", "y(t+1)=y": "maps",
     "@ METH=Discrete": "maps", "set s {meth=disc}": "maps", "0=x-1": "algebraic", "solve y=1": "algebraic",
-    "special k=gill(0,x)\ny'=k(0)": "other than sums", "export {x} {y}": "compiled", "#include other.ode": "included",
+    "special k=gill(0,x)\ny'=k(0)": "other than sums", "export {x} {y}": "compiled",
     "@ dt=-1": "forward in time", "y'=sum(0,x)of(1)": "depend on", "init q=1": "no differential",
     "par X=1": "already defined on line 1", "par pi=3": "own names", "y'=q": "not defined", "y'=2x": "operator",
     "y'=(x": r"expected '\)'", "y'=x%2": "operator", "y'=sin(x,x)": "takes 1", "y'=foo(x)": "no function",
@@ -287,4 +287,4 @@ def test_debians_examples_agree_with_xppaut_or_are_refused(names):
     script = Path(__file__).parents[3] / "benchmarks" / "xppaut_examples.py"
     done = subprocess.run([sys.executable, script, "--span", "1", *names], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert ("4 files: 3 agrees, 1 refused" if names else "120 files: 75 agrees, 45 refused") in done.stdout
+    assert ("4 files: 3 agrees, 1 refused" if names else "120 files: 76 agrees, 44 refused") in done.stdout

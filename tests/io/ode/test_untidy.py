@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from xppaut_support import bare, needs_xppaut, read, slopes, xppaut_table
 
+import brianhco as hco
+
 # Each has constant slopes. Its initial values, its slopes, and words of the note that it calls for.
 FILES = {
     "stray text": ("x'=1\nfast gate [ref]\nFigure_3\n-----\nslow potassium current\ny'=2", [0, 0], [1, 2], None),
@@ -19,6 +21,8 @@ FILES = {
     "formula in init": ("x'=1\ninit x=1-1e-6", [1], [1], "--init x=0.999999"),
     "name as initial": ("par z0=5\nz'=1\nz(0)=z0", [0], [1], "--init z=5"),
     "product as initial": ("z'=1\nz(0)=-2*pi", [-2], [1], "--init z=-6.28318530717959"),
+    "unit as initial": ("z'=1\ny'=1\nz(0)=3mV\ny(0)=-3mV", [0, -3], [1, 1], "z=3mV, and takes 0"),
+    "missing include": ("x'=1\n#include absent.ode", [0], [1], "absent.ode is not beside the model"),
     "empty value": ("par a=\nx'=a+1", [0], [1], None),
     "array from names": ("par a=3\nx[1..2]'=0\nx[1..2](0)=a*[j]", [3, 6], [0, 0], "do not follow --set"),
     "option file": ("x'=1\noption absent.opt", [0], [1], "absent.opt is not read"),
@@ -58,6 +62,23 @@ def test_a_value_after_a_space_counts_and_is_pointed_out():
     cell = read("par a= 3\nv'=a\nv(0) = -54")
     assert (slopes(cell), bare(cell.initial)) == ([3], {"v": -54})
     assert "follows a space; here it counts, for a, v" in cell.file.notes
+
+
+@pytest.mark.parametrize("line", ["v1(0)=3 # mV", "v1(0)=3;", "v1(0)=+3", "v[1](0)=3"])
+def test_an_initial_value_that_xppaut_loses_counts_and_is_pointed_out(line):
+    cell = read(f"v1'=1\n{line}")
+    assert bare(cell.initial) == {"v1": 3}
+    assert "Line 2: XPPAUT 6.11 loses an initial value" in cell.file.notes
+
+
+def test_a_file_beside_the_model_is_included(tmp_path):
+    (tmp_path / "values.inc").write_text("par a=3\n#include more.inc\n#done\npar a=4\n")
+    (tmp_path / "more.inc").write_text("b=2*a\ndone\n")
+    (tmp_path / "loop.inc").write_text("#include loop.inc\n")
+    assert slopes(read("#include values.inc\nx'=b", folder=tmp_path)) == [6]
+    for name, cause in {"loop.inc": "limit of 20", "../values.inc": "own folder"}.items():
+        with pytest.raises(hco.ModelError, match=f"line 2: .*{cause}"):
+            read(f"x'=1\n#include {name}", folder=tmp_path)
 
 
 def test_a_set_is_known_by_all_its_words_and_by_the_first_if_that_tells_it_apart():

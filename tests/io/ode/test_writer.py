@@ -147,6 +147,8 @@ IMPORTED = {
     "reset": "v'=1+v^2-u\nu'=-u/5\nglobal 1 v-8 {v=-2;u=u+.3}",
     "timed": "par a=0,b=2\nv'=a-v\nglobal 0 t {a=b/2}\nglobal 1 t-2 {a=b}\nglobal 1 t-4 {a=a/2}",
     "old values": "par a=1\nf=v+3\nv'=a-v\ny'=0\nglobal 1 t-1 {a=5;v=a;y=f+a}\nglobal 0 t {a=a+1}",
+    "curved": "v'=-v\nglobal 1 sin(8*t) {v=v+1}\nglobal -1 mod(t,1.1)-.3 {v=v+1}",
+    "tiny": "v'=-v\nc'=1e-9\ninit c=1e-9\nglobal 1 c-3.3e-9 {v=1}",
     "tables": "par a=2\ntable f % 5 0 4 a*sin(t)\ntable g g.tab\nv'=f(t)+g(v)-v",
     "random": "table w % 9 0 8 ran(1)\nspecial k=mmult(2,2,w,v0)\nv[0..1]'=w(t)-k([j])\nv[0..1](0)=ran(1)",
     "functions": "v'=erf(v)+lgamma(t+1)-besselj(1,v)-v",
@@ -154,7 +156,9 @@ IMPORTED = {
 
 
 @needs_xppaut
-@pytest.mark.parametrize("name", ["timed", "old values", *map(guard, ["reset", "tables", "random", "functions"])])
+@pytest.mark.parametrize(
+    "name", ["timed", "old values", *map(guard, ["reset", "curved", "tiny", "tables", "random", "functions"])]
+)
 def test_xppaut_runs_events_and_tables_to_the_same_state(name, tmp_path):
     (tmp_path / "g.tab").write_text("4\n0\n3\n1\n2\n-2\n0.5\n")
     cell = read(f"{IMPORTED[name]}\n@ dt=.01,total=5", time_unit="ms", folder=tmp_path)

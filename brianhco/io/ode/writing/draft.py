@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from brianhco.model.expressions.expression import (
     evaluate,
     fold,
     number,
+    substitute,
     symbol,
     symbols,
 )
@@ -82,6 +84,21 @@ class Draft:
     tables: dict[str, DraftTable] = field(default_factory=dict)
     renamed: list[str] = field(default_factory=list)
     taken: set[str] = field(default_factory=lambda: set(_TAKEN))
+
+    @property
+    def has_events(self) -> bool:
+        return any(part.model.file.rules for part in self.parts)
+
+    def written_out(self, formula: Expr) -> Expr:
+        """Without the fixed quantities, once those are in order."""
+        return substitute([formula], self._meanings)[0]
+
+    @cached_property
+    def _meanings(self) -> dict[str, Expr]:
+        meanings: dict[str, Expr] = {}
+        for name, formula in self.fixed.items():
+            (meanings[name],) = substitute([formula], meanings)
+        return meanings
 
     def name(self, own: str, suffix: str = "") -> str:
         """A name that is short enough and differs from all others by more than case."""

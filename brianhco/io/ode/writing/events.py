@@ -1,18 +1,21 @@
 """Resets, refractory times and spike-triggered synapses as XPPAUT's `global` events."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from brianhco.io.ode.events import is_straight
 from brianhco.io.ode.writing.draft import Draft, Part
 from brianhco.model.cell import Cell, members, spike_rules
 from brianhco.model.circuit import Circuit, system_of
 from brianhco.model.expressions.binding import TIME, bind
-from brianhco.model.expressions.expression import Expr, call, evaluate, margin_of, symbol, where
+from brianhco.model.expressions.expression import Expr, call, evaluate, margin_of, symbol, symbols, where
 from brianhco.model.expressions.grammar import Assignment
 from brianhco.model.rules import DELAY, Rule
 from brianhco.model.synapse import POST, PRE, THRESHOLD, Synapse, borrowed_names
 
 _A_MOMENT = 1e-12  # XPPAUT needs a margin that starts below zero
+_SMALL = 1e-3
 _NOW = symbol(TIME)
 Statement = tuple[str, Expr]
 
@@ -25,11 +28,11 @@ class Global:
     statements: Sequence[Statement]
 
 
-def drafted_events(circuit: Circuit, draft: Draft) -> list[Global]:
-    """In the order in which those of one instant apply: synapses before resets."""
-    if not any(part.model.file.rules for part in draft.parts):
+def drafted_events(circuit: Circuit, draft: Draft, step: float) -> list[Global]:
+    """In the order in which those of one instant apply: synapses before resets. `step` is XPPAUT's dt."""
+    if not draft.has_events:
         return []
-    cells = [_CellEvents(circuit, place, draft) for place in range(len(circuit.cells))]
+    cells = [_CellEvents(circuit, place, draft, step) for place in range(len(circuit.cells))]
     events = []
     for synapse, part in zip(circuit.synapses, draft.parts[len(cells) :]):
         for rule in synapse.file.rules:
@@ -38,12 +41,15 @@ def drafted_events(circuit: Circuit, draft: Draft) -> list[Global]:
 
 
 class _CellEvents:
-    def __init__(self, circuit: Circuit, place: int, draft: Draft) -> None:
+    def __init__(self, circuit: Circuit, place: int, draft: Draft, step: float) -> None:
         self.cell: Cell = circuit.cells[place]
         self._draft, self._part, self._prefix = draft, draft.parts[place], f"{place + 1}."
         system = system_of(circuit)
         self._start = {**system.parameters, **system.initial}
         self._free_at = {rule: draft.timer("t_free", self._part.suffix) for rule in self.cell.file.rules if rule.wait}
+        # XPPAUT finds a crossing on a straight line, and would fire again where that falls short of a curve.
+        curved = [rule for rule in self.cell.file.rules if not rule.wait and not self._is_straight(rule)]
+        self._step, self._held_until = step, {rule: draft.timer("t_held", self._part.suffix) for rule in curved}
         self._spiking = [rule for member in members(self.cell) for rule in spike_rules(member)]
         for own in self.cell.file.clamped:
             name = self._part.known[own].formula.value
@@ -54,14 +60,31 @@ class _CellEvents:
             value = where(free_at <= _NOW, value, otherwise)
         return value
 
+    def _margin(self, rule: Rule) -> Expr:
+        assert rule.condition
+        return margin_of(self._draft.written(rule.condition, self._part).formula)
+
+    def _is_straight(self, rule: Rule) -> bool:
+        return is_straight(self._draft.written_out(self._margin(rule)), {TIME, *self._draft.initial})
+
+    def _magnification(self, margin: Expr) -> float:
+        """XPPAUT overlooks a margin that moves by less than 1e-10 in a step, as a concentration in molar does."""
+        used, file = symbols(self._draft.written_out(margin)), self.cell.file
+        known = {own: self._part.known[own] for own in file.states}
+        sizes = [file.scales[own] / each.scale for own, each in known.items() if each.formula.value in used]
+        return 10.0 ** round(-math.log10(max(sizes))) if sizes and max(sizes) < _SMALL else 1.0
+
     def margins(self, rule: Rule) -> list[Expr]:
         """One for the rule's crossings, and one more if it fires as the run starts."""
         assert rule.condition
-        margin = margin_of(self._draft.written(rule.condition, self._part).formula)
+        margin = self._margin(rule)
+        margin *= self._magnification(margin)
         holds, height = self._at_start(rule.condition), self._at_start(margin_of(rule.condition))
         margin -= _A_MOMENT * (height == 0 and not holds)
         if rule in self._free_at:
             margin = call("minimum", margin, _NOW - self._free_at[rule])
+        if rule in self._held_until:
+            margin = where(self._held_until[rule] > _NOW, 1, margin)
         return [margin, _NOW - _A_MOMENT] if holds and rule in self._spiking and not rule.crossing_only else [margin]
 
     def _at_start(self, expression: Expr) -> float:
@@ -76,6 +99,8 @@ class _CellEvents:
             if rule.wait:
                 wait = self._draft.written(rule.wait, self._part).in_units_of(self._draft.time_unit.factor)
                 statements.append((self._free_at[rule].value, _NOW + wait))
+            if rule in self._held_until:
+                statements.append((self._held_until[rule].value, _NOW + self._step))
             events += [Global(margin, statements) for margin in self.margins(rule)]
         return events
 

@@ -10,7 +10,7 @@ from brianhco.io.ode.printing import ATOM, SUM, Printer, Text, arithmetic, numbe
 from brianhco.io.ode.writing.draft import TABLE, Draft, drafted
 from brianhco.io.ode.writing.events import Global, drafted_events
 from brianhco.model.circuit import Circuit, numbered, system_of
-from brianhco.model.expressions.expression import COMPARISONS, LOGICAL, Expr, call, fold, substitute, symbols
+from brianhco.model.expressions.expression import COMPARISONS, LOGICAL, Expr, call, fold, symbols
 from brianhco.model.expressions.randomness import has_draws
 from brianhco.model.expressions.units import Unit, Value
 from brianhco.model.model_file import ITO, STRATONOVICH
@@ -25,6 +25,7 @@ _STEPS_PER_ROW, _FEWEST_ROWS, _MOST_ROWS = 5, 2000, 1e6  # of XPPAUT's output: e
 
 _FINER = 10  # than the model's own step, for resets and for Euler's method, whose errors are of low order
 _MOST_STEPS = 1e8
+_TOLERANCE = 1e-12
 _OFF_THE_GRID = 1 + 1e-8  # XPPAUT misses an event in the last 1e-10 of a step, where a round time would fall
 
 _XPPAUT_NAMES = {ours: theirs for theirs, ours in reversed(FUNCTIONS.items())}
@@ -36,7 +37,8 @@ def write_circuit(circuit: Circuit, time_unit: Unit, stem: str) -> tuple[str, di
     """The file, and by name those that must lie beside it. Their names start with `stem`."""
     system_of(circuit)  # refuses equations that define each other
     draft = drafted(circuit, time_unit)
-    events = drafted_events(circuit, draft)
+    step, options = _options(circuit, draft)
+    events = drafted_events(circuit, draft, step)
     fixed = dict(zip(draft.fixed, _elementary(draft.fixed.values())))
     slopes = dict(zip(draft.initial, _elementary(draft.slopes[name] for name in draft.initial)))
     formulas: list[str] = []
@@ -49,7 +51,7 @@ def write_circuit(circuit: Circuit, time_unit: Unit, stem: str) -> tuple[str, di
     for head, root in [*fixed.items(), *((f"{name}'", slope) for name, slope in slopes.items())]:
         text = printer.text(root)
         formulas.append(f"{head}={text}")
-    globals_ = [line for event in events for line in _global(event, draft.fixed)]
+    globals_ = [line for event in events for line in _global(event, draft)]
     tables, files = _tables(draft, re.sub(r"[^A-Za-z0-9_-]", "_", stem)[:60])
     for count, limit, what in (
         (len(draft.parameters) + len(draft.wieners), MOST_PARAMETERS, "parameters"),
@@ -66,7 +68,7 @@ def write_circuit(circuit: Circuit, time_unit: Unit, stem: str) -> tuple[str, di
         [f"wiener {name}" for name in draft.wieners],
         [_EXPREL] * any("exprel(" in line for line in (*tables, *formulas, *globals_)) + tables + formulas,
         globals_,
-        [*_options(circuit, draft, bool(events)), "done"],
+        [*options, "done"],
     ]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n", files
 
@@ -83,16 +85,12 @@ def _short_text(root: Expr, longest: int) -> str | None:
     return None if found is None else found.text
 
 
-def _global(event: Global, fixed: Mapping[str, Expr]) -> list[str]:
+def _global(event: Global, draft: Draft) -> list[str]:
     """XPPAUT's fixed quantities lag during an event, and are written out where there is room."""
-    meanings: dict[str, Expr] = {}
-    for name, formula in fixed.items():
-        (meanings[name],) = substitute([formula], meanings)
 
     def text(formula: Expr, changed: Sequence[str] = ()) -> str:
-        (whole,) = substitute([formula], meanings)
-        lagging = symbols(*(meanings[name] for name in symbols(formula) if name in fixed))
-        found = _short_text(whole, _LONGEST_IN_EVENT)
+        lagging = symbols(*(draft.written_out(draft.fixed[name]) for name in symbols(formula) if name in draft.fixed))
+        found = _short_text(draft.written_out(formula), _LONGEST_IN_EVENT)
         if found is None and set(changed).isdisjoint(lagging):
             found = _short_text(formula, _LONGEST_IN_EVENT)
         if found is None:
@@ -204,9 +202,9 @@ def _values(command: str, values: Mapping[str, Value]) -> list[str]:
     return lines
 
 
-def _options(circuit: Circuit, draft: Draft, has_events: bool) -> list[str]:
-    """A method that leaves spike times good to many digits, and output fine enough to show them."""
-    system, tick = system_of(circuit), draft.time_unit.factor
+def _options(circuit: Circuit, draft: Draft) -> tuple[float, list[str]]:
+    """A method that leaves spike times good to many digits, and output fine enough to show them. Its dt comes first."""
+    system, tick, has_events = system_of(circuit), draft.time_unit.factor, draft.has_events
     duration, own_step = system.solver.duration or _TOTAL, system.solver.dt or _DT
     step = max(min(_STEPS_PER_ROW * own_step, duration / _FEWEST_ROWS), duration / _MOST_ROWS)
     step = min(step, system.solver.max_step or step)
@@ -220,11 +218,12 @@ def _options(circuit: Circuit, draft: Draft, has_events: bool) -> list[str]:
         smallest = min(
             each.file.scales[name] / each.initial[name].unit.factor for each in files for name in each.file.states
         )
-        accuracy = f"meth=cvode, tol=1e-11, atol={1e-11 * smallest:.1g}"
+        # XPPAUT hands its two tolerances to CVODE the wrong way round.
+        accuracy = f"meth=cvode, tol={_TOLERANCE * smallest:.1g}, atol={_TOLERANCE:g}"
     rows = min(round(duration / dt / stride), 10**7) + 10
     voltage = draft.parts[0].known[circuit.cells[0].spikes.variable].formula.value
     dt *= _OFF_THE_GRID if has_events else 1
-    return [
+    return dt / tick, [
         *["# dt is not quite round, since XPPAUT misses an event that falls at the very end of a step."] * has_events,
         f"@ {accuracy}, bound=1e30",
         f"@ total={duration / tick:.12g}, dt={dt / tick:.12g}, maxstor={rows}",
