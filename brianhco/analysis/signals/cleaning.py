@@ -1,5 +1,6 @@
 """Take out of a trace what the rig put into it: mains hum and stimulus artefacts."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,15 @@ _HUM_BLOCK, _STEADY_BLOCKS = 0.2, 15  # seconds that hold whole cycles of either
 _HARMONICS = np.array([1, 2, 3, 5, 7])
 _COHERENT = 3  # times its change from block to block: the least amplitude of hum
 _EVEN_HARMONIC, _LARGEST_HUM = 0.28, 12.0  # of the fundamental, and mV: more is a cell that fires at that rate
+_IN_STEP, _MAINS_ERROR = 0.03, 0.003  # of a cycle: how far one interval of pickup is off, and their mean
+_THROUGHOUT, _MOST_MISSED = 0.7, 5  # of the record, in intervals of fewer cycles than that
 _ROWS = 256  # that are worked on at once
 
 _CORE, _RING = 1e-3, 4  # an artefact lies within so many seconds of its peak, and the baseline within so many cores
 _TALL = 12  # standard deviations of the noise
 _UNDERSHOOT = 0.3  # of its height: no spike is followed or led by so deep and brief a trough
+# A peak so brief (in seconds) is none if it has even a slight trough, or rises by so much of its height in a sample.
+_BRIEF, _SLIGHT, _ABRUPT = 3.5e-4, 0.04, 0.8
 _FAST_ENOUGH = 4000  # Hz: at which a spike has more than one sample
 # In seconds at half height and in mV: too narrow for any spike, too narrow for one that stays so low, and too tall
 _NARROWEST, _NARROW, _LOW, _TALLEST = 1.5e-4, 6e-4, -25.0, 150.0
@@ -46,6 +51,17 @@ def remove_hum(values: np.ndarray, rate: float, millivolt: float | None) -> floa
             part = values[start * length : (start + _ROWS) * length]
             part -= (turned @ waves).real.ravel()[: len(part)]
         return mains
+    return None
+
+
+def locked_to_mains(places: np.ndarray, rate: float, length: int) -> float | None:
+    """The mains' frequency, if peaks come once or twice in most of its cycles, throughout `length` samples."""
+    for mains, harmonic in itertools.product(MAINS, (1, 2)):
+        cycles = np.diff(places) * harmonic * mains / rate
+        cycles = cycles[(np.abs(cycles - np.rint(cycles)) < _IN_STEP) & (cycles > 0.5) & (cycles < _MOST_MISSED)]
+        is_throughout = cycles.sum() > max(_THROUGHOUT * length / rate, 1) * harmonic * mains
+        if is_throughout and abs(cycles.sum() / np.rint(cycles).sum() - 1) < _MAINS_ERROR:
+            return mains
     return None
 
 
@@ -91,35 +107,42 @@ class Artefacts:
         lefts, rights = (np.clip(self.places + side * (self.reach + 1), 0, len(values) - 1) for side in (-1, 1))
         draw_lines(values, lefts, rights)
 
+    def lead(self, places: np.ndarray, most: float) -> bool:
+        """Whether most of the places follow an artefact within so many samples."""
+        latest = np.append(-np.inf, self.places)[np.searchsorted(self.places, places)]
+        return bool(np.mean(places - latest < most) > 0.5)
+
 
 def find_artefacts(values: np.ndarray, rate: float, millivolt: float | None) -> Artefacts:
     """Peaks that no membrane makes: those that swing both ways, and if the scale is known, too narrow or tall ones."""
     reach = max(2, round(_CORE * rate))
     noise = noise_over(values, reach)
     peaks, _ = local_peaks(Scale(values, 1, noise), _TALL * noise)
-    found = [
-        _are_artefacts(values, peaks[start : start + _ROWS], reach, rate, millivolt, noise)
-        for start in range(0, len(peaks), _ROWS)
-    ]
-    places = peaks[np.concatenate(found)] if found else peaks
+    if not len(peaks):
+        return Artefacts(peaks, reach, 0.0)
+    parts = [_shapes(values, peaks[start : start + _ROWS], reach) for start in range(0, len(peaks), _ROWS)]
+    height, undershoot, samples, shoulders, steepest = np.concatenate(parts, axis=1)
+    found = (undershoot > _UNDERSHOOT * height) & (undershoot > _TALL / 2 * noise)
+    is_brief, is_noisy = samples / rate < _BRIEF, noise > 1e-3 * (millivolt or 0)  # a model's spikes may be drawn in
+    is_odd = is_brief & (2 * samples <= np.median(samples))  # beside spikes that are twice as wide
+    found |= is_odd & (undershoot > np.maximum(_TALL / 4 * noise, _SLIGHT * height))
+    if millivolt:
+        found |= (height > _TALLEST * millivolt) & (samples <= reach + 1)
+    if millivolt and is_noisy and rate >= _FAST_ENOUGH:
+        found |= (samples / rate < _NARROWEST) | (shoulders < 0.15 * height)
+        found |= (samples / rate < _NARROW) & (values[peaks] < _LOW * millivolt)
+        found |= is_brief & (steepest > _ABRUPT * height) & (rate >= 4 * _FAST_ENOUGH)
+    places = peaks[found & (height > max(_TALL / 2 * noise, millivolt or 0))]
     distinct = np.diff(places, prepend=-np.inf) > reach
-    return Artefacts(places[distinct], reach, len(places) / max(len(peaks), 1))
+    return Artefacts(places[distinct], reach, len(places) / len(peaks))
 
 
-def _are_artefacts(
-    values: np.ndarray, peaks: np.ndarray, reach: int, rate: float, millivolt: float | None, noise: float
-) -> np.ndarray:
+def _shapes(values: np.ndarray, peaks: np.ndarray, reach: int) -> np.ndarray:
+    """As rows: the height, the trough beside it, the samples above half, the higher neighbour and the steepest step."""
     side = np.arange(reach + 1, _RING * reach + 1)
     core, ring = snippets(values, peaks, np.arange(-reach, reach + 1)), snippets(values, peaks, np.append(-side, side))
-    top, base = values[peaks], np.median(ring, axis=1)
-    height = top - base
-    undershoot = ring.min(axis=1) - core.min(axis=1)
-    found = (undershoot > _UNDERSHOOT * height) & (undershoot > _TALL / 2 * noise)
-    if millivolt:
-        samples = np.count_nonzero(core > (base + height / 2)[:, None], axis=1)
-        found |= (height > _TALLEST * millivolt) & (samples <= reach + 1)
-        if rate >= _FAST_ENOUGH and noise > 1e-3 * millivolt:  # a model's spikes may be drawn in with one sample
-            shoulders = snippets(values, peaks, np.array([-1, 1])).max(axis=1) - base
-            is_needle = (samples / rate < _NARROWEST) | (shoulders < 0.15 * height)
-            found |= is_needle | ((samples / rate < _NARROW) & (top < _LOW * millivolt))
-    return found & (height > max(_TALL / 2 * noise, millivolt or 0))
+    base = np.median(ring, axis=1)
+    height, undershoot = values[peaks] - base, ring.min(axis=1) - core.min(axis=1)
+    samples = np.count_nonzero(core > (base + height / 2)[:, None], axis=1)
+    shoulders = np.maximum(core[:, reach - 1], core[:, reach + 1]) - base
+    return np.array([height, undershoot, samples, shoulders, np.diff(core).max(axis=1)])

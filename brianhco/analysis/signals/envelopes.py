@@ -6,13 +6,15 @@ range of smoothings, and the least of that range is used.
 
 import math
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
 from brianhco.analysis.signals.peaks import noise_level
+from brianhco.analysis.signals.sampling import blocks_of
 
 ENVELOPE_RATE = 200.0  # Hz: finer envelopes are averaged down to about this
 _REACH = 400  # widths of the smoothing, within which a burst's feet are sought
@@ -24,6 +26,9 @@ _REGULAR, _FEWEST_REGULAR = 0.2, 6  # the periods' typical deviation from their 
 _STEPS_IF_REGULAR, _STEPS = 3, 5  # smoothings, each 1.4 times the last, that must agree
 _BEYOND_NOISE = 7.0  # standard deviations
 _FLAT, _FLAT_IF_REGULAR = 0.1, 0.25  # of the height: how much the pauses may wander
+_SAWTOOTH, _FEWEST_TEETH = 1.0, 6  # the skewness of the slopes, and the bursts that show it; noise falls as it rises
+_ROUGH = 2.0  # times the jaggedness of the pauses: that of a plateau made of synaptic or junction potentials
+_JAGS, _LEAST_JAG = 30, 0.02  # the fewest parts of a plateau in which that is judged, and the least share of its height
 _SHORTEST_PERIOD = 0.12  # seconds: faster events are spikes, if a slower rhythm holds them
 
 
@@ -35,6 +40,11 @@ class Envelope:
     floor: float = math.nan  # the typical level between bursts
     height: float = math.nan
     is_regular: bool = False
+    is_proven: bool = False  # slow noise would not look like this
+
+    @property
+    def duty_cycle(self) -> float:
+        return float(np.diff(self.bursts[:-1]).sum() / np.ptp(self.bursts[:, 0])) if len(self.bursts) > 1 else math.nan
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class _View:
 
 
 def envelope_bursts(level: np.ndarray, rate: float, least: float | None = None) -> Envelope:
-    """`least` is the height that a burst needs, and takes the place of the proof that it is not noise."""
+    """The likeliest bursts. `least` is the height that one needs, and takes the place of the proof."""
     if np.count_nonzero(np.isfinite(level)) < 16:
         return Envelope(np.empty((0, 2)))
     level = _filled(level)
@@ -59,19 +69,48 @@ def envelope_bursts(level: np.ndarray, rate: float, least: float | None = None) 
         view = views[first]
         if count < _STEPS_IF_REGULAR or not (least or view.height > _BEYOND_NOISE * noise / math.sqrt(view.width)):
             continue
-        envelope, wander = _measured(_smoothed(level, view.width), view)
-        is_proven = wander < _FLAT_IF_REGULAR if envelope.is_regular else count >= _STEPS and wander < _FLAT
-        if len(envelope.bursts) and (is_proven or least):
+        smooth = _smoothed(level, view.width)
+        envelope, wander = _measured(smooth, view)
+        is_flat = wander < _FLAT_IF_REGULAR if envelope.is_regular else count >= _STEPS and wander < _FLAT
+        is_proven = bool(least or is_flat or (len(envelope.bursts) >= _FEWEST_TEETH and _is_sawtooth(smooth, view)))
+        if len(envelope.bursts):
             periods = np.diff(envelope.bursts[:, 0])
             is_slow = not len(periods) or np.median(periods) > _SHORTEST_PERIOD * rate
-            found.append(((is_slow, envelope.is_regular, count), envelope))
+            rank = (is_proven, is_slow, envelope.is_regular, len(periods) > 1 or is_proven, count)
+            found.append((rank, replace(envelope, is_proven=is_proven)))
     return max(found, key=lambda each: each[0])[1] if found else Envelope(np.empty((0, 2)))
+
+
+def _is_sawtooth(smooth: np.ndarray, view: _View) -> bool:
+    """Whether it rises much faster than it falls, as calcium does even where one transient runs into the next."""
+    lag = max(round(len(smooth) / len(view.peaks) / 10), 1)
+    slopes = smooth[lag:] - smooth[:-lag]
+    slopes = np.clip(slopes, *np.quantile(slopes, [0.01, 0.99])) - slopes.mean()
+    return bool(np.mean(slopes**3) > _SAWTOOTH * np.mean(slopes**2) ** 1.5)
 
 
 def bursts_above(level: np.ndarray, threshold: float, width: int) -> Envelope:
     """Where the signal, smoothed over `width` samples, is above a fixed level."""
     above = _smoothed(_filled(level), width) > threshold
-    return Envelope(np.flatnonzero(np.diff(above, prepend=False, append=False)).reshape(-1, 2) - 0.5)
+    edges = np.flatnonzero(np.diff(above, prepend=False, append=False)).reshape(-1, 2) - 0.5
+    return Envelope(edges, is_proven=True)
+
+
+def is_rough(level: np.ndarray, found: Envelope) -> bool:
+    """Whether, at some time scale, the middles of the plateaus are much more jagged than those of the pauses."""
+    longest = max(float(np.median(np.diff(found.bursts))) / _JAGS, 1)
+    for length in {max(round(longest / finer), 1) for finer in (1, 3, 9)}:
+        jags = np.abs(np.diff(blocks_of(level, length).mean(axis=1), 4))
+        middles = [
+            jags[max(round(0.8 * a + 0.2 * b), 0) : max(round(0.2 * a + 0.8 * b), 0)]
+            for a, b in pairwise(found.bursts.ravel() / length - 2)
+        ]
+        inside, outside = (np.nan_to_num(np.concatenate([[], *middles[side::2]])) for side in (0, 1))
+        if not (len(inside) and len(outside)):
+            continue
+        if np.median(inside) > max(_ROUGH * np.median(outside), _LEAST_JAG * found.height):
+            return True
+    return False
 
 
 def _filled(level: np.ndarray) -> np.ndarray:

@@ -8,12 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from brianhco.analysis.signals import nerves
-from brianhco.analysis.signals.cleaning import find_artefacts, remove_hum
+from brianhco.analysis.signals.cleaning import find_artefacts, locked_to_mains, remove_hum
 from brianhco.analysis.signals.detection import WIDEST_SPIKE, Detection, detect_spikes, spikes_above
-from brianhco.analysis.signals.envelopes import ENVELOPE_RATE, Envelope, bursts_above, envelope_bursts
+from brianhco.analysis.signals.envelopes import ENVELOPE_RATE, Envelope, bursts_above, envelope_bursts, is_rough
 from brianhco.analysis.signals.findings import EMG, ENVELOPE, EXTRACELLULAR, INTRACELLULAR, Finding, Settings
 from brianhco.analysis.signals.heights import FEW
-from brianhco.analysis.signals.peaks import excerpt, noise_level
+from brianhco.analysis.signals.peaks import excerpt, noise_level, noise_over
 from brianhco.analysis.signals.sampling import blocks_of, stretches_of
 from brianhco.analysis.trains.train import Coverage, Train, burst_train, spike_train
 
@@ -21,10 +21,14 @@ _RESTING, _LOWEST = (-125.0, -15.0), -200.0  # mV: where a membrane potential sp
 _MILLIVOLTS = {"mV": (1.0,), "V": (1e-3, 1.0), "uV": (1e3,), "": (1.0, 1e-3)}  # no cell is at -60 V: that means mV
 _SLOWEST_NERVE = 150.0  # Hz: no nerve or muscle is sampled more slowly
 _RARE = 0.12  # of the time: artefacts take less
+_NOW_AND_THEN = 0.005  # of the time: a unit that fires takes more
 _CONTRAST = 1.3  # the least ratio of the activity in bursts to that between them
-_ROUGH = 2.0  # and of a plateau that is made of synaptic or junction potentials
-_JAGS, _LEAST_JAG = 30, 0.02  # parts of a plateau in which that is judged, and the least share of its height
 _BELOW_ZERO = 0.3  # of its height: how far under zero an envelope's floor may be
+_PEAKED = 0.45  # of the cycle: a sine wave is up for longer
+_RESTLESS = 20  # standard deviations of the noise: a quiet trace has a smaller range
+_FINE_RATE = 1000.0  # Hz, of the envelope of a rhythm as fast as a tadpole's swimming
+_EVOKED = 0.03  # seconds after an artefact, within which a synaptic potential has its peak
+_MANY_ARTEFACTS = 0.25  # of the spikes
 _SLOW_EVENT = 0.04  # seconds at half height: a wider one may be a burst's envelope
 _SYNAPTIC_HEIGHT, _SYNAPTIC_TOP, _NOTABLE = 10.0, -45.0, 3.0  # mV
 _SMOOTHING = 0.05  # seconds, of an envelope that meets a fixed threshold
@@ -46,6 +50,7 @@ class _Reader:
         self.doubts: list[str] = []
         self.millivolt = _millivolt(excerpt(values) * (settings.polarity or 1), unit)
         self.facing = 1
+        self._is_dense = settings.kind == EMG
         self.block = max(round(rate / ENVELOPE_RATE), 1)
 
     def finding(self) -> Finding:
@@ -57,6 +62,8 @@ class _Reader:
         found = read[kind]()
         if kind == EXTRACELLULAR and self._is_free and not (len(found.spikes) or found.kind == EMG):
             found = self._cell()
+        if self._is_free and (mains := locked_to_mains(found.spikes, self.rate, len(self.values))):
+            found = self._pickup(found, mains)
         self._face(1)
         if not (len(found.spikes) or found.bursts is not None or found.waves is not None or self.doubts):
             self.remarks.append(
@@ -64,6 +71,18 @@ class _Reader:
                 "--least-height."
             )
         return replace(found, remarks=tuple(self.remarks), doubts=tuple(self.doubts))
+
+    def _pickup(self, found: Finding, mains: float) -> Finding:
+        """A model cell may well fire at exactly that rate, but with spikes that dwarf its noise."""
+        noise = noise_over(self.values, self.block // 2 + 1)
+        is_tall = found.least_height > (_SYNAPTIC_HEIGHT * self.millivolt if self.millivolt else _RESTLESS * noise)
+        if is_tall and self.millivolt:
+            return found
+        verdict = "They were counted" if is_tall else "They were taken for pickup and not counted"
+        self.doubts.append(
+            f"has peaks that keep in step with mains at {mains:g} Hz. {verdict}; --least-height decides."
+        )
+        return found if is_tall else Finding(found.kind)
 
     @property
     def _is_free(self) -> bool:
@@ -73,7 +92,10 @@ class _Reader:
     def _is_extracellular(self) -> bool:
         if (self.millivolt and self.unit) or self.settings.widest or self.rate < _SLOWEST_NERVE:
             return False
-        return nerves.swings_both_ways(self.values, self.rate) > (_RARE if self.millivolt else 0)
+        swinging = nerves.swings_both_ways(self.values, self.rate)
+        if self.millivolt:
+            return swinging > _RARE
+        return swinging > 0 or nerves.swings_both_ways(self.values, self.rate, nerves.BRIEF_BLOCK) > _NOW_AND_THEN
 
     def _face(self, polarity: int) -> None:
         """Turn the trace over in place, for a copy of a long one would double the memory."""
@@ -104,23 +126,36 @@ class _Reader:
         if not (self.millivolt or settings.kind) and artefacts.share > 0.8 and len(artefacts.places) > 4 * FEW:
             self._face(1)
             return self._nerve()
-        if len(artefacts.places):
-            artefacts.blank(values)
-            self.remarks.append(
-                f"has peaks shaped like artefacts, which were left out: {len(artefacts.places):,}. If they are spikes, "
-                "add --threshold or --kind extracellular."
-            )
+        artefacts.blank(values)
         found = self._detect()
-        if not (self.millivolt or settings.polarity) and _hangs_down(excerpt(values)):
-            self._face(-1)
-            other = self._detect()
-            if len(other.spikes) > max(FEW, len(found.spikes) / 2) and not other.width > min(found.width, _SLOW_EVENT):
-                self.remarks.append("has spikes that point down; --polarity up overrules this.")
-                return self._spikes(other, -1)
-            self._face(1)
-        if self._is_free and (bursts := self._bursts_instead(found)):
+        if self._is_free and self._may_be_synaptic(found) and artefacts.lead(found.spikes, _EVOKED * self.rate):
+            self.doubts.append(
+                f"has {len(found.spikes):,} peaks of only about {self._size(found.height)}, each after an artefact, "
+                "which were taken for evoked potentials and not counted. --least-height counts them."
+            )
+            return Finding(INTRACELLULAR, polarity)
+        if not (self.millivolt or settings.polarity) and (downward := self._downward(found)):
+            found = downward
+        elif self._is_free and (bursts := self._bursts_instead(found)):
             return bursts
-        return self._spikes(found, polarity)
+        if count := len(artefacts.places):
+            (self.doubts if count > _MANY_ARTEFACTS * len(found.spikes) else self.remarks).append(
+                f"has peaks shaped like artefacts, which were left out: {count:,}. If they are spikes, add --threshold "
+                "or --kind extracellular."
+            )
+        return self._spikes(found, self.facing)
+
+    def _downward(self, upward: Detection) -> Detection | None:
+        """The spikes of the trace turned over, which it then stays, if they are the better ones."""
+        if not _hangs_down(excerpt(self.values)):
+            return None
+        self._face(-1)
+        found = self._detect()
+        if len(found.spikes) > max(FEW, len(upward.spikes) / 2) and not found.width > min(upward.width, _SLOW_EVENT):
+            self.remarks.append("has spikes that point down; --polarity up overrules this.")
+            return found
+        self._face(1)
+        return None
 
     def _detect(self) -> Detection:
         least, most = self.settings.least_height, self.settings.most_height
@@ -149,7 +184,7 @@ class _Reader:
                 f"{self._size(found.least_height)} were counted; check the plot, and set --least-height."
             )
         if found.waves is not None:
-            self.remarks.append(
+            (self.remarks if self.millivolt or self.settings.kind else self.doubts).append(
                 "has peaks too wide, too small or too like a sine wave to be spikes. If they are spikes, check the "
                 "time unit, or add --spike-width or --threshold; if they are bursts, add --kind envelope."
             )
@@ -170,22 +205,43 @@ class _Reader:
         if len(found.spikes) and (is_plain or (regime == "bursting" and (found.is_clear or self.millivolt))):
             return None
         level = envelope_bursts(self._level, self.rate / self.block)
+        is_seen_twice = found.waves is not None and 0.5 < len(level.bursts) / max(len(found.waves), 1) < 2
+        is_real = level.is_proven or (is_seen_twice and len(level.bursts) > FEW)
         if self.millivolt:  # a muscle fibre, whose junction potentials run together
-            is_large = level.height > _NOTABLE * self.millivolt and self._has_cycles(level)
-            is_taken = is_large and _is_rough(self._level, level)
+            is_large = is_real and level.height > _NOTABLE * self.millivolt and self._has_cycles(level)
+            is_taken = is_large and is_rough(self._level, level)
             if is_large and not (is_taken or len(found.spikes)):
                 return self._smooth_waves(level, found)
         else:
-            is_taken = level.floor > -_BELOW_ZERO * level.height and not self.unit.endswith("A")
+            is_taken = is_real and self._may_be_envelope(level)
         if is_taken:
             self.doubts.append(
-                "has no spikes that can be counted, and was read as the envelope of bursts. If it is a cell's "
-                "voltage, add --kind intracellular; --kind envelope confirms it."
+                "has no spikes that can be counted, and was read as the envelope of bursts. If it is a cell's voltage, "
+                "add --kind intracellular, or if bursts point down, --polarity down; --kind envelope confirms it."
             )
             return self._bursts(ENVELOPE, level)
-        if not (self.millivolt or len(found.spikes)) and (activity := self._activity()).is_regular:
+        if self.millivolt or len(found.spikes):
+            return None
+        if (activity := self._activity()).is_regular:
             return self._dense(activity)
+        if found.waves is None and self._is_restless():
+            self.doubts.append(
+                "varies far more than its noise, but shows neither spikes nor clear bursts. If it has them, add --kind "
+                "with --least-height or --threshold."
+            )
+            return Finding(INTRACELLULAR, self.facing, is_understood=False)
         return None
+
+    def _may_be_envelope(self, level: Envelope) -> bool:
+        """Below zero, a wave that is as long down as up is more likely a cell's voltage at an unknown gain."""
+        if self.unit.endswith("A"):
+            return False
+        is_above_zero = level.floor > -_BELOW_ZERO * level.height
+        return is_above_zero or self.rate < _SLOWEST_NERVE or level.duty_cycle < _PEAKED or is_rough(self._level, level)
+
+    def _is_restless(self) -> bool:
+        low, high = np.quantile(excerpt(self.values), [0.001, 0.999])
+        return bool(high - low > _RESTLESS * noise_over(self.values, self.block))
 
     def _has_cycles(self, level: Envelope) -> bool:
         return len(burst_train(level.bursts, Coverage(stretches_of(self._level))).cycles) > 1
@@ -223,6 +279,7 @@ class _Reader:
         found = nerves.nerve_spikes(self._fast, self.rate, polarity, least)
         found = found.part(found.heights < settings.most_height)
         if least is None and settings.most_height == math.inf:
+            self._is_dense = found.is_crowded
             found = found if found.is_crowded else self._one_unit(found)
             marginal = np.count_nonzero(found.heights < _MARGINAL * found.least_height)
             is_marginal = marginal > _MANY_MARGINAL * len(found.places)
@@ -256,17 +313,27 @@ class _Reader:
         bursts = self._train(large.places).bursts
         margin = 0.25 * (bursts.last - bursts.first)
         edges = np.sort(np.concatenate([bursts.first - margin, bursts.last + margin]))
-        together = np.mean(np.searchsorted(edges, found.places[heights < borders[-1]] / self.rate) % 2) > _TOGETHER
-        if together or (len(large.places) < _DWARFED * len(heights) and not len(bursts) > 2):
+        small = found.places[heights < borders[-1]]
+        together = np.mean(np.searchsorted(edges, small / self.rate) % 2) > _TOGETHER
+        first, last = np.quantile(large.places, [0.02, 0.98])
+        has_moved = np.mean((small < first) | (small > last)) > _TOGETHER  # the electrode, or the gain
+        is_minor = len(large.places) < _DWARFED * len(heights) and not np.count_nonzero(bursts.spikes > 2) > 2
+        if together or has_moved or is_minor:
             self.remarks.append(f"has spikes of {len(borders) + 1} sizes, which were counted together. {advice}")
             return found
         self.doubts.append(f"has spikes of {len(borders) + 1} sizes, and only the largest were measured. {advice}")
         return replace(large, least_height=borders[-1])
 
     def _activity(self) -> Envelope:
-        found = envelope_bursts(self._rectified, self.rate / self.block, self.settings.least_height)
-        is_clear = self.settings.least_height or found.height > (_CONTRAST - 1) * found.floor
-        return found if is_clear else Envelope(np.empty((0, 2)))
+        """The bursts of the rectified signal. Only if the user says that it has some may they be unproven."""
+        least, fine = self.settings.least_height, round(self.rate / _FINE_RATE)
+        found = envelope_bursts(self._rectified, self.rate / self.block, least)
+        if not found.is_proven and fine > 1 and self._is_dense:
+            quick = envelope_bursts(nerves.rectified(self._fast, fine), self.rate / fine, least)
+            if quick.is_proven and quick.is_regular:
+                found = replace(quick, bursts=(quick.bursts + 0.5) * fine / self.block - 0.5)
+        is_clear = least or found.height > (_CONTRAST - 1) * found.floor
+        return found if is_clear and (found.is_proven or self.settings.kind) else Envelope(np.empty((0, 2)))
 
     def _dense(self, activity: Envelope) -> Finding:
         self.remarks.append(
@@ -295,6 +362,8 @@ class _Reader:
     def _bursts(self, kind: str, envelope: Envelope) -> Finding:
         if not len(envelope.bursts):
             return Finding(kind, self.settings.polarity or 1)
+        if self.settings.kind and not envelope.is_proven:
+            self.doubts.append("has bursts that slow noise could also make; check the plot, and set --least-height.")
         places = (envelope.bursts + 0.5) * self.block - 0.5
         least = self.settings.least_height or math.nan
         return Finding(kind, self.settings.polarity or 1, bursts=places, least_height=least)
@@ -307,20 +376,6 @@ def _millivolt(sample: np.ndarray, unit: str) -> float | None:
         if lowest > _LOWEST * size and _RESTING[0] * size < (low + high) / 2 < _RESTING[1] * size:
             return size
     return None
-
-
-def _is_rough(level: np.ndarray, found: Envelope) -> bool:
-    """Whether the middles of the plateaus are much more jagged than those of the pauses."""
-    length = max(round(float(np.median(np.diff(found.bursts))) / _JAGS), 1)
-    jags = np.abs(np.diff(blocks_of(level, length).mean(axis=1), 4))
-    middles = [
-        jags[round(0.8 * a + 0.2 * b) : round(0.2 * a + 0.8 * b)]
-        for a, b in pairwise(found.bursts.ravel() / length - 2)
-    ]
-    inside, outside = (np.nan_to_num(np.concatenate(middles[side::2])) for side in (0, 1))
-    if not (len(inside) and len(outside)):
-        return False
-    return bool(np.median(inside) > max(_ROUGH * np.median(outside), _LEAST_JAG * found.height))
 
 
 def _hangs_down(sample: np.ndarray) -> bool:

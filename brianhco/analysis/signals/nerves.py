@@ -12,6 +12,8 @@ from brianhco.analysis.signals.peaks import vertices
 from brianhco.analysis.signals.sampling import blocks_of, snippets, stretches_of
 
 _BAND = (50.0, 3000.0)  # Hz
+_NARROW_BAND, _CLEARER = 300.0, 1.3  # its lower edge instead, if the spikes then stand so much further above the noise
+BRIEF_BLOCK = 0.005  # seconds: for a unit that fires too fast, or on too large a wave, to leave a longer block calm
 _BLOCK, _FEWEST_SAMPLES = 0.025, 16  # seconds: longer than an extracellular spike, and shorter than a pause
 _PIECE = 1 << 19  # samples that are filtered at once
 _QUIET = 0.2  # the quantile of the blocks that stands for the pauses
@@ -37,13 +39,13 @@ class NerveSpikes:
         return replace(self, places=self.places[chosen], heights=self.heights[chosen])
 
 
-def block_length(rate: float) -> int:
-    return max(round(_BLOCK * rate), _FEWEST_SAMPLES)
+def block_length(rate: float, seconds: float = _BLOCK) -> int:
+    return max(round(seconds * rate), _FEWEST_SAMPLES)
 
 
-def swings_both_ways(values: np.ndarray, rate: float) -> float:
+def swings_both_ways(values: np.ndarray, rate: float, seconds: float = _BLOCK) -> float:
     """The share of the time that has events, if they go below the baseline and leave its level as it was; or zero."""
-    blocks = blocks_of(values, block_length(rate))
+    blocks = blocks_of(values, block_length(rate, seconds))
     low, high, mean = blocks.min(axis=1), blocks.max(axis=1), blocks.mean(axis=1)
     size = high - low
     if not (size > 0).any():
@@ -61,7 +63,20 @@ def swings_both_ways(values: np.ndarray, rate: float) -> float:
 def band_passed(values: np.ndarray, rate: float) -> np.ndarray:
     """Without slow waves, and without noise that is faster than any spike. Gaps stay NaN."""
     low = min(_BAND[0], rate / 20)
-    band = (_BAND[0], _BAND[1]) if rate > 4 * _BAND[1] else low
+    if rate > 20 * _NARROW_BAND:
+        wide, narrow = (_clearness(_filtered(values[:_PIECE], rate, each), rate) for each in (low, _NARROW_BAND))
+        low = _NARROW_BAND if narrow > _CLEARER * wide else low
+    return _filtered(values, rate, low)
+
+
+def _clearness(fast: np.ndarray, rate: float) -> float:
+    """The height of the tallest events over the noise; NaN if there is none."""
+    noise = quiet_noise(fast, rate)
+    return float(np.nanquantile(np.abs(fast), 0.999)) / noise if noise > 0 else math.nan
+
+
+def _filtered(values: np.ndarray, rate: float, low: float) -> np.ndarray:
+    band = (low, _BAND[1]) if rate > 4 * _BAND[1] else low
     sections = butter(2, band, "bandpass" if isinstance(band, tuple) else "highpass", fs=rate, output="sos")
     fast, margin = np.full(len(values), np.nan, np.float32), round(4 * rate / low)
     for first, last in stretches_of(values):
@@ -81,7 +96,11 @@ def rectified(fast: np.ndarray, length: int) -> np.ndarray:
 
 def quiet_noise(fast: np.ndarray, rate: float) -> float:
     """The standard deviation in the pauses, which a busy nerve's overall one would overstate."""
-    sizes = rectified(fast, block_length(rate))
+    long, brief = (_calm_noise(rectified(fast, block_length(rate, each))) for each in (_BLOCK, BRIEF_BLOCK))
+    return brief if _CALM * brief < long else long
+
+
+def _calm_noise(sizes: np.ndarray) -> float:
     sizes = sizes[np.isfinite(sizes)]
     if not len(sizes):
         return math.nan

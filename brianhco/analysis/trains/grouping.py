@@ -8,7 +8,7 @@ from brianhco.analysis.rhythm.pauses import estimate_burst_gap
 
 _COMPANY = 0.15  # intervals whose logarithms are this close keep each other company
 _MOST_COMPANY = 1 / 50  # of all the intervals: what is first asked of each
-_MINOR, _TINY = 0.5, 0.3  # of the typical burst's spikes
+_MINOR, _TINY, _TINIEST = 0.5, 0.3, 0.1  # of the typical burst's spikes
 _SKIPPED = 1.5  # periods: so long a wait between bursts has room for a weak one
 _EVERY_CYCLE = 0.75  # of the cycles: small groups that come so often are a part of the rhythm
 _STRAGGLING = 2.5  # times the usual first or last interval of a burst
@@ -36,6 +36,7 @@ def without_strays(spikes: np.ndarray, groups: np.ndarray) -> np.ndarray:
     place = np.searchsorted(majors, onsets)
     since, until = onsets - np.append(-np.inf, majors)[place], np.append(majors, np.inf)[place] - onsets
     is_on_beat = (np.minimum(since, until) > (_SKIPPED / 2) * period) & (since + until > _SKIPPED * period)
+    is_on_beat &= counts >= np.where(np.isfinite(since + until), _TINIEST, _TINY) * typical
     is_stray = minor & ~is_on_beat
     if _keeps_a_phase(since[is_stray], len(majors), period):
         is_stray[:] = False

@@ -65,7 +65,12 @@ def read_igor_binary(path: Path) -> Table:
     library = import_extra("igor2.binarywave" if is_wave else "igor2.packed", f"Reading {path}")
     require_memory(8 * path.stat().st_size, str(path))
     with reading_as("an Igor file", path):
-        loaded = library.load(str(path))
+        try:
+            loaded = library.load(str(path))
+        except ValueError:
+            if is_wave:
+                raise
+            loaded = library.load(str(path), initial_byte_order=">")  # an old Macintosh's
         records = [loaded] if is_wave else [each.wave for each in loaded[0] if hasattr(each, "wave")]
         waves = [_binary_wave(record["wave"]) for record in records]
     return _table([each for each in waves if each.values.dtype.kind in "fiu" and each.values.ndim < 3], path)
