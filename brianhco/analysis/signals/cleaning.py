@@ -124,12 +124,13 @@ def find_artefacts(values: np.ndarray, rate: float, millivolt: float | None) -> 
     height, undershoot, samples, shoulders, steepest = np.concatenate(parts, axis=1)
     found = (undershoot > _UNDERSHOOT * height) & (undershoot > _TALL / 2 * noise)
     is_brief, is_noisy = samples / rate < _BRIEF, noise > 1e-3 * (millivolt or 0)  # a model's spikes may be drawn in
-    is_odd = is_brief & (2 * samples <= np.median(samples))  # beside spikes that are twice as wide
+    is_odd = is_brief & (2 * samples < np.median(samples))  # beside spikes that are over twice as wide
     found |= is_odd & (undershoot > np.maximum(_TALL / 4 * noise, _SLIGHT * height))
     if millivolt:
         found |= (height > _TALLEST * millivolt) & (samples <= reach + 1)
     if millivolt and is_noisy and rate >= _FAST_ENOUGH:
-        found |= (samples / rate < _NARROWEST) | (shoulders < 0.15 * height)
+        is_needle = (samples / rate < _NARROWEST) | (shoulders < 0.15 * height)
+        found |= is_needle & (is_odd | (is_needle.mean() > 0.5))  # a thin spike may by chance be sampled as one
         found |= (samples / rate < _NARROW) & (values[peaks] < _LOW * millivolt)
         found |= is_brief & (steepest > _ABRUPT * height) & (rate >= 4 * _FAST_ENOUGH)
     places = peaks[found & (height > max(_TALL / 2 * noise, millivolt or 0))]

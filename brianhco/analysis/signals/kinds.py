@@ -20,10 +20,12 @@ from brianhco.analysis.trains.train import Coverage, Train, burst_train, spike_t
 _RESTING, _LOWEST = (-125.0, -15.0), -200.0  # mV: where a membrane potential spends its time, and what it stays above
 _MILLIVOLTS = {"mV": (1.0,), "V": (1e-3, 1.0), "uV": (1e3,), "": (1.0, 1e-3)}  # no cell is at -60 V: that means mV
 _SLOWEST_NERVE = 150.0  # Hz: no nerve or muscle is sampled more slowly
+_SLOWEST_UNIT = 4000.0  # Hz: and no single unit
 _RARE = 0.12  # of the time: artefacts take less
 _NOW_AND_THEN = 0.005  # of the time: a unit that fires takes more
 _CONTRAST = 1.3  # the least ratio of the activity in bursts to that between them
 _BELOW_ZERO = 0.3  # of its height: how far under zero an envelope's floor may be
+_RIPPLE = 0.6  # of its height: slow peaks that are smaller ride on it
 _PEAKED = 0.45  # of the cycle: a sine wave is up for longer
 _RESTLESS = 20  # standard deviations of the noise: a quiet trace has a smaller range
 _FINE_RATE = 1000.0  # Hz, of the envelope of a rhythm as fast as a tadpole's swimming
@@ -93,9 +95,9 @@ class _Reader:
         if (self.millivolt and self.unit) or self.settings.widest or self.rate < _SLOWEST_NERVE:
             return False
         swinging = nerves.swings_both_ways(self.values, self.rate)
-        if self.millivolt:
-            return swinging > _RARE
-        return swinging > 0 or nerves.swings_both_ways(self.values, self.rate, nerves.BRIEF_BLOCK) > _NOW_AND_THEN
+        if self.millivolt or swinging or self.rate < _SLOWEST_UNIT:
+            return swinging > (_RARE if self.millivolt else 0)
+        return nerves.swings_both_ways(self.values, self.rate, nerves.BRIEF_BLOCK) > _NOW_AND_THEN
 
     def _face(self, polarity: int) -> None:
         """Turn the trace over in place, for a copy of a long one would double the memory."""
@@ -202,9 +204,12 @@ class _Reader:
         regime = self._regime(found.spikes)
         is_slow = found.width > _SLOW_EVENT and not self.millivolt
         is_plain = found.is_clear and not is_slow and not self._may_be_synaptic(found)
-        if len(found.spikes) and (is_plain or (regime == "bursting" and (found.is_clear or self.millivolt))):
+        is_bursting = regime == "bursting" and (found.is_clear or self.millivolt)
+        if len(found.spikes) and (is_plain or (is_bursting and not is_slow)):
             return None
         level = envelope_bursts(self._level, self.rate / self.block)
+        if is_bursting and not (found.height < _RIPPLE * level.height and level.floor > -_BELOW_ZERO * level.height):
+            return None
         is_seen_twice = found.waves is not None and 0.5 < len(level.bursts) / max(len(found.waves), 1) < 2
         is_real = level.is_proven or (is_seen_twice and len(level.bursts) > FEW)
         if self.millivolt:  # a muscle fibre, whose junction potentials run together

@@ -8,7 +8,8 @@ import numpy as np
 
 from brianhco.errors import InputError, suggest
 from brianhco.io.recordings import traces
-from brianhco.io.recordings.event_lists import burst_lists, spike_lists
+from brianhco.io.recordings.burst_tables import burst_lists
+from brianhco.io.recordings.event_lists import spike_lists
 from brianhco.io.recordings.roles import Reading, is_counter, is_label, is_time, rises
 from brianhco.io.recordings.table import Column, Table, seconds_in
 
@@ -30,31 +31,33 @@ def channels_of(table: Table, reading: Reading) -> Channels:
     """The table's own arrays may be changed."""
     columns, notes = [each for each in table.columns if each.labels is None], list(table.notes)
     if not any(len(column.values) for column in columns):
-        raise InputError(f"{reading.source} holds no numbers.")
+        raise InputError(f"{reading.source} holds no numbers. {' '.join(notes)}".rstrip())
     if reading.rate is None and table.rate is not None:
         if not 0 < table.rate < math.inf:
             raise InputError(f"{reading.source} gives a sampling rate of {table.rate:g} Hz; add --rate HZ.")
         reading = replace(reading, rate=table.rate)
-    wanted = {str(each).strip().lower() for each in reading.chosen}
     for column in columns:
         # Infinities, and the huge numbers that some programs write for a missing value
         column.values[(column.values > _ABSURD) | (column.values < -_ABSURD)] = np.nan
-        if seconds_in(column.unit) and (column.timeline or (column.name.lower() in wanted and _wavers(column))):
+        is_wanted = reading.wanted & {column.name.lower(), column.heading.lower()}
+        if seconds_in(column.unit) and (column.timeline or (is_wanted and _wavers(column))):
             column.unit = ""  # a trace with a wrong unit
     if len(columns) > 1 and is_counter(columns[0]) and (any(map(is_time, columns)) or columns[0].name):
         del columns[0]
+    if found := burst_lists(table, columns, reading, notes):
+        return _lists(BURST_TIMES, found, reading, notes)
     if texts := [each.name for each in table.columns if each.labels is not None and not is_label(each)]:
         notes.append(f"Columns of text were left out: {', '.join(texts)}.")
-    if found := burst_lists(table, columns, reading, notes):
-        content = BURST_TIMES
-    elif found := spike_lists(table, columns, reading, notes):
-        content = SPIKE_TIMES
-    else:
-        if any(each.labels is not None and is_label(each) and len(each.labels) > 1 for each in table.columns):
-            notes.append("A column of names or other text was left out; each trace needs a column of its own.")
-        return _traces(table, columns, reading, notes)
-    found, spellings = _named(found)
-    return Channels(content, _chosen(found, spellings, reading, notes), spellings, notes)
+    if found := spike_lists(table, columns, reading, notes):
+        return _lists(SPIKE_TIMES, found, reading, notes)
+    if any(each.labels is not None and is_label(each) and len(each.labels) > 1 for each in table.columns):
+        notes.append("A column of names or other text was left out; each trace needs a column of its own.")
+    return _traces(table, columns, reading, notes)
+
+
+def _lists(content: str, lists: list[Column], reading: Reading, notes: list[str]) -> Channels:
+    lists, spellings = _named(lists)
+    return Channels(content, _chosen(lists, spellings, reading, notes), spellings, notes)
 
 
 def _wavers(column: Column) -> bool:
@@ -73,6 +76,8 @@ def _traces(table: Table, columns: list[Column], reading: Reading, notes: list[s
     if any(signals := traces.signals_of_sweeps(found, table, reading)):
         found = traces.joined(timer.timed(found, clock_of), signals, table, notes)
         clock_of = [None] * len(found)
+    elif not any(each.name.lower() in reading.wanted for each in found):
+        found = traces.by_signal(found, table)
     found, spellings = _named(found)
     clock_by_name = {column.name: clock for column, clock in zip(found, clock_of)}
     rates = {name_of(key, spellings, reading.source): rate for key, rate in reading.own_rates.items()}
@@ -97,6 +102,7 @@ def _named(columns: Sequence[Column]) -> tuple[list[Column], dict[str, str]]:
             name = f"{name} ({place})"
         by_name[name] = replace(column, name=name)
     spellings = {str(place): name for place, name in enumerate(by_name, 1)}
+    spellings |= {each.heading.lower(): name for name, each in reversed(by_name.items()) if each.heading}
     spellings |= {name.lower(): name for name in by_name} | {name: name for name in by_name}
     return list(by_name.values()), spellings
 

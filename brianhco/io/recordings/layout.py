@@ -211,8 +211,20 @@ def _split_headings(line: str, delimiter: str, least: int, width: int) -> list[s
     return None
 
 
+def _labchart_headings(above: list[str], delimiter: str, width: int) -> list[str] | None:
+    """LabChart has a line of names and one of units, each after a key that stands over the times, in seconds."""
+    lines = {fields[0]: fields[1:] for line in _last_filled(above) if (fields := fields_of(line, delimiter))}
+    names, units = lines.get("ChannelTitle=", []), lines.get("UnitName=", [])
+    if len(names) != width - 1 or "Interval=" not in lines:
+        return None
+    units += [""] * width
+    return ["Time (s)", *(f"{name} ({unit})" if known_unit(unit) else name for name, unit in zip(names, units))]
+
+
 def _headings(above: list[str], delimiter: str, width: int, least: int) -> list[str]:
     """The nearest line that names the columns, joined to a line of units under it if there is one."""
+    if stated := _labchart_headings(above, delimiter, width):
+        return stated
     units = [""] * width
     for line in reversed(_last_filled(above)):
         fields = _split_headings(line, delimiter, least, width)

@@ -35,6 +35,10 @@ class Reading:
     sweeps: bool | None = None  # whether the columns are sweeps of one channel
     own_rates: Mapping[str, float] = field(default_factory=dict)  # by the channel's name or number
 
+    @property
+    def wanted(self) -> set[str]:
+        return {str(each).strip().lower() for each in self.chosen}
+
     def unit_of(self, column: Column) -> float | None:
         own = seconds_in(column.unit) or (seconds_in(column.name) if is_time(column) else None)
         if own and self.time_unit and not math.isclose(own, self.time_unit):
@@ -71,8 +75,8 @@ def rises(values: np.ndarray) -> bool:
     return bool(forward and np.count_nonzero(values[1:] < values[:-1]) <= _BACKSTEPS * len(values))
 
 
-def is_even(values: np.ndarray) -> bool:
+def is_even(values: np.ndarray, share: float = _MOSTLY) -> bool:
     steps = np.diff(values[:_FIRST_ROWS])
     steps = steps[np.isfinite(steps)]
     typical = np.median(steps) if len(steps) > 1 else 0
-    return bool(typical > 0 and np.mean(np.abs(steps - typical) <= _EVEN * typical) > _MOSTLY)
+    return bool(typical > 0 and np.mean(np.abs(steps - typical) <= _EVEN * typical) > share)

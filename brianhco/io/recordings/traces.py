@@ -9,7 +9,7 @@ import numpy as np
 
 from brianhco.analysis.signals.sampling import Timeline, read_clock
 from brianhco.errors import InputError
-from brianhco.io.recordings.roles import SAME_TIME, Reading, is_time, rises
+from brianhco.io.recordings.roles import SAME_TIME, Reading, is_even, is_time, rises
 from brianhco.io.recordings.table import Column, Table, of_sweeps, printable
 
 _TIMED_ROWS = 100_000  # from which the sampling step is judged
@@ -23,8 +23,13 @@ def clocks_of(columns: Sequence[Column]) -> list[Column]:
     free = [each for each in columns if each.timeline is None]
     clocks = [each for each in free if is_time(each)]
     if not clocks and len(free) > 1 and rises(free[0].values) and len(free[0].values) == len(free[1].values):
-        return free[:1]
+        return [each for each in free if each is free[0] or _ticks_alike(each, free[0])]
     return [each for each in clocks if each is clocks[0] or rises(each.values)]
+
+
+def _ticks_alike(column: Column, clock: Column) -> bool:
+    """As where each sweep or channel is an array of its own, of times beside values."""
+    return is_even(column.values) and bool(np.isclose(*(np.diff(each.values[:2]) for each in (column, clock))).all())
 
 
 def own_clock(trace: Column, columns: Sequence[Column], clocks: Sequence[Column]) -> Column | None:
@@ -163,8 +168,7 @@ class Timer:
 def signals_of_sweeps(traces: Sequence[Column], table: Table, reading: Reading) -> list[str | None]:
     """For each column that is one of several sweeps, the name of its channel."""
     matches = [_SWEEP.fullmatch(each.name) for each in traces]
-    wanted = {str(each).strip().lower() for each in reading.chosen}
-    is_one_wanted = any(match and match[0].lower() in wanted for match in matches)
+    is_one_wanted = any(match and match[0].lower() in reading.wanted for match in matches)
     if reading.sweeps is False or (is_one_wanted and not reading.sweeps):
         return [None] * len(traces)
     stated = [printable(name) for name in _axon_field(table, "Signals")]
@@ -183,6 +187,14 @@ def signals_of_sweeps(traces: Sequence[Column], table: Table, reading: Reading) 
     else:
         return [None] * len(traces)
     return [name if signals.count(name) > 1 else None for name in signals]
+
+
+def by_signal(traces: list[Column], table: Table) -> list[Column]:
+    """In an Axon text file of one sweep every column is "Trace #1", and the header has their names."""
+    stated = _axon_field(table, "Signals")
+    if len(stated) != len(traces) or len({each.name for each in traces}) > 1 or len(traces) < 2:
+        return traces
+    return [replace(each, name=printable(name)) for each, name in zip(traces, stated)]
 
 
 def _axon_field(table: Table, key: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from brianhco.errors import InputError
 from brianhco.io.recordings.arrays import array_table, columns_of
 from brianhco.io.recordings.formats.extras import reading_as
-from brianhco.io.recordings.table import MAX_COLUMNS, Column, Table, known_unit, of_sweeps, printable
+from brianhco.io.recordings.table import MAX_COLUMNS, Column, Table, check_width, known_unit, of_sweeps, printable
 from brianhco.resources import require_memory
 
 _DEEPEST, _MOST_VARIABLES = 8, 50 * MAX_COLUMNS  # of structs and cells within each other, and of all their leaves
@@ -85,6 +85,8 @@ def _table(leaves: dict[tuple[str, ...], np.ndarray | str], path: Path) -> Table
     exported = [key[:-1] for key in leaves if key[-1] == "values" and (*key[:-1], "interval") in leaves]
     if exported:
         return Table([column for key in exported for column in _spike2_channel(leaves, key, path)])
+    if {("data",), ("datastart",), ("dataend",), ("samplerate",)} <= set(leaves):
+        return _labchart_table(leaves, path)
     arrays = {key: each for key, each in leaves.items() if isinstance(each, np.ndarray) and each.dtype.kind in "fiu"}
     traces = {key: each for key, each in arrays.items() if each.size > 1}
     shared = 0
@@ -103,6 +105,25 @@ def _table(leaves: dict[tuple[str, ...], np.ndarray | str], path: Path) -> Table
     table = array_table(numbers | named, path)
     table.notes = [f"Arrays of more than two dimensions were left out: {', '.join(too_deep)}."] * bool(too_deep)
     return table
+
+
+def _labchart_table(leaves: dict[tuple[str, ...], np.ndarray | str], path: Path) -> Table:
+    """LabChart exports all its samples in one array, with the first and last of each channel in each block."""
+    data, titles = np.asarray(leaves["data",], float), np.atleast_1d(leaves.get(("titles",), ""))
+    count = len(titles) if titles.dtype.kind == "U" and titles[0] else len(np.atleast_1d(leaves["datastart",]))
+    check_width(count, path)
+    firsts, lasts, rates = (np.reshape(leaves[key,], (count, -1)) for key in ("datastart", "dataend", "samplerate"))
+    columns = []
+    for place in range(count):
+        blocks = np.flatnonzero(firsts[place] > 0)  # a channel that was off has -1
+        if len(set(rates[place, blocks])) > 1:
+            raise InputError(f"{path} has blocks at different rates; export them apart.")
+        if len(blocks):
+            sweeps = [data[int(firsts[place, block]) - 1 : int(lasts[place, block])] for block in blocks]
+            require_memory(16.0 * count * sum(map(len, sweeps)), str(path))
+            name = printable(str(titles[place])) if len(titles) == count else ""
+            columns.append(of_sweeps(name, "", sweeps, float(rates[place, blocks[0]]), [0.0] * len(sweeps)))
+    return Table(columns)
 
 
 def _spike2_channel(leaves: dict[tuple[str, ...], np.ndarray | str], key: tuple[str, ...], path: Path) -> list[Column]:
