@@ -26,6 +26,15 @@ def _piece(rng: np.random.Generator, start: int) -> np.ndarray:
     return np.column_stack(channels) + rng.normal(0, 0.5, (len(times), 2))
 
 
+def _field_piece(rng: np.random.Generator) -> np.ndarray:
+    """A nerve with spikes of three lobes, and a muscle, in the same rhythm."""
+    within = np.arange(_PIECE * RATE) / RATE % PERIOD
+    x = (within - 0.61 - 0.07 * np.clip(np.round((within - 0.61) / 0.07), 0, SPIKES - 1)) / 4e-4
+    is_active = (within - LAG * PERIOD - 0.61) % PERIOD < 0.07 * SPIKES
+    noise = rng.normal(0, 0.04, (2, len(within)))
+    return np.column_stack([(x**2 - 1) * np.exp(-(x**2) / 2) + noise[0], noise[1] * (1 + 6 * is_active)])
+
+
 def _digits(values: np.ndarray, whole: int, decimals: int, after: str) -> np.ndarray:
     """Positive numbers as rows of characters; formatting each in Python would take longer than the benchmark."""
     scaled = np.rint(values * 10**decimals).astype(np.int32)
@@ -34,17 +43,23 @@ def _digits(values: np.ndarray, whole: int, decimals: int, after: str) -> np.nda
     return np.hstack([text, np.tile(np.frombuffer(after.encode(), "u1"), (len(text), 1))])
 
 
-def _write(text: Path, binary: Path, seconds: int) -> None:
+def _write_text(path: Path, seconds: int) -> None:
     rng = np.random.default_rng(0)
-    with open(text, "wb") as rows, open(binary, "wb") as array:
+    with open(path, "wb") as rows:
         rows.write(b"Time (s),Left (mV),Right (mV)\n")
-        header = {"descr": "<f8", "fortran_order": False, "shape": (seconds * RATE, 2)}
-        np.lib.format.write_array_header_1_0(array, header)
         for start in range(0, seconds, _PIECE):
             piece = _piece(rng, start)
             times = _digits(start + np.arange(len(piece)) / RATE, 4, 4, ",-")
             rows.write(np.hstack([times, _digits(-piece[:, 0], 2, 3, ",-"), _digits(-piece[:, 1], 2, 3, "\n")]).data)
-            array.write(piece.astype("<f8").data)
+
+
+def _write_array(path: Path, seconds: int, is_field: bool) -> None:
+    rng = np.random.default_rng(0)
+    with open(path, "wb") as array:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (seconds * RATE, 2)}
+        np.lib.format.write_array_header_1_0(array, header)
+        for start in range(0, seconds, _PIECE):
+            array.write((_field_piece(rng) if is_field else _piece(rng, start)).astype("<f8").data)
 
 
 def _timed(*arguments: object) -> tuple[dict, str]:
@@ -64,23 +79,29 @@ def _timed(*arguments: object) -> tuple[dict, str]:
         return cost, output.read()
 
 
+def _analysis(seconds: int, *arguments: object) -> dict:
+    cost, output = _timed("-m", "brianhco", "analyze", *arguments, "--json")
+    result = json.loads(output)
+    counted = [each["spike_times"] for each in result["channels"] if each.get("kind") != "emg"]
+    return cost | {
+        "spike_count_errors": [len(each) - round(SPIKES * seconds / PERIOD) for each in counted],
+        "period_error": max(abs(channel["period"] - PERIOD) for channel in result["channels"]),
+        "lag_error": abs(result["mean_phase_lags"][0] - LAG),
+    }
+
+
 def measure(folder: str | Path, seconds: int = 3600) -> dict:
     """Needs 1.6 GB of disk in `folder` for the while. Each analysis is checked against what was written."""
     text, binary = Path(folder) / "recording.csv", Path(folder) / "recording.npy"
     try:
-        _write(text, binary, seconds)
+        _write_text(text, seconds)
         found: dict = {"recorded_seconds": seconds, "csv_gigabytes": text.stat().st_size / 1e9}
-        for name, arguments in (("csv", [text]), ("numpy", [binary, "--rate", RATE])):
-            cost, output = _timed("-m", "brianhco", "analyze", *arguments, "--json")
-            result = json.loads(output)
-            found[name] = cost | {
-                "spike_count_errors": [
-                    len(channel["spike_times"]) - round(SPIKES * seconds / PERIOD) for channel in result["channels"]
-                ],
-                "period_error": max(abs(channel["period"] - PERIOD) for channel in result["channels"]),
-                "lag_error": abs(result["mean_phase_lags"][0] - LAG),
-            }
+        found["csv"] = _analysis(seconds, text)
         found["pandas_read_csv"] = _timed("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", text)[0]
+        tenth = max(seconds // (10 * _PIECE), 1) * _PIECE
+        for name, length in (("numpy", seconds), ("numpy_tenth", tenth), ("nerve_and_muscle", seconds)):
+            _write_array(binary, length, name == "nerve_and_muscle")
+            found[name] = _analysis(length, binary, "--rate", RATE)
         return found
     finally:
         text.unlink(missing_ok=True)

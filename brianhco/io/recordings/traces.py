@@ -29,7 +29,7 @@ def clocks_of(columns: Sequence[Column]) -> list[Column]:
 
 def _ticks_alike(column: Column, clock: Column) -> bool:
     """As where each sweep or channel is an array of its own, of times beside values."""
-    return is_even(column.values) and bool(np.isclose(*(np.diff(each.values[:2]) for each in (column, clock))).all())
+    return is_even(column.values) and np.allclose(np.diff(column.values[:2]), np.diff(clock.values[:2]))
 
 
 def own_clock(trace: Column, columns: Sequence[Column], clocks: Sequence[Column]) -> Column | None:
