@@ -37,5 +37,5 @@ $(INSTALLED)-dev: $(INSTALLED)
 # heyoka needs Python 3.12, so the benchmarks have an environment of their own.
 .venv-bench/.installed: pyproject.toml
 	test -x .venv-bench/bin/python || "$$(.ci/find-python 3.12)" -m venv .venv-bench
-	.venv-bench/bin/python -m pip install --disable-pip-version-check -q -e . heyoka
+	.venv-bench/bin/python -m pip install --disable-pip-version-check -q -e . heyoka jaxley
 	@touch $@

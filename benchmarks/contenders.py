@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 import brianhco as hco
-from benchmarks.work import MAP
+from benchmarks.jaxley_peer import jaxley
 from brianhco.engine.ensemble import Ensemble, Watch
-from brianhco.model.expressions.expression import ONE, call, fold, node_text
+from brianhco.model.expressions.expression import ONE, call, evaluate, fold, node_text, split_linear, walk
 from brianhco.protocols.base import Protocol
 
 _CURRENT = {}
@@ -40,9 +40,15 @@ def _measure(work, run):
 def brianhco(work, tolerance, folder):
     _CURRENT[work.name] = work
     hco.Simulation(work.model, 1e-3).run()
-    if work.name == "cornerstone map":
-        return lambda: hco.Sweep(work.model, MAP).run(tolerance=tolerance, workers=1).data["period"].values.ravel()
-    return lambda: Crossings(work.name).run(tolerance=tolerance, workers=1).data["answer"].values
+
+    def run():
+        found = (work.sweep or Crossings(work.name)).run(tolerance=tolerance, workers=1)
+        if not work.sweep:
+            return found.data["answer"].values
+        periods = found.measure("period").ravel()
+        return np.where(found.measure("rhythmic"), periods, np.inf) if work.watched > 1 else periods
+
+    return run
 
 
 def heyoka(work, tolerance, folder):
@@ -52,6 +58,9 @@ def heyoka(work, tolerance, folder):
     states = hy.make_vars(*(f"x{index}" for index in range(len(work.system.states))))
     leaves = dict(zip(work.system.states, states)) | {name: hy.par[index] for index, name in enumerate(work.varied)}
 
+    # A Taylor step cannot see a kink. So |x| is x times a sign, which an event turns over where x passes zero.
+    kinks = [node.args[0] for node in walk(work.slopes()) if node.op == "abs"]
+
     def convert(node, args):
         if not args:
             return leaves[node.value] if node.op == "symbol" else hy.expression(node.value)
@@ -60,8 +69,8 @@ def heyoka(work, tolerance, folder):
         if node.op == "**" and node.args[1].op == "number" and node.args[1].value in (2, 3, 4):
             square = args[0] ** 2.0
             return {2: square, 3: square * args[0], 4: square**2.0}[node.args[1].value]
-        if node.op == "abs":  # a Taylor step cannot see a kink; this rounds it over about a microvolt
-            return hy.sqrt(args[0] ** 2.0 + 1e-12)
+        if node.op == "abs":
+            return hy.par[len(work.varied) + kinks.index(node.args[0])] * args[0]
         if node.op == "exprel":
             return (hy.exp(args[0]) - 1.0) / args[0]
         if node.op in ("+", "-", "*", "/", "neg"):
@@ -82,8 +91,18 @@ def heyoka(work, tolerance, folder):
             voltage, lambda _, time, sign, lane: found[lane][cell].append(time), direction=hy.event_direction.positive
         )
 
+    def kink_event(place, kink):
+        def turn(integrator, sign, lane):
+            integrator.pars[place, lane] = sign
+            return True
+
+        return hy.t_event_batch(fold([kink], convert)[0], callback=turn)
+
     starts = work.starts()
+    signs = np.sign(evaluate(kinks, dict(zip(work.system.states, starts)))).reshape(len(kinks), starts.shape[1])
+    parameters = [*(work.values[name] for name in work.varied), *signs]
     options = {"tol": tolerance, "fast_math": True, "nt_events": [event(cell) for cell in range(work.watched)]}
+    options["t_events"] = [kink_event(*each) for each in enumerate(kinks, len(work.varied))]
     if width == 1:
         integrator = hy.taylor_adaptive(system, starts[:, 0], **options)
     else:
@@ -94,12 +113,13 @@ def heyoka(work, tolerance, folder):
         for first in range(0, len(order), width):
             batch = np.resize(order[first : first + width], width)
             integrator.state[:] = starts[:, batch] if width > 1 else starts[:, 0]
-            for index, name in enumerate(work.varied):
-                integrator.pars[index] = work.values[name][batch]
+            for index, values in enumerate(parameters):
+                integrator.pars[index] = values[batch]
             if width == 1:
                 integrator.time = 0.0
             else:
                 integrator.set_time(np.zeros(width))
+                integrator.reset_cooldowns()
             integrator.propagate_until(work.durations[batch] if width > 1 else work.durations[0])
             for element, lane in zip(batch, found):
                 answers[element] = work.answer([np.array(times) for times in lane], work.durations[element])
@@ -110,8 +130,8 @@ def heyoka(work, tolerance, folder):
     return run
 
 
-def _statements(work):
-    """The derivatives as text in x0, x1, ... and p0, p1, ..., with each exponential computed once."""
+def _statements(work, expressions=None):
+    """The derivatives, or other expressions, as text in x0, x1, ... and p0, p1, ...; each sigmoid once."""
     names = {name: f"x{i}" for i, name in enumerate(work.system.states)} | {
         n: f"p{i}" for i, n in enumerate(work.varied)
     }
@@ -127,7 +147,7 @@ def _statements(work):
         written = node_text(node, args)
         return shared.setdefault(written, f"w{len(shared)}") if node.op == "/" and "exp(" in written else written
 
-    slopes = fold(work.slopes(), text)
+    slopes = fold(expressions or work.slopes(), text)
     return {name: written for written, name in shared.items()}, slopes
 
 
@@ -203,13 +223,16 @@ def _answer_of_trace(work, times, states):
 
 
 def plain_brian(work, dt, folder):
-    """A circuit per element, rk4, C++ standalone with Brian2's own flags."""
+    """A circuit per element, C++ standalone with Brian2's own flags: rk4, or exponential Euler if it is stiff."""
     import brian2
 
     brian2.set_device("cpp_standalone", build_on_run=False)
-    shared, slopes = _statements(work)
-    lines = [f"{name} = {text} : 1" for name, text in shared.items()]
-    lines += [f"dx{i}/dt = {text}/second : 1" for i, text in enumerate(slopes)]
+    if is_stiff := work.system.solver.method == "rosenbrock":
+        lines = [f"x{i} : 1" for i in range(len(work.system.states))]
+    else:
+        shared, slopes = _statements(work)
+        lines = [f"{name} = {text} : 1" for name, text in shared.items()]
+        lines += [f"dx{i}/dt = {text}/second : 1" for i, text in enumerate(slopes)]
     lines += [f"p{i} : 1 (constant)" for i in range(len(work.varied))] + [f"before{c} : 1" for c in range(work.watched)]
     voltages = [f"x{work.system.states.index(name)}" for name in work.system.voltages[: work.watched]]
     events = {f"up{c}": f"before{c} < {work.level} and {v} >= {work.level}" for c, v in enumerate(voltages)}
@@ -217,6 +240,8 @@ def plain_brian(work, dt, folder):
         len(work.durations), "\n".join(lines), method="rk4", events=events, dt=dt * brian2.second
     )
     group.run_regularly("\n".join(f"before{c} = {v}" for c, v in enumerate(voltages)), when="start")
+    if is_stiff:
+        group.run_regularly(_exponential_euler(work, dt), when="groups")
     group.set_states({f"x{i}": row for i, row in enumerate(work.starts())})
     group.set_states({f"p{i}": work.values[name] for i, name in enumerate(work.varied)})
     monitors = [brian2.EventMonitor(group, f"up{c}", variables=[v, f"before{c}"]) for c, v in enumerate(voltages)]
@@ -236,6 +261,15 @@ def plain_brian(work, dt, folder):
         )
 
     return run
+
+
+def _exponential_euler(work, dt):
+    """The step written out, with each sigmoid computed once. Brian2's own method refuses a Nernst potential."""
+    slopes = work.slopes()
+    rates = [split_linear(slope, name)[0] - 1e-9 for slope, name in zip(slopes, work.system.states)]  # never zero
+    shared, changes = _statements(work, [f / rate * (call("exp", rate * dt) - 1) for f, rate in zip(slopes, rates)])
+    lines = [f"{name} = {text}" for name, text in shared.items()] + [f"d{i} = {text}" for i, text in enumerate(changes)]
+    return "\n".join([*lines, *(f"x{i} += d{i}" for i in range(len(slopes)))])
 
 
 def ordinary_brian(work, dt, folder):
@@ -287,4 +321,5 @@ CONTENDERS = {
     "ordinary Brian2": ordinary_brian,
     "SciPy": scipy_lsoda,
     "XPPAUT": xppaut,
+    "Jaxley": jaxley,
 }

@@ -1,7 +1,7 @@
 """Throughput against error, beside the peers: `python -m benchmarks.peers [WORK ...]`.
 
 Each entry lives in a process of its own on one core. After all have compiled they take turns, round after round, and
-each keeps its median time.
+each keeps its median time; one that has taken a minute in all stops there.
 """
 
 import argparse
@@ -12,7 +12,6 @@ import os
 import re
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -36,7 +35,7 @@ PLAN = {
         ("XPPAUT", (1e-7, 1e-9), 4),
     ],
     "ensemble": [("BrianHCO", (1e-7,), None), ("heyoka", (3e-7,), None), ("plain Brian2", (6e-4,), 512)],
-    "map": [("BrianHCO", (1e-9,), None), ("heyoka", (1e-7, 1e-8), None), ("plain Brian2", (1e-3,), 16)],
+    "map": [("BrianHCO", (1e-8, 1e-9), None), ("heyoka", (1e-7, 1e-8), None), ("plain Brian2", (1e-3,), 16)],
     "chain": [
         ("BrianHCO", (1e-7, 1e-9), None),
         ("heyoka", (1e-7, 1e-9), None),
@@ -52,8 +51,11 @@ PLAN = {
         ("SciPy", (1e-8,), 1),
         ("XPPAUT", (1e-8,), 1),
     ],
+    "pyloric": [("BrianHCO", (3e-5, 1e-7), None), ("plain Brian2", (2.5e-5,), None), ("Jaxley", (2.5e-5,), None)],
 }
-AVAILABLE = {"heyoka": importlib.util.find_spec("heyoka") is not None, "XPPAUT": shutil.which("xppaut") is not None}
+AVAILABLE = {name: importlib.util.find_spec(name.lower()) for name in ("heyoka", "Jaxley")}
+AVAILABLE["XPPAUT"] = shutil.which("xppaut")
+_ENOUGH_SECONDS = 60
 
 
 def serve(pipe, contender, work, setting):
@@ -71,7 +73,7 @@ def serve(pipe, contender, work, setting):
         pipe.send(int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000)
 
 
-def compare(key, rounds, probe):
+def compare(key, rounds):
     work, right = WORK[key]()
     entries = []
     for contender, settings, most in PLAN[key]:
@@ -90,61 +92,41 @@ def compare(key, rounds, probe):
                 "setting": setting,
                 "runs": len(chosen),
                 "compile": pipe.recv(),
+                "remark": "",
             }
             entries.append((pipe, chosen, row, []))
-    probed = []
     for _ in range(rounds):
         for pipe, chosen, row, seconds in entries:
-            pipe.send(True)
-            taken, answers = pipe.recv()
-            seconds.append(taken)
-            errors = np.abs(answers - right[chosen]) / (right[chosen] if work.relative else 1)
-            row["error"] = float(np.quantile(errors, work.quantile))
-            row["throughput"] = work.durations[chosen].sum() / statistics.median(seconds)
-        if probe and key == "ensemble":
-            probed.append(run_probe(probe))
+            if sum(seconds) < _ENOUGH_SECONDS:
+                pipe.send(True)
+                taken, answers = pipe.recv()
+                seconds.append(taken)
+                row |= work.score(answers, right[chosen])
+                row["throughput"] = work.durations[chosen].sum() / statistics.median(seconds)
     for pipe, _, row, _ in entries:
         pipe.send(False)
         row["memory"] = pipe.recv()
-    rows = [row for _, _, row, _ in entries]
-    if probed:
-        rows.append(
-            rows[0]
-            | {
-                "contender": "prototype",
-                "runs": 256,
-                "memory": np.nan,
-                **sorted(probed, key=lambda p: p["throughput"])[len(probed) // 2],
-            }
-        )
-    return rows
-
-
-def run_probe(script):
-    """The single-loop prototype of the engine, which times itself on the 256 leech pairs."""
-    with tempfile.TemporaryDirectory() as folder:
-        said = subprocess.run([sys.executable, script, folder], capture_output=True, text=True, check=True).stdout
-    build, throughput, error = re.search(r"build: (\S+) s\s+(\d+) pair.*error (\S+)", said).groups()
-    return {"compile": float(build), "throughput": float(throughput), "error": float(error)}
+    return [row for _, _, row, _ in entries]
 
 
 def table(rows):
     lines = [
-        "| work | contender | setting | runs | model s per s | error | compile (s) | memory (MB) |",
-        "|---" * 8 + "|",
+        "| work | contender | setting | runs | model s per s | error | compile (s) | memory (MB) | |",
+        "|---" * 9 + "|",
     ]
     form = "| {work} | {contender} | {setting:g} | {runs} | {throughput:,.{digits}f} | {error:.1e} "
-    form += "| {compile:.1f} | {memory:.0f} |"
+    form += "| {compile:.1f} | {memory:.0f} | {remark} |"
     return "\n".join([*lines, *(form.format(**row, digits=int(row["throughput"] < 100)) for row in rows)])
 
 
 def plot(rows, path):
     works = list(dict.fromkeys(row["work"] for row in rows))
     with styled():
-        figure, axes = pyplot.subplots(1, len(works), figsize=(3.3 * len(works) + 1, 3.8), squeeze=False)
+        shape = (-(-len(works) // 3), min(len(works), 3))
+        figure, axes = pyplot.subplots(*shape, figsize=(3.4 * shape[1] + 1, 3.2 * shape[0] + 0.5), squeeze=False)
         handles = {}
-        for ax, work in zip(axes[0], works):
-            for name, colour, marker in zip([*CONTENDERS, "prototype"], COLOURS, "osD^vPX"):
+        for ax, work in zip(axes.flat, works):
+            for name, colour, marker in zip(CONTENDERS, COLOURS, "osD^vPX"):
                 if own := [row for row in rows if (row["work"], row["contender"]) == (work, name)]:
                     errors = [max(row["error"], 1e-12) for row in own]
                     (handles[name],) = ax.loglog(
@@ -153,7 +135,7 @@ def plot(rows, path):
             ax.set(title=work, xlabel="error")
             ax.tick_params(which="minor", labelbottom=False, labelleft=False)
             ax.set(xlim=np.array(ax.get_xlim()) * (0.3, 3), ylim=np.array(ax.get_ylim()) * (0.3, 3))
-        axes[0, 0].set_ylabel("model seconds per second")
+        figure.supylabel("model seconds per second", fontsize="medium")
         figure.legend(handles.values(), handles, loc="outside lower center", ncols=len(handles))
     save_figure(figure, path)
 
@@ -162,7 +144,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", nargs="*", help=f"some of {', '.join(PLAN)}; all by default")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--probe", help="the prototype's script, to run beside the ensemble")
     parser.add_argument("--out", type=Path, default=Path("results/bench"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
@@ -170,7 +151,7 @@ def main():
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     rows = []
     for key in arguments.work or PLAN:
-        found = compare(key, arguments.rounds, arguments.probe)
+        found = compare(key, arguments.rounds)
         print(table(found), end="\n\n", flush=True)
         rows += found
     (arguments.out / "peers.json").write_text(json.dumps(rows, indent=1))

@@ -1,17 +1,19 @@
-"""The four pieces of work that every contender does, and how an answer's error is measured."""
+"""The pieces of work that every contender does, and how an answer's error is measured."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas
 
 import brianhco as hco
 from brianhco.analysis.rhythm.bursts import find_bursts
 from brianhco.model.circuit import as_circuit, system_of
 from brianhco.model.expressions.expression import number, substitute
 
-PAIRS = Path(__file__).parents[1] / "tests" / "reference" / "leech_pair_benchmark.csv"
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 MAP = {"theta_K2": np.linspace(-0.0105, -0.00602, 113), "theta_h": np.linspace(0.0375, 0.0413, 39)}
 
 
@@ -26,8 +28,8 @@ class Work:
     level: float
     watched: int  # how many of the cells
     answer: Callable[[list[np.ndarray], float], float]
-    relative: bool  # whether the error is relative
-    quantile: float = 1.0  # of the runs' errors
+    score: Callable[[np.ndarray, np.ndarray], dict]  # from the answers and the right ones: the "error", and a "remark"
+    sweep: hco.Sweep | None = None  # how a user of BrianHCO would ask for it, with the product's own verdict
 
     @property
     def system(self):
@@ -51,6 +53,14 @@ class Work:
         return replace(self, values=values, durations=self.durations[chosen])
 
 
+def largest_error(answers, right):
+    return {"error": np.abs(answers - right).max()}
+
+
+def relative_error(answers, right, quantile=1.0):
+    return {"error": np.quantile(np.abs(answers / right - 1), quantile)}
+
+
 def final_lag(crossings, duration):
     first, second = (times[times > 1e-3] for times in crossings)
     return (second[np.searchsorted(second, first[18])] - first[18]) / (first[19] - first[18])
@@ -66,36 +76,74 @@ class LastPeriod:
 
 
 def leech_pairs(copies):
-    table = np.tile(np.loadtxt(PAIRS, delimiter=",", skiprows=1), (copies, 1))
+    table = np.tile(np.loadtxt(REFERENCE / "leech_pair_benchmark.csv", delimiter=",", skiprows=1), (copies, 1))
     pair = hco.half_center(hco.load_cell("leech"), g=0.005)
     values = dict(zip(system_of(pair).states, table[:, 1:7].T))
     return Work(
-        f"{len(table)} leech pairs", pair, values, np.full(len(table), 30.0), -0.0425, 2, final_lag, False
+        f"{len(table)} leech pairs", pair, values, np.full(len(table), 30.0), -0.0425, 2, final_lag, largest_error
     ), table[:, 7]
 
 
 def cornerstone_map():
     """The peers are told how long each point needs, which BrianHCO's sweep has to find out as it goes."""
     cell = hco.load_cell("cornerstone")
-    settled = hco.Sweep(cell, MAP).run(tolerance=1e-12).data
+    sweep = hco.Sweep(cell, MAP)
+    settled = sweep.run(tolerance=1e-12).data
     values = {f"1.{name}": grid.ravel() for name, grid in zip(MAP, np.meshgrid(*MAP.values(), indexing="ij"))}
-    work = Work("cornerstone map", cell, values, settled["end_time"].values.ravel(), -0.02, 1, LastPeriod(1.2), True)
     # A few points sit where a burst gains a spike, and there the period jumps at any tolerance.
-    return replace(work, quantile=0.99), settled["period"].values.ravel()
+    score, durations = partial(relative_error, quantile=0.99), settled["end_time"].values.ravel()
+    work = Work("cornerstone map", cell, values, durations, -0.02, 1, LastPeriod(1.2), score, sweep)
+    return work, settled["period"].values.ravel()
 
 
 def long_chain():
     cell = hco.load_cell("cornerstone", theta_K2=0.005905, theta_h=0.04073603515625)
     chain = hco.chain(cell).with_initial({f"{number}.m_K2": 0.02 * number for number in range(1, 6)})
-    work = Work("one chain, 600 s", chain, {}, np.array([600.0]), -0.02, 1, LastPeriod(1.2), True)
+    work = Work("one chain, 600 s", chain, {}, np.array([600.0]), -0.02, 1, LastPeriod(1.2), relative_error)
     return work, _converged_periods(work)
 
 
 def purkinje_cells():
     cell = hco.load_cell("purkinje")
     values = {"1.V": np.linspace(-0.065, -0.055, 256)}
-    work = Work("256 Purkinje cells", cell, values, np.full(256, 2.0), -0.02, 1, LastPeriod(0.015), True)
+    work = Work("256 Purkinje cells", cell, values, np.full(256, 2.0), -0.02, 1, LastPeriod(0.015), relative_error)
     return work, np.full(256, _converged_periods(work.part([0]))[0])
+
+
+def pyloric_networks():
+    """An answer is the period, or infinite where the network is not rhythmic. A sensitive one has no right answer."""
+    rows, circuit = pandas.read_csv(REFERENCE / "pyloric_benchmark.csv"), hco.load_circuit("pyloric")
+    table = {f"{cell.upper()}.preset": cell + rows[cell].astype(str) for cell in rows.columns[:3]}
+    table |= {f"{synapse}.g": rows[synapse] for synapse in rows.columns[3:10]}
+    sweep = hco.Sweep(circuit, duration=11, transient=3, table=table)
+    values = sweep.table.population(circuit).values(slice(None))
+    work = Work(
+        "200 pyloric networks", circuit, values, np.full(len(rows), 11.0), -0.01, 3, common_period, agreement, sweep
+    )
+    return work, rows.period.where(rows.rhythmic == 1, np.inf).where(rows.insensitive == 1).to_numpy()
+
+
+def common_period(crossings, duration):
+    """Of the bursts that begin after 3 s and are over by the end, as the reference has it."""
+    means = []
+    for times in crossings:
+        bursts = np.split(times, np.flatnonzero(np.diff(times) > 0.15) + 1)
+        bursts = [burst for burst in bursts if len(burst) and burst[0] > 3 and burst[-1] < duration - 0.15]
+        if len(bursts) < 3 or min(map(len, bursts)) < 2:
+            return np.inf
+        periods = np.diff([burst[0] for burst in bursts])
+        means.append(periods.mean())
+        if np.abs(periods / means[-1] - 1).max() > 0.1 or abs(means[-1] / means[0] - 1) > 0.1:
+            return np.inf
+    return means[0]
+
+
+def agreement(answers, right):
+    known, rhythmic = ~np.isnan(right), np.isfinite(right)
+    errors = np.abs(answers[rhythmic] / right[rhythmic] - 1)
+    verdicts = np.mean((np.isfinite(answers) == rhythmic)[known])
+    remark = f"{verdicts:.1%} of verdicts agree; {np.mean(errors < 0.005):.0%} of periods within 0.5%"
+    return {"error": np.quantile(errors, 0.5, method="higher"), "remark": remark}
 
 
 def _converged_periods(work):
@@ -110,4 +158,5 @@ WORK = {
     "map": cornerstone_map,
     "chain": long_chain,
     "purkinje": purkinje_cells,
+    "pyloric": pyloric_networks,
 }

@@ -17,6 +17,7 @@ from brianhco.analysis.rhythm.recurrence import Marks, Returns, find_returns, is
 from brianhco.analysis.rhythm.spikes import Spikes, above_threshold, at_resets, choose_spikes, wave_crests
 
 _PRECISION, _TOLERANCES = 1e-5, 200  # cycles agree within the first, or so many tolerances if that is more
+_ROUGHEST = 2e-3  # however loose the tolerance, cycles that differ by more are not the same
 _LEAST_SWING = 0.3  # of its size: the least spike of a voltage whose unit is unknown
 _OVERDUE = 3  # longest intervals or periods: after such a silence, spikes or bursts have stopped
 _LATE_SPIKE = 1.5  # longest intervals: a train that ends in such a silence may be a burst that is over
@@ -157,7 +158,7 @@ class _Judge:
             states, scales = self.record.turns.values[:, None], np.array([reading.voltage_scale])
         else:
             scales = reading.scales
-        precision = max(_PRECISION, _TOLERANCES * reading.tolerance)
+        precision = min(max(_PRECISION, _TOLERANCES * reading.tolerance), _ROUGHEST)
         return find_returns(marks, states, scales, self.after, self.end, precision)
 
     def _trough_levels(self, marks: Marks) -> np.ndarray:

@@ -15,7 +15,7 @@ import pandas
 from brianhco.analysis.search.sobol import MOST_POINTS, sobol_blocks
 from brianhco.errors import InputError
 from brianhco.io.parameter_table import Entries, read_parameter_table, table_in_memory
-from brianhco.model.circuit import Circuit, Target, resolve, system_of
+from brianhco.model.circuit import Circuit, Target, resolve
 from brianhco.model.expressions.units import Amounts, parse_count, parse_ends, parse_unit, parse_value, parse_values
 from brianhco.protocols.common.points import PRESET, RESERVED, preset_cells
 from brianhco.protocols.datasets import Variables
@@ -92,11 +92,14 @@ def stored_name(name: str) -> str:
 
 def _preset_values(circuit: Circuit, cells: Sequence[int], presets: np.ndarray) -> dict[str, np.ndarray]:
     codes, names = pandas.factorize(presets)
-    systems = [system_of(circuit.with_presets({str(cell): name for cell in cells})) for name in names]
-    own, *changed = ({**system.parameters, **system.initial} for system in (system_of(circuit), *systems))
-    varied = [name for name, value in own.items() if any(values[name] != value for values in changed)]
-    return {name: np.array([values[name] for values in changed])[codes] for name in varied}
-
+    values = {}
+    for number in cells:
+        cell = circuit.cell(number)
+        own, *changed = ({**each.parameters, **each.initial} for each in (cell, *map(cell.with_preset, names)))
+        for name, value in own.items():
+            if any(each[name].si != value.si for each in changed):
+                values[f"{number}.{name}"] = np.array([each[name].si for each in changed])[codes]
+    return values
 
 def _checked_presets(circuit: Circuit, name: str, given: object) -> np.ndarray:
     listed = [each.strip() for each in given.split(",")] if isinstance(given, str) else given

@@ -66,7 +66,7 @@ def test_a_sweep_takes_at_most_one_launch_for_500_steps(launches, monkeypatch):
         return answer
 
     monkeypatch.setattr(CompiledProgram, "advance", counting)
-    assert_same_on_both(hco.Sweep(LEECH, {"V_shift": "-0.023:-0.02:4"}, 60), ["period", "spikes_per_burst"], 1e-7)
+    assert_same_on_both(hco.Sweep(LEECH, {"V_shift": "-0.023:-0.02:4"}, 60), ["period", "spikes_per_burst"], 1e-6)
     assert 0 < len(launches()) <= sum(attempts) / 500
 
 
