@@ -101,6 +101,7 @@ def _preset_values(circuit: Circuit, cells: Sequence[int], presets: np.ndarray) 
                 values[f"{number}.{name}"] = np.array([each[name].si for each in changed])[codes]
     return values
 
+
 def _checked_presets(circuit: Circuit, name: str, given: object) -> np.ndarray:
     listed = [each.strip() for each in given.split(",")] if isinstance(given, str) else given
     presets = np.asarray(listed, dtype=object).ravel()
