@@ -19,7 +19,7 @@ _FEWEST_REPEATS = 3  # cycles that must agree, and that make a noisy rhythm or a
 _FEWEST_IRREGULAR_BURSTS, _FEWEST_IRREGULAR_SPIKES = 6, 10
 _FEWEST_REVERSALS = 3  # of the period's trend: with fewer, it may be on its way somewhere
 _DYING = 0.3  # an irregularity that shrinks to this share from one half of the cycles to the next is a transient
-_MOST_STRAYS, _STRAY_SHARE = 4, 8  # so few spikes together are strays, if bursts have so many times more
+_MOST_STRAYS, _STRAY_SHARE = 8, 8  # so few spikes together are strays, if bursts have so many times more
 _RARE, _ODD = 0.34, 0.1  # of the large bursts: the most groups of strays, and the most bursts of a size in between
 _NOISY_SPREAD = 0.3  # a noisy rhythm is regular while the spread of its periods stays below this share of their mean
 

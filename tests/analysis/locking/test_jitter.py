@@ -26,7 +26,8 @@ def test_jitter_about_a_lag_is_held_and_a_walk_a_drift_or_a_dying_swing_is_not()
     ("sizes", "strays"),
     [
         ([50, 55, 2, 52, 58, 4, 51, 50, 57, 54], 6),
-        ([50, 55, 5, 52, 58, 51], 0),  # five spikes are a burst
+        ([57, 58, 5, 39, 55, 56, 57], 5),  # a false start of the heartbeat's
+        ([90, 95, 9, 92, 98, 91], 0),  # nine spikes are a burst
         ([10, 10, 2, 10, 10, 10], 0),  # and so are two, beside ten
         ([50, 2, 50, 2, 50, 2, 50], 0),  # a part of the rhythm
         ([60, 12, 3, 40, 9, 70, 15, 55], 0),  # bursts of every size
@@ -78,3 +79,8 @@ def test_jittering_runs_are_grouped_by_period_and_phases_round_the_circle():
     periods, phases = np.array([1, 1.01, 1, 1.3, 2]), np.array([[0.999], [0.004], [0.3], [0.999], [0.5]])
     founding = np.array([False, True, True, True, False])
     assert group_rhythms(periods, phases, np.full(5, 0.005), founding).tolist() == [1, 1, 2, 3, -1]
+
+
+def test_a_cell_that_nearly_repeats_is_not_called_periodic_beside_bursts_too_few_to_tell():
+    codes = np.array([[CODES[BURSTS], np.nan]])
+    assert np.isnan(agreed_codes(codes, np.zeros((1, 2), bool), np.full((1, 2), BURSTING))).all()

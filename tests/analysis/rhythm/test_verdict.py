@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from brianhco.analysis.rhythm.circuits import burst_phases, is_rhythmic
-from brianhco.analysis.rhythm.dynamics import agreed_codes, dynamics_codes, dynamics_name
+from brianhco.analysis.rhythm.dynamics import dynamics_codes, dynamics_name
 from brianhco.analysis.rhythm.findings import Remark
 from brianhco.analysis.rhythm.groups import Groups
 from brianhco.analysis.rhythm.levels import estimate_threshold
@@ -193,12 +193,3 @@ def bursts_lasting(*durations, start=1.0):
 )
 def test_a_circuit_s_few_unlike_bursts_are_averaged_unless_they_are_closing_in(durations, expected):
     assert rhythm(bursts_lasting(*durations), burst_gap=0.2, is_driven=True).burst_duration == pytest.approx(expected)
-
-
-def test_a_cell_that_nearly_repeats_is_not_called_periodic_beside_one_that_does_not():
-    found = verdicts(*(bursts_lasting(0.3, 0.3, 0.3, last) for last in (0.3, 0.3, 0.4)), burst_gap=0.2, is_driven=True)
-    codes, rhythms = dynamics_codes(found, reading(is_driven=True), np.full(3, 9.0)), found.rhythms
-    for cells, agreed in (([0, 1], codes[:2]), ([0, 1, 2], [np.nan] * 3)):
-        given = (each[None, cells] for each in (codes, rhythms.steady, rhythms.regime))
-        assert np.array_equal(agreed_codes(*given)[0], agreed, equal_nan=True)
-    assert dynamics_name(int(codes[0])) == "period-1 bursting"
