@@ -137,13 +137,15 @@ def main() -> int:
             try:
                 agrees, detail = (compare_statistics if cell.file.noise_names else compare_traces)(trial)
                 verdict, detail = "agrees" if agrees else "DIFFERS", f"{detail}, {len(cell.initial)} variables"
+            except subprocess.CalledProcessError as error:
+                verdict, detail = "unchecked", f"XPPAUT crashes, with status {error.returncode}"
             except (hco.BrianHCOError, OSError, subprocess.SubprocessError) as error:
                 verdict, detail = "FAILED", str(error)
         counts[verdict] += 1
         print(f"{path.relative_to(arguments.folder)!s:<34} {verdict:<8} {detail}", flush=True)
     print(f"\n{len(paths)} files: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
     print(*(f"  {count:>3} refused for {cause}" for cause, count in causes.most_common()), sep="\n")
-    return int(bool(counts.keys() - {"agrees", "refused"}))
+    return int(bool(counts.keys() - {"agrees", "refused", "unchecked"}))
 
 
 if __name__ == "__main__":

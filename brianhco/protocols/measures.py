@@ -15,11 +15,11 @@ from brianhco.model.expressions.units import ONE, Unit, items_of, parse_unit, pa
 from brianhco.model.naming import Directory
 from brianhco.protocols.tables import show
 
-OF_CELL = ("regime", "dynamics", *MEASURES, "period_cv", "onset_phase", "end_phase", "settled", "doubtful")
+OF_CELL = ("regime", "dynamics", *MEASURES, "period_cv", "onset_phase", "end_phase", "phase_lag", "settled", "doubtful")
 OF_PAIR = ("delay", "delay_phase", "gap", "gap_phase")
 OF_RUN = ("rhythmic", "lyapunov", "lyapunov_error", "status", "end_time")
 LABELS, FLAGS = ("regime", "dynamics", "status"), ("settled", "doubtful", "rhythmic")
-CIRCULAR = ("onset_phase", "end_phase", "delay_phase")
+CIRCULAR = ("onset_phase", "end_phase", "phase_lag", "delay_phase")
 _UNITS = {"delay": "s", "gap": "s", "end_time": "s", "lyapunov": "1/s", "lyapunov_error": "1/s"}
 _TRUTHS = {"yes": 1, "true": 1, "no": 0, "false": 0}
 

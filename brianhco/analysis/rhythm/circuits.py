@@ -21,8 +21,11 @@ def is_rhythmic(cells: Sequence[Cycles]) -> np.ndarray:
     return np.all(regular, axis=0) & (periods.max(axis=0) <= (1 + COMMON_PERIOD) * periods.min(axis=0))
 
 
-def burst_phases(cell: Cycles, first: Cycles) -> tuple[np.ndarray, np.ndarray]:
-    """For each run, where a cell's bursts begin and end in the first cell's cycle; NaN unless one falls in each."""
+def burst_phases(cell: Cycles, first: Cycles, with_tonic: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """For each run, where a cell's bursts begin and end in the first cell's cycle; NaN unless one falls in each.
+
+    `with_tonic` lets a tonic spike count as a burst.
+    """
     # Complex numbers sort by their real part and then their imaginary part: here by run and then time.
     keys = [cycles.runs.owner + 1j * cycles.start for cycles in (first, cell)]
     place = keys[0].searchsorted(keys[1], side="right") - 1
@@ -34,7 +37,8 @@ def burst_phases(cell: Cycles, first: Cycles) -> tuple[np.ndarray, np.ndarray]:
     lead = place[inside] - inside
     onsets = phase[inside] + (lead - runs.spread(runs.first(lead, 0)))
     ratio = cell.runs.mean(cell.period) / first.runs.mean(first.period)
-    once = cell.of_bursts & (np.abs(ratio - 1) <= COMMON_PERIOD) & (runs.max(onsets) - runs.min(onsets) < _NO_SLIP)
+    once = (np.abs(ratio - 1) <= COMMON_PERIOD) & (runs.max(onsets) - runs.min(onsets) < _NO_SLIP)
+    once &= cell.of_bursts | with_tonic
     onset = np.where(once, runs.mean(onsets) % 1, np.nan)
     onset[onset > 1 - _IN_STEP] = 0
     return onset, (onset + runs.mean((cell.duration / period)[inside])) % 1

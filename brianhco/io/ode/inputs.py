@@ -23,6 +23,8 @@ def add_wieners(equations: Equations) -> None:
     wieners = file.of_kind("wiener")
     if not file.method.startswith(_WITHOUT_NOISE):
         equations.noise += wieners
+        for each in list(wieners.values())[: file.method.startswith(("q", "st"))]:
+            file.note(each.line, f"{each.name} is white noise of unit strength, which XPPAUT's adaptive steps distort")
         return
     equations.parameters |= dict.fromkeys(wieners, 0.0)
     for each in list(wieners.values())[:1]:

@@ -25,7 +25,8 @@ from brianhco.model.model_file import ITO
 from brianhco.model.toml_tables import Table, toml_text
 
 _FIXED_STEP_METHODS = ("r", "e", "m", "a", "b", "y")  # by their first letter; for the others dt only spaces the output
-_STEPS_PER_OUTPUT = 10  # under noise, where an adaptive method of XPPAUT's gives no step
+# Noise takes Heun's method. So many of its steps are as stable as one of XPPAUT's method, or else fill one row.
+_NOISY_STEPS, _STEPS_PER_OUTPUT = {"e": 1, "m": 1, "r": 2}, 10
 _TOTAL = 20.0  # XPPAUT's default
 # A run that does not settle is given so many of the file's totals, or else up to so many of its time units or seconds.
 _TOTALS, _MOST_TICKS, _MOST_SECONDS = 20, 50_000, 2000
@@ -207,10 +208,10 @@ def _solver(equations: Equations, resets: Sequence[Reset], unit: Unit) -> dict[s
     file = equations.file
     total, step = abs(file.option("total", _TOTAL)) or _TOTAL, file.option("dt", DEFAULT_STEP)
     times = {"duration": total, "max_duration": max(_TOTALS * total, min(_MOST_TICKS, _MOST_SECONDS / unit.factor))}
-    if file.method.startswith(_FIXED_STEP_METHODS) and not file.method.startswith("rb"):
+    if equations.noise:
+        times["dt"] = step / _NOISY_STEPS.get(file.method[0], _STEPS_PER_OUTPUT)
+    elif file.method.startswith(_FIXED_STEP_METHODS):
         times["dt"] = step
-    elif equations.noise:
-        times["dt"] = step / _STEPS_PER_OUTPUT
     forced = equations.depending_on({TIME}).intersection(symbols(*(equations.graphs[key] for key in equations.initial)))
     if forced or any(is_paced(reset, equations) for reset in resets):
         times["max_step"] = step  # a step that grew long at rest could pass over a brief input

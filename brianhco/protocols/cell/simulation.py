@@ -45,6 +45,7 @@ class SimulationResult(SimulatedRhythmResult, TracedResult):
     """
 
     dynamics: Label
+    phase_lag: np.ndarray
     settled: Flag
     duration: Quantity
     cell: np.ndarray

@@ -53,6 +53,7 @@ class SweepResult(SimulatedRhythmResult, GridResult):
     """
 
     dynamics: np.ndarray
+    phase_lag: np.ndarray
     settled: np.ndarray
     lyapunov: Quantity
     lyapunov_error: Quantity

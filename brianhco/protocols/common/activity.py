@@ -109,6 +109,7 @@ class Activity:
     transient: float | None
     is_stimulated: bool = False
     time_is_assumed: bool = False
+    is_one_file: bool = False  # a network, whose lags no protocol for pairs can measure
 
     def ensemble(self, system: System, size: int, **settings: Any) -> Ensemble:
         """An ensemble that records what this needs and measures the rhythms. `settings` add or replace fields."""
@@ -235,6 +236,8 @@ class Activity:
             found = {"regime": rhythms.regime} | {name: rhythms.measures[name] for name in MEASURES}
             found |= {f"_{name}": values for name, values in zip(TIMING, timing)}
             found |= {"_settled": rhythms.steady, REMARKS: rhythms.remarks}
+            if self.is_one_file:
+                found["_phase_lag"], _ = burst_phases(rhythms.cycles, cycles[0], with_tonic=True)
             cells.append(found | {SPIKE_COUNT: own.peaks.runs.count(own.is_spike)})
         measures = {name: np.column_stack([found[name] for found in cells]) for name in cells[0]}
         if self.time_is_assumed:
@@ -257,6 +260,8 @@ class Activity:
         found: Variables = {"regime": (every, labels(folded(outcome.rows("regime", count)), REGIMES))}
         found |= {name: (every, folded(outcome.rows(name, count)), {"units": measure_unit(name)}) for name in MEASURES}
         found |= {name: (every, folded(stored_rows(outcome, f"_{name}", count)), {"units": "1"}) for name in TIMING}
+        if self.is_one_file:
+            found["phase_lag"] = (every, folded(stored_rows(outcome, "_phase_lag", count)), {"units": "1"})
         found["settled"] = (every, folded(self.settled(outcome)))
         found["doubtful"] = (every, folded(doubts_of(outcome, count)))
         found["rhythmic"] = (dims, stored_rows(outcome, "rhythmic", 1).reshape(shape) == 1)
@@ -321,6 +326,7 @@ def activity_of(
         limit=limit,
         transient=skipped,
         time_is_assumed=any(cell.time_is_assumed for cell in cells),
+        is_one_file=len(cells) > len(circuit.cells),
     )
 
 

@@ -29,6 +29,7 @@ RESERVED = (
     "lyapunov",
     "lyapunov_error",
     "dynamics",
+    "phase_lag",
     "rhythmic",
     "name",
     "status",

@@ -228,6 +228,7 @@ def note_estimates(circuit: Circuit, data: xr.Dataset, session: Session) -> None
 def cell_summaries(data: xr.Dataset) -> list[Summary]:
     """Each cell's rhythm, levels and spike times in one run."""
     names = [name for name in ("name", *RHYTHM_VARIABLES, "dynamics", *LEVELS) if name in data]
+    names += ["phase_lag"] if "phase_lag" in data and "cell" in data["phase_lag"].dims else []
     return [
         values_of(cell, names) | {"spike_times": cell["spike_times"].dropna("spike").values} for cell in each_cell(data)
     ]

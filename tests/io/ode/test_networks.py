@@ -76,6 +76,15 @@ def test_a_sweep_tallies_each_cell_and_keeps_the_first_at_the_top(tmp_path):
     assert summary["cells"][1]["regimes"] == {"silent": 1, "tonic": 1}
 
 
+def test_tonic_cells_have_a_lag_if_they_fire_at_one_rate():
+    cell = read("par a=1\nv1'=1\nv2'=a\ninit v2=.7\nglobal 1 v[1..2]-1 {v[j]=0}")
+    result = hco.Simulation(cell, 12).run(device="numpy")
+    assert [each["phase_lag"] for each in result.summary()["cells"]] == pytest.approx([0, 0.3])
+    assert "phase lag" in str(result)
+    lags = hco.Sweep(cell, {"a": [1, 1.5]}, 12).run(device="numpy").data["phase_lag"]
+    np.testing.assert_allclose(lags, [[0, 0.3], [0, np.nan]], atol=1e-6)
+
+
 @pytest.mark.parametrize("voltage", ["v1,v1", "v1,", [], "v1,w", 3])
 def test_a_bad_list_of_voltages_is_refused(voltage, pair):
     with pytest.raises(hco.InputError, match="voltage"):
