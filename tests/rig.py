@@ -1,6 +1,6 @@
 """Synthetic recordings of many kinds, whose rates, shapes, noise and units are drawn from a seed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
@@ -240,6 +240,61 @@ def calcium(seed):
     return Case("ROI", values, rig.rate, np.empty(0), rig.bursts, slack=0.3)
 
 
+def summing_calcium(seed):
+    """Transients that come at uneven times, each before the last has decayed, about a mean of zero."""
+    rig = Rig(seed, (10, 30), (4, 8), (0.05, 0.08))
+    glow = rig.lagged(sum(rig.draw(0.6, 1.3) * rig.gate(each) for each in rig.bursts), 0.6 * rig.period)
+    values = (glow - glow.mean()) / glow.std() + 0.08 * rig.rng.normal(size=len(glow))
+    return Case("z", values, rig.rate, np.empty(0), rig.bursts, slack=0.5)
+
+
+def offset_integrated(seed):
+    case = integrated(seed)
+    return replace(case, values=case.values - 8)
+
+
+def fast_unit(seed):
+    """A unit that leaves no pause, on field potentials as large as its spikes."""
+    rig = Rig(seed, (20_000, 30_000), (0.2, 0.3))
+    spikes = np.cumsum(rig.draw(0.01, 0.018) * rig.draw(0.8, 1.2, 500))
+    spikes = spikes[spikes < rig.t[-1] - 0.01]
+    values = rig.events(spikes, rig.draw(2e-4, 4e-4), rig.lobes()) + 0.04 * rig.noise()
+    return rig.field(values + 0.5 * np.sin(2 * np.pi * 6 * rig.t), spikes)
+
+
+def swimming(seed):
+    rig = Rig(seed, (10_000,), (0.3, 0.4))
+    onsets = np.cumsum(0.05 * rig.draw(0.95, 1.05, 200))
+    bursts = onsets[onsets < rig.t[-1] - 0.04, None] + [0, 0.014]
+    values = np.gradient(rig.noise()) * (0.1 + rig.gate(bursts))
+    return Case("root (uV)", 20 * values, rig.rate, np.empty(0), bursts, slack=0.15)
+
+
+def moved_electrode(seed):
+    """The spikes shrink midway, and strays fall anywhere between the bursts."""
+    rig = Rig(seed, (10_000,), (0.8, 1.2), (0.3, 0.4))
+    spikes = np.append(rig.draw(0.05, 0.15) * rig.period + np.array([0, 0.015]), rig.train(0.015))
+    heights = np.where(spikes < rig.bursts[len(rig.bursts) // 2, 0], 1, 0.4)
+    return rig.field(rig.events(spikes, 3e-4, rig.lobes(), heights) + 0.02 * rig.noise(), spikes, rig.bursts)
+
+
+def pickup(seed):
+    """A silent nerve beside a dimmer or a power supply."""
+    rig = Rig(seed, (10_000, 20_000), (0.3, 0.5))
+    ticks = np.arange(0.004, rig.t[-1], 1 / (rig.rng.choice([50, 60, 100, 120]) + rig.draw(-0.05, 0.05)))
+    return rig.field(rig.events(ticks, 3e-4, rig.lobes()) + rig.draw(0.06, 0.12) * rig.noise(), np.empty(0))
+
+
+def evoked(seed):
+    """Trains of shocks, each with a synaptic potential after it."""
+    rig = Rig(seed, (20_000,), (0.5, 0.8))
+    shocks = rig.train(0.05, 0)
+    volts = -70 + rig.events(shocks + 0.003, 0.002, synaptic, rig.draw(3, 6)) + 0.1 * rig.noise()
+    for at in (shocks * rig.rate).astype(int):
+        volts[at : at + 20] += 65 * np.exp(-np.arange(20) / 5)
+    return rig.cell(volts, np.empty(0), known_scale=True)
+
+
 def nothing(seed):
     """Noise, drift and hum on any scale."""
     rig = Rig(seed, (20, 1000, 10_000), (0.5, 3))
@@ -252,4 +307,5 @@ def nothing(seed):
 KINDS = (
     *(soma, crowded, misshapen, nearly_silent, stimulated, chirp, steps, strays),
     *(nerve, busy_nerve, muscle, muscle_fibre, integrated, calcium, nothing),
+    *(summing_calcium, offset_integrated, fast_unit, swimming, moved_electrode, pickup, evoked),
 )

@@ -1,11 +1,12 @@
 """Each format on a file that its own library writes, and tables of times and sweeps."""
 
 import datetime
+import struct
 import sys
 
 import numpy as np
 import pytest
-from recorded import FIRST, PERIOD, burster
+from recorded import FIRST, PERIOD, RATE, burster
 from scipy.io import savemat
 
 import brianhco as hco
@@ -70,6 +71,36 @@ def test_a_matlab_matrix_and_a_cell_array_of_spike_times(tmp_path, save):
     check_pair(analysed(tmp_path / "b.mat", time_unit="s"), ["1", "2"])
 
 
+def test_labcharts_matlab_export(tmp_path):
+    samples = {"data": np.append(LEFT, RIGHT[::2]), "datastart": [1, 12_001], "dataend": [12_000, 18_000]}
+    savemat(tmp_path / "a.mat", samples | {"samplerate": [1000, 500], "titles": ["left", "right"]})
+    check_pair(analysed(tmp_path / "a.mat"), ["left", "right"])
+
+
+def test_matlab_arrays_that_each_have_their_times_and_one_of_bursts(tmp_path):
+    savemat(tmp_path / "a.mat", {"a": np.column_stack([TIMES, LEFT]), "b": np.column_stack([TIMES, RIGHT])})
+    check_pair(analysed(tmp_path / "a.mat", time_unit="s"), ["a 2", "b 2"])
+    savemat(tmp_path / "b.mat", {"bursts": np.column_stack([ONSETS, ONSETS + 0.5])}, do_compression=True)
+    assert analysed(tmp_path / "b.mat", time_unit="s").duty_cycle == pytest.approx([0.25])
+
+
+@pytest.mark.parametrize(("place", "byte"), [(176, 99), (176, 14), (145, 8), (156, 0)])
+def test_a_wrong_tag_in_a_matlab_file_does_not_reach_scipy(tmp_path, place, byte):
+    savemat(tmp_path / "a.mat", {"V": LEFT, "fs": 1000.0})
+    data = bytearray((tmp_path / "a.mat").read_bytes())
+    data[place] = byte
+    (tmp_path / "a.mat").write_bytes(data)
+    with pytest.raises(hco.InputError, match="variable"):
+        analysed(tmp_path / "a.mat")
+
+
+def test_an_abf_file_that_pyabf_wrote(tmp_path):
+    from pyabf.abfWriter import writeABF1
+
+    writeABF1(LEFT[None], str(tmp_path / "a.abf"), RATE, "mV")
+    assert np.asarray(analysed(tmp_path / "a.abf").spike_times[0]) == pytest.approx(SPIKES, abs=2e-3)
+
+
 def test_a_version_4_matlab_file_and_one_that_nests_too_deeply(tmp_path):
     savemat(tmp_path / "a.mat", {"left": LEFT, "right": RIGHT, "fs": 1000.0}, format="4")
     check_pair(analysed(tmp_path / "a.mat"), ["left", "right"])
@@ -117,6 +148,19 @@ def test_igor_files(tmp_path):
         result = analysed(tmp_path / name)
         check_pair(result, ["Vm 1", "Vm 2"], start=2)
         assert list(result.trace_units) == ["mV", "mV"]
+
+
+def test_the_waves_of_a_packed_experiment_and_one_of_an_absurd_size(tmp_path):
+    records = struct.pack("<HHI", 4, 0, 3) + b"log"
+    for name, values in (("left", LEFT), ("right", RIGHT)):
+        igor_wave(name, values).save(str(tmp_path / "a.ibw"))
+        wave = (tmp_path / "a.ibw").read_bytes()
+        records += struct.pack("<HHI", 3, 0, len(wave)) + wave
+    (tmp_path / "a.pxp").write_bytes(records)
+    check_pair(analysed(tmp_path / "a.pxp"), ["left", "right"])
+    (tmp_path / "a.ibw").write_bytes(wave[:12] + b"\xff\xff\xff\x7f" + wave[16:])
+    with pytest.raises(hco.InputError, match="larger than the file"):
+        analysed(tmp_path / "a.ibw")
 
 
 def test_an_igor_wave_that_may_be_scaled_in_ms_is_not_guessed_at(tmp_path):
@@ -189,6 +233,20 @@ def test_axon_text_with_two_signals_in_three_sweeps(tmp_path):
     assert list(analysed(tmp_path / "a.atf", channels="Trace #2").name) == ["Trace #2"]
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        'ATF\t1.0\n1\t3\n"Signals="\t"left"\t"right"\n"Time (s)"\t"Trace #1 (mV)"\t"Trace #1 (mV)"\n',
+        "Interval=\t0.001 s\nChannelTitle=\tleft\tright\nRange=\t10.000 V\t10.000 V\nUnitName=\tmV\tmV\n",
+    ],
+    ids=["Axon", "LabChart"],
+)
+def test_names_and_units_in_a_header(tmp_path, head):
+    result = analysed(tmp_path / "a.txt", head + lines(TIMES, LEFT, RIGHT, delimiter="\t"))
+    check_pair(result, ["left", "right"])
+    assert list(result.trace_units) == ["mV", "mV"]
+
+
 @pytest.mark.parametrize("form", ["headed", "declared", "stacked"])
 def test_other_files_of_sweeps(tmp_path, form):
     side_by_side = lines(TIMES[:4000], *np.split(LEFT, 3))
@@ -217,7 +275,7 @@ def test_columns_with_times_of_their_own(tmp_path, order):
 def test_a_channel_with_a_wrong_unit_is_had_by_name(tmp_path, unit):
     content = f"Time (s),left ({unit}),right (mV)\n" + lines(TIMES, LEFT, RIGHT)
     assert list(analysed(tmp_path / "a.csv", content).name) == ["right"]
-    check_pair(analysed(tmp_path / "a.csv", channels="left,right"), ["left", "right"])
+    check_pair(analysed(tmp_path / "a.csv", channels=f"left ({unit}),right"), ["left", "right"])
 
 
 EDGES = (ONSETS, ONSETS + 0.5, ONSETS + 0.6, ONSETS + 1.4)
@@ -227,6 +285,16 @@ BURST_TABLES = {
     "run together": ("PDon,PDoff,LPon,LPoff\n" + lines(*(1e3 * each for each in EDGES)), {"time_unit": "ms"}),
     "in rows": ("Neuron,BurstOnset_s,BurstOffset_s\n" + lines(*IN_ROWS), {}),
     "durations": ("cell,start (s),duration (ms)\n" + lines(*IN_ROWS[:2], 1e3 * (IN_ROWS[2] - IN_ROWS[1])), {}),
+    "by other text": ("day,part,start_s,stop_s\n" + lines(["May"] * 12, *IN_ROWS), {}),
+    "along rows": (
+        "file,"
+        + "".join(f"Burst start {each},Burst end {each}," for each in "ABCDEF")
+        + "\n"
+        + lines(["PD", "LP"], *np.array(EDGES).T.reshape(6, 2, 2).transpose(0, 2, 1).reshape(12, 2)),
+        {"time_unit": "s"},
+    ),
+    "numbered": ("burstStart1,burstEnd1,burstStart2,burstEnd2\n" + lines(*EDGES), {"time_unit": "s"}),
+    "repeated": ("start,end,start,end\n" + lines(*EDGES), {"time_unit": "s"}),
     "no headings": (lines(*EDGES), {"burst_times": True, "time_unit": "s"}),
 }
 
@@ -235,7 +303,9 @@ BURST_TABLES = {
 def test_tables_of_bursts(tmp_path, form):
     content, options = BURST_TABLES[form]
     found = analysed(tmp_path / "a.csv", content, **options).summary()["channels"]
-    assert [each["name"] for each in found] == (["1", "2"] if form == "no headings" else ["PD", "LP"])
+    assert [each["name"] for each in found] == (
+        ["1", "2"] if form in ("numbered", "repeated", "no headings") else ["PD", "LP"]
+    )
     measures = [found[1][name] for name in ("period", "duty_cycle", "onset_phase", "middle_phase", "end_phase")]
     assert measures == pytest.approx([2, 0.4, 0.3, 0.5, 0.7])
     assert (found[1]["spikes_per_burst"], found[1]["bursts"], found[1]["phase_cycles"]) == (None, 6, 5)
@@ -254,6 +324,25 @@ def test_rows_of_an_id_and_a_time_with_no_heading(tmp_path, order, by_time):
     rows = sorted(rows, key=lambda row: row[1]) if by_time else rows
     content = lines(*list(zip(*rows))[order], delimiter="\t")
     check_pair(analysed(tmp_path / "a.gdf", content, time_unit="ms"), ["3", "7"])
+
+
+@pytest.mark.parametrize("head", ["", "id time\n", "unit time amplitude\n"])
+def test_spike_rows_on_a_grid_are_no_trace(tmp_path, head):
+    times = np.sort(np.append(SPIKES, SPIKES + 0.6)).round(1)
+    columns = [np.arange(72) // 6 % 2, times, np.cos(times)][: max(len(head.split()), 2)]
+    check_pair(analysed(tmp_path / "a.txt", head + lines(*columns, delimiter=" "), time_unit="s"), ["0", "1"])
+
+
+def test_whole_numbers_beside_a_sampling_clock_are_a_trace(tmp_path):
+    counts = np.rint(10 * np.array([LEFT, RIGHT]) + 2000).astype(int)
+    check_pair(analysed(tmp_path / "a.csv", "time_s,cell,unit\n" + lines(TIMES, *counts)), ["cell", "unit"])
+
+
+def test_one_row_of_spike_times_is_one_channel_and_several_are_refused(tmp_path):
+    row = lines(*SPIKES[:, None])
+    assert np.asarray(analysed(tmp_path / "a.csv", row, time_unit="s").spike_times) == pytest.approx(SPIKES[None])
+    with pytest.raises(hco.InputError, match="give each a column"):
+        analysed(tmp_path / "a.csv", row + lines(*SPIKES[:, None] + 0.6), time_unit="s")
 
 
 @pytest.mark.parametrize("first", ["time_s 0.7", "spikes: 0.700", "Cell 2\n0.7", "bath at 12.5\n0.7"])

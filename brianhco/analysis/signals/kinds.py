@@ -282,7 +282,8 @@ class _Reader:
             polarity = polarity or (1 if rise >= 0 else -1)
             least = max(abs(rise), least or 0, noise_level(self.values))
         found = nerves.nerve_spikes(self._fast, self.rate, polarity, least)
-        found = found.part(found.heights < settings.most_height)
+        if settings.most_height < math.inf:
+            found = found.part(found.heights < settings.most_height)
         if least is None and settings.most_height == math.inf:
             self._is_dense = found.is_crowded
             found = found if found.is_crowded else self._one_unit(found)

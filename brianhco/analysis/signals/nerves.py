@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,14 +16,14 @@ _BAND = (50.0, 3000.0)  # Hz
 _NARROW_BAND, _CLEARER = 300.0, 1.3  # its lower edge instead, if the spikes then stand so much further above the noise
 BRIEF_BLOCK = 0.005  # seconds: for a unit that fires too fast, or on too large a wave, to leave a longer block calm
 _BLOCK, _FEWEST_SAMPLES = 0.025, 16  # seconds: longer than an extracellular spike, and shorter than a pause
-_PIECE = 1 << 19  # samples that are filtered at once
+_PIECE = 1 << 18  # samples that are filtered at once
 _QUIET = 0.2  # the quantile of the blocks that stands for the pauses
 _CALM, _EVENTFUL = 1.5, 2.5  # times the range of a quiet block
 _DOWNWARD, _OFF_CENTRE = 0.25, 0.15  # of an event's range: the least below the baseline, and the most its mean moves
 _CLEANEST = 0.01  # of the tallest spikes: the noise that is assumed of a trace that has none
 _LONGEST_SPIKE, _LOBE_REACH = 0.015, 3  # seconds to either side, and half-widths within which a spike is timed
 _LOBE_MARGIN, _MAIN_LOBE = 1.5, 0.6  # shares of a spike's height
-_SURVEYED = 400  # spikes from which the typical shape is taken
+_SURVEYED, _MOST_OF_PIECE = 400, 2500  # peaks from which the typical shape is taken, and the typical height
 _CROWD_SPAN, _CROWDED, _ABOVE_NOISE = 15, 0.11, 1.5  # half-widths; the typical value there, in heights and in noises
 _UNIT_BIN, _UNIT_RATIO, _UNIT_VALLEY, _FEWEST_OF_UNIT = 0.08, 1.6, 0.15, 5  # in logs; between sizes; of the lesser mode
 
@@ -112,28 +113,33 @@ def nerve_spikes(fast: np.ndarray, rate: float, polarity: int = 0, least: float 
     """Each spike once, timed by its largest lobe of the `polarity` that is given, or else of the prevailing one."""
     noise = quiet_noise(fast, rate)
     beyond_noise = (math.sqrt(2 * math.log(len(fast))) + 0.7) * noise  # what Gaussian noise hardly ever reaches
-    peaks = _peaks(fast, least or beyond_noise, polarity)
+    pieces = _peaks(fast, least or beyond_noise, polarity, 0)
+    peaks = np.concatenate([each[:: 1 + len(each) // _MOST_OF_PIECE].copy() for _, each in pieces])
     if not len(peaks):
         return NerveSpikes(np.empty(0), np.empty(0), polarity or 1, least or beyond_noise)
     heights = np.abs(fast[peaks]).astype(float)
     tall = heights >= _weighted_median(heights)
     least = least or max(beyond_noise, 5 * _CLEANEST * float(np.median(heights[tall])))
-    surveyed = peaks[tall][:: 1 + np.count_nonzero(tall) // _SURVEYED]
-    shadow, width = _shadow(fast, surveyed, rate)
-    peaks, heights = peaks[heights >= least], heights[heights >= least]
-    own = ~_are_lobes(peaks, heights, shadow, min(least, beyond_noise))
-    peaks, heights = peaks[own], heights[own]
-    polarity = polarity or (1 if np.sum(np.sign(fast[peaks]) * heights**2) >= 0 else -1)
-    places, first = np.unique(_timed(fast, peaks, polarity, _LOBE_REACH * width), return_index=True)
-    return NerveSpikes(places, heights[first], polarity, least, _is_crowded(fast, peaks, width, noise))
+    shadow, width = _shadow(fast, peaks[tall][:: 1 + np.count_nonzero(tall) // _SURVEYED], rate)
+    parts = []
+    for start, peaks in _peaks(fast, least, polarity, len(shadow)):
+        is_own = ~_are_lobes(peaks, np.abs(fast[peaks]), shadow, min(least, beyond_noise))
+        parts.append(peaks[is_own & (peaks >= start) & (peaks < start + _PIECE)])
+    is_crowded = _is_crowded(fast, np.concatenate(parts), width, noise)
+    polarity = polarity or (1 if sum(fast[each].astype(float) @ np.abs(fast[each]) for each in parts) >= 0 else -1)
+    sizes = []
+    for place, peaks in enumerate(parts):  # two peaks may be timed by one lobe
+        parts[place], first = np.unique(_timed(fast, peaks, polarity, _LOBE_REACH * width), return_index=True)
+        sizes.append(np.abs(fast[peaks[first]]))
+    return NerveSpikes(np.concatenate(parts), np.concatenate(sizes), polarity, least, is_crowded)
 
 
-def _peaks(fast: np.ndarray, least: float, polarity: int) -> np.ndarray:
-    found = [np.empty(0, np.intp)]
+def _peaks(fast: np.ndarray, least: float, polarity: int, margin: int) -> Iterator[tuple[int, np.ndarray]]:
+    """The start of each piece, and the peaks in it or within `margin` of it. An hour of a muscle has millions."""
     for start in range(0, len(fast), _PIECE):
-        piece = fast[max(start - 1, 0) : start + _PIECE + 1]
-        found.append(max(start - 1, 0) + find_peaks(polarity * piece if polarity else np.abs(piece), least)[0])
-    return np.concatenate(found)
+        left = max(start - 1 - margin, 0)
+        piece = fast[left : start + _PIECE + 1 + margin]
+        yield start, left + find_peaks(polarity * piece if polarity else np.abs(piece), least)[0]
 
 
 def _weighted_median(heights: np.ndarray) -> float:
@@ -196,7 +202,7 @@ def unit_borders(heights: np.ndarray) -> list[float]:
     """The heights, in rising order, that part units of clearly different size."""
     if len(heights) < 2:
         return []
-    logs = np.log(heights)
+    logs = np.log(heights, dtype=float)
     edges = np.arange(logs.min() - _UNIT_BIN, logs.max() + 2 * _UNIT_BIN, _UNIT_BIN / 2)
     counts = np.convolve(np.histogram(logs, edges)[0], np.ones(3), "same")
     modes, found = find_peaks(np.pad(counts, 1), prominence=_FEWEST_OF_UNIT)

@@ -78,8 +78,12 @@ def read_clock(times: np.ndarray) -> Clock:
 
 def stretches_of(values: np.ndarray) -> np.ndarray:
     """The first and last index of each run of samples without a NaN, as rows."""
-    edges = np.flatnonzero(np.diff(np.isnan(values), prepend=True, append=True))
-    return edges.reshape(-1, 2) - [0, 1]
+    parts, was_missing = [np.empty(0, np.intp)], np.True_
+    for start in range(0, len(values), _BLOCK):
+        missing = np.isnan(values[start : start + _BLOCK])
+        parts.append(start + np.flatnonzero(np.diff(missing, prepend=was_missing)))
+        was_missing = missing[-1]
+    return np.concatenate([*parts, np.full(int(not was_missing), len(values))]).reshape(-1, 2) - [0, 1]
 
 
 def bridge_gaps(timeline: Timeline, values: np.ndarray, longest: float) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from brianhco.errors import InputError
 from brianhco.io.recordings.event_lists import alternate, rows_by, seconds_of
 from brianhco.io.recordings.roles import TIME, Reading, is_even, is_label
-from brianhco.io.recordings.table import Column, Table, check_width
+from brianhco.io.recordings.table import MAX_COLUMNS, Column, Table, check_width
 
 _EDGES = {
     **dict.fromkeys(("start", "starts", "onset", "onsets", "begin", "beginning", "on", "first", "tstart"), "start"),
@@ -59,8 +59,10 @@ def burst_lists(table: Table, columns: list[Column], reading: Reading, notes: li
         notes.append("Each row was read as one channel's bursts, for they follow one another along it.")
         lists = list(zip(_row_names(texts, len(edges[0])), np.stack(edges, axis=1)))
     else:
-        if names is None and _overlap(edges[0]):
-            names = next((each for each in texts if _parts_cleanly(each, edges[0], reading)), None)
+        if names is None and (
+            names := next((each for each in texts if _names_channels(each, edges[0], reading)), None)
+        ):
+            notes.append(f'The column "{names.name}" was taken to name the channels.')
         groups = list(rows_by(names, pairs[0].first, reading)) if names else [("", slice(None))]
         lists = [
             (f"{label} {pair.name}".strip(), own[rows]) for pair, own in zip(pairs, edges) for label, rows in groups
@@ -71,13 +73,13 @@ def burst_lists(table: Table, columns: list[Column], reading: Reading, notes: li
     ]
 
 
-def _overlap(edges: np.ndarray) -> bool:
-    return bool((np.diff(np.unique(edges[np.isfinite(edges).all(axis=1)], axis=0).ravel()) < 0).any())
-
-
-def _parts_cleanly(names: Column, edges: np.ndarray, reading: Reading) -> bool:
-    groups = [rows for _, rows in rows_by(names, names, reading)]
-    return 2 * len(groups) <= len(edges) and not any(_overlap(edges[rows]) for rows in groups)
+def _names_channels(names: Column, edges: np.ndarray, reading: Reading) -> bool:
+    """Whether a column of text parts the bursts into series that run side by side, as conditions would not."""
+    if not 1 < len(names.labels or ()) <= min(len(edges) / 2, MAX_COLUMNS):
+        return False
+    series = [np.sort(edges[rows & np.isfinite(edges[:, 0]), 0]) for _, rows in rows_by(names, names, reading)]
+    spans = np.array(sorted((each[0], each[-1]) for each in series if len(each))).ravel()
+    return bool((np.diff(spans) < 0).any())
 
 
 def _run_along_rows(edges: list[np.ndarray], names: Column | None, reading: Reading) -> bool:

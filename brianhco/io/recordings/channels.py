@@ -1,6 +1,5 @@
 """Tell what a table's columns are: traces, spike times or bursts. Whatever is ambiguous is refused."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +10,7 @@ from brianhco.io.recordings import traces
 from brianhco.io.recordings.burst_tables import burst_lists
 from brianhco.io.recordings.event_lists import spike_lists
 from brianhco.io.recordings.roles import Reading, is_counter, is_label, is_time, rises
-from brianhco.io.recordings.table import Column, Table, seconds_in
+from brianhco.io.recordings.table import RATES, Column, Table, seconds_in
 
 TRACES, SPIKE_TIMES, BURST_TIMES = "traces", "spike times", "burst times"
 _ABSURD = 1e30  # no measurement is so large
@@ -33,12 +32,12 @@ def channels_of(table: Table, reading: Reading) -> Channels:
     if not any(len(column.values) for column in columns):
         raise InputError(f"{reading.source} holds no numbers. {' '.join(notes)}".rstrip())
     if reading.rate is None and table.rate is not None:
-        if not 0 < table.rate < math.inf:
+        if not RATES[0] < table.rate < RATES[1]:
             raise InputError(f"{reading.source} gives a sampling rate of {table.rate:g} Hz; add --rate HZ.")
         reading = replace(reading, rate=table.rate)
     for column in columns:
         # Infinities, and the huge numbers that some programs write for a missing value
-        column.values[(column.values > _ABSURD) | (column.values < -_ABSURD)] = np.nan
+        column.values[~((column.values < _ABSURD) & (column.values > -_ABSURD))] = np.nan
         is_wanted = reading.wanted & {column.name.lower(), column.heading.lower()}
         if seconds_in(column.unit) and (column.timeline or (is_wanted and _wavers(column))):
             column.unit = ""  # a trace with a wrong unit

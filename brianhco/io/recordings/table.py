@@ -10,6 +10,7 @@ from brianhco.analysis.signals.sampling import Timeline
 from brianhco.errors import InputError
 
 MAX_COLUMNS = 1024
+RATES = (1e-9, 1e12)  # Hz: no recording is sampled more slowly or quickly
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -82,7 +83,7 @@ def named(heading: str, values: np.ndarray) -> Column:
 
 def of_sweeps(name: str, unit: str, sweeps: Sequence[np.ndarray], rate: float, starts: Sequence[float]) -> Column:
     """One channel, with a missing sample between its sweeps so that none is joined to the next."""
-    if not 0 < rate < 1e12 or not np.isfinite(starts).all():
+    if not RATES[0] < rate < RATES[1] or not np.isfinite(starts).all():
         raise InputError(f'"{name}" has a sampling rate of {rate:g} Hz or no start; the file\'s header is damaged.')
     timeline = Timeline.of_sweeps(rate, starts, [len(each) for each in sweeps])
     if len(sweeps) == 1:

@@ -13,7 +13,7 @@ from brianhco.io.recordings.arrays import array_table
 from brianhco.io.recordings.channels import TRACES, Channels, channels_of, name_of
 from brianhco.io.recordings.reading import read_table
 from brianhco.io.recordings.roles import Reading
-from brianhco.io.recordings.table import seconds_in
+from brianhco.io.recordings.table import RATES, seconds_in
 from brianhco.model.expressions.units import SECOND, Amount, parse_time, parse_unit, parse_value
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.recordings.controls import OTHERS, Controls, PerChannel, by_channel, in_any_case
@@ -148,6 +148,6 @@ class Recording(Protocol[RecordingResult]):
 
 def _rate(given: object) -> float:
     rate = parse_value(given, "The sampling rate", parse_unit("Hz")).si
-    if not 1e-9 < rate < 1e12:
+    if not RATES[0] < rate < RATES[1]:
         raise InputError(f"The sampling rate must be positive and under 1e12 Hz, not {rate:g} Hz.")
     return rate

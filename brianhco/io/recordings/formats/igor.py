@@ -1,6 +1,9 @@
 """Columns from Igor Pro's text files, binary waves and packed experiments."""
 
+import io
 import re
+import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +18,8 @@ from brianhco.resources import require_memory
 
 MAX_TEXT_BYTES = 2_000_000_000
 _LONGEST_STEP = 0.01  # seconds: a wave with a longer step and no unit may well be scaled in ms
+_WAVE_RECORD = 3
+_SIZES = {1: "2xI44xI", 2: "2x2I48xI", 3: "2x3I48xI", 5: "4x13I20xI52x4I"}  # where each version's header has them
 _NAME = r"'[^'\n]*'|[^\s,;']+"
 _WAVES = re.compile(r"^[ \t]*WAVES((?:[ \t]*/\w(?:[ \t]*=[ \t]*\([^)\n]*\))?)*)(.*)\n\s*BEGIN[ \t]*\n", re.I | re.M)
 _END = re.compile(r"^[ \t]*END\b", re.I | re.M)
@@ -61,19 +66,33 @@ def read_igor_text(path: Path) -> Table:
 
 
 def read_igor_binary(path: Path) -> Table:
-    is_wave = path.suffix.lower() == ".ibw"
-    library = import_extra("igor2.binarywave" if is_wave else "igor2.packed", f"Reading {path}")
+    library = import_extra("igor2.binarywave", f"Reading {path}")
     require_memory(8 * path.stat().st_size, str(path))
+    data = path.read_bytes()
     with reading_as("an Igor file", path):
-        try:
-            loaded = library.load(str(path))
-        except ValueError:
-            if is_wave:
-                raise
-            loaded = library.load(str(path), initial_byte_order=">")  # an old Macintosh's
-        records = [loaded] if is_wave else [each.wave for each in loaded[0] if hasattr(each, "wave")]
-        waves = [_binary_wave(record["wave"]) for record in records]
+        records = [data] if path.suffix.lower() == ".ibw" else _packed_waves(data)
+        waves = [_binary_wave(library.load(io.BytesIO(_checked(each)))["wave"]) for each in records]
     return _table([each for each in waves if each.values.dtype.kind in "fiu" and each.values.ndim < 3], path)
+
+
+def _packed_waves(data: bytes) -> Iterator[bytes]:
+    """The waves among an experiment's records, each of which has a type, a version and a size."""
+    place = 0
+    while place < len(data):
+        order = "<" if data[place] else ">"
+        kind, _, size = struct.unpack_from(f"{order}HHI", data, place)
+        if kind == _WAVE_RECORD:
+            yield data[place + 8 : place + 8 + size]
+        place += 8 + size
+
+
+def _checked(wave: bytes) -> bytes:
+    """The library would take minutes and gigabytes over a size that is absurd."""
+    order = "<" if wave[0] else ">"
+    (version,) = struct.unpack_from(f"{order}H", wave)
+    if version in _SIZES and max(struct.unpack_from(order + _SIZES[version], wave)) > len(wave):
+        raise ValueError("a wave's header gives a size larger than the file")
+    return wave
 
 
 def _binary_wave(wave: dict[str, Any]) -> _Wave:

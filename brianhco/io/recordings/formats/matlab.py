@@ -9,6 +9,7 @@ import numpy as np
 from brianhco.errors import InputError
 from brianhco.io.recordings.arrays import array_table, columns_of
 from brianhco.io.recordings.formats.extras import reading_as
+from brianhco.io.recordings.formats.matlab_tags import check_tags
 from brianhco.io.recordings.table import MAX_COLUMNS, Column, Table, check_width, known_unit, of_sweeps, printable
 from brianhco.resources import require_memory
 
@@ -28,6 +29,7 @@ def read_matlab_table(path: Path) -> Table | None:
         else:
             from scipy.io import loadmat
 
+            check_tags(path)
             leaves = _at_most(_leaves(loadmat(path, simplify_cells=True), ()), path)
         if any(key[:2] == ("block", "segments") for key in leaves):
             return None
