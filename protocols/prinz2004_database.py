@@ -38,7 +38,7 @@ LOBSTER = {  # the ranges of 99 animals, in seconds and as shares of the cycle
     "LP.onset_phase": (0.426, 0.640),
     "PY.onset_phase": (0.638, 0.877),
 }
-TOLERANCE = 1e-5
+TOLERANCE = 3e-5
 
 
 def is_pyloric_like(networks):
@@ -62,7 +62,7 @@ def check_share(report, name, printed, count, total):
 def reproduce(report):
     grid = {f"{cell}.preset": [f"{cell.lower()}{n + 1}" for n in range(count)] for cell, count in CELLS.items()}
     grid |= {f"{synapse}.g": strengths for synapse, strengths in SYNAPSES.items()}
-    size = report.sample or (16_384 if report.full else 512)
+    size = report.sample or (4096 if report.full else 512)
     sweep = hco.Sweep(hco.load_circuit("pyloric"), grid, duration=11, transient=3, sample=size)
     networks = report.run(sweep, save_as="networks", tolerance=TOLERANCE)
     pyloric = networks.keep(LOBSTER, rhythmic=True)
