@@ -8,12 +8,14 @@ import numpy as np
 
 from brianhco.analysis.search.sobol import sobol_blocks
 
+Judge = Callable[[np.ndarray], np.ndarray]  # from points as rows to an answer for each
 _LEAST_SURVEY, _SURVEY_EACH = 128, 16  # points; and so many for each dimension, or for each solution sought
 _BROOD = 16  # trials of one search in a generation: CMA-ES's own choice for 30 dimensions, in whole vectors
 _FEWEST_SEARCHES, _MOST_SEARCHES = 4, 32  # at once; fewer would leave lanes idle, and stake all on one start
 _FIRST_STEP = 0.12  # of the cube's side
 _GAIN, _PATIENCE = 0.02, 12  # a search ends unless it gains so much in so many generations, and one a dimension
 _FEWEST_FAILURES = 8  # searches in a row that end with nothing, after which there is taken to be no more to find
+_MOST_REFUTED = 3  # points of one search, after which its neighbourhood is taken to be treacherous
 _APART = 0.1  # of a side: points that differ by this in some coordinate are unlike
 _CROWDING = 1.0  # the cost of lying right on a point that is taken; it falls to nothing at the separation
 
@@ -38,19 +40,18 @@ def spread_out(points: np.ndarray, taken: Sequence[np.ndarray], count: int, sepa
 class Evolution:
     """A survey of the whole cube, and then searches from its best points. Each search gives one point at most.
 
-    `cost` takes a whole generation as rows. The same seed and costs give the same trials.
+    `cost` takes a whole generation as rows. `confirm` takes rows of no cost, and says which of them hold; a search
+    whose point does not goes on. The same seed and answers give the same trials.
     """
 
-    def __init__(
-        self, cost: Callable[[np.ndarray], np.ndarray], dimensions: int, wanted: int, budget: int, seed: int
-    ) -> None:
-        self._cost, self._dimensions, self._wanted, self._seed = cost, dimensions, wanted, seed
+    def __init__(self, cost: Judge, confirm: Judge, dimensions: int, wanted: int, budget: int, seed: int) -> None:
+        self._cost, self._confirm, self._dimensions, self._wanted, self._seed = cost, confirm, dimensions, wanted, seed
         self._generator = np.random.default_rng(seed)
         self._separation = min(_APART, 0.5 / wanted)  # so that they fit along a line
         self._searches: list[_Search] = []
         self._taken: list[np.ndarray] = []
         self._failures = 0
-        self._hits = self._starts = np.empty((0, dimensions))
+        self._starts = np.empty((0, dimensions))
         self._step = _FIRST_STEP
         self._trials_left = budget
 
@@ -58,42 +59,59 @@ class Evolution:
     def is_spent(self) -> bool:
         return self._trials_left < _BROOD
 
-    def survey(self, first: np.ndarray | None = None) -> None:
-        """A `first` point is tried too, and is preferred to others that are as good."""
+    def run(self, first: np.ndarray | None = None) -> list[np.ndarray]:
+        """The wanted number of points, or fewer. A `first` is tried too, and is preferred to others as good."""
+        self._survey(first)
+        while self._lacking and not self.is_spent:
+            if self._failures >= max(_FEWEST_FAILURES, min(self._wanted, _MOST_SEARCHES)):
+                break
+            while len(self._searches) < min(max(self._lacking, _FEWEST_SEARCHES), _MOST_SEARCHES):
+                self._searches.append(_Search(self._next_start(), self._step, self._generator))
+            self._advance()
+        return self._taken
+
+    @property
+    def _lacking(self) -> int:
+        return self._wanted - len(self._taken)
+
+    def _survey(self, first: np.ndarray | None) -> None:
         size = max(_LEAST_SURVEY, _SURVEY_EACH * max(self._dimensions, self._wanted))
         size = min(2 ** (size - 1).bit_length(), max(self._trials_left // 2, 1))
         points = np.vstack([block for _, block in sobol_blocks(self._dimensions, size, self._seed)])
         if first is not None:
             points[0] = first
         costs = self._evaluate(points)
-        self._hits, self._starts = points[costs == 0], points[np.argsort(costs, kind="stable")]
+        self._starts = points[np.argsort(costs, kind="stable")]
         self._step = min(_FIRST_STEP, size ** (-1 / self._dimensions))
+        hits = points[costs == 0]
+        self._take(hits[spread_out(hits, [], self._wanted, self._separation)])
 
-    def more(self, count: int) -> list[np.ndarray]:
-        """Up to `count` points of no cost, unlike each other and all that were given before."""
-        before = len(self._taken)
-        self._taken += list(self._hits[spread_out(self._hits, self._taken, count, self._separation)])
-        while (lacking := before + count - len(self._taken)) > 0 and not self.is_spent:
-            if self._failures >= max(_FEWEST_FAILURES, min(self._wanted, _MOST_SEARCHES)):
-                break
-            while len(self._searches) < min(max(lacking, _FEWEST_SEARCHES), _MOST_SEARCHES):
-                self._searches.append(_Search(self._next_start(), self._step, self._generator))
-            self._advance(before + count)
-        return self._taken[before:]
-
-    def _advance(self, enough: int) -> None:
+    def _advance(self) -> None:
         searches = self._searches[: self._trials_left // _BROOD]
-        broods = [search.ask() for search in searches]
-        for search, brood, costs in zip(searches, broods, np.split(self._evaluate(np.vstack(broods)), len(broods))):
-            apart = distances(brood, self._taken)
-            costs = costs + _CROWDING * np.maximum(1 - apart / self._separation, 0)
-            if (costs == 0).any() and len(self._taken) < enough:
-                self._taken.append(brood[np.argmax(np.where(costs == 0, apart, -1))])
+        broods = np.array([search.ask() for search in searches])
+        costs = self._evaluate(np.vstack(list(broods))).reshape(len(broods), -1)
+        offers: dict[int, np.ndarray] = {}
+        for number, (brood, own) in enumerate(zip(broods, costs)):
+            apart = distances(brood, [*self._taken, *offers.values()])
+            own += _CROWDING * np.maximum(1 - apart / self._separation, 0)
+            if (own == 0).any() and len(offers) < self._lacking:
+                best = np.argmax(np.where(own == 0, apart, -1))
+                offers[number], own[best] = brood[best], _CROWDING  # its cost matters only if it is refuted
+        holds = dict(zip(offers, self._take(np.array(list(offers.values())))))
+        for number, search in enumerate(searches):
+            search.refuted += number in holds and not holds[number]
+            if holds.get(number):
                 self._searches.remove(search)
                 self._failures = 0
-            elif not search.tell(costs):
+            elif search.refuted >= _MOST_REFUTED or not search.tell(costs[number]):
                 self._searches.remove(search)
                 self._failures += 1
+
+    def _take(self, points: np.ndarray) -> np.ndarray:
+        """Keep those that hold, and say which did."""
+        holds = self._confirm(points) if len(points) else np.zeros(0, bool)
+        self._taken += list(points[holds])
+        return holds
 
     def _next_start(self) -> np.ndarray:
         """The best point of the survey that lies by no earlier start and no point taken, or else any."""
@@ -123,7 +141,7 @@ class _Search:
         }
         self._dimensions, self._asked = len(start), list[np.ndarray]()
         self._strategy = cma.CMAEvolutionStrategy(np.resize(start, max(len(start), 2)), step, options)
-        self._best, self._idle = math.inf, 0
+        self._best, self._idle, self.refuted = math.inf, 0, 0
 
     def ask(self) -> np.ndarray:
         self._asked = self._strategy.ask()

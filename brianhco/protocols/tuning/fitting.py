@@ -17,7 +17,7 @@ Regimes = Mapping[int, Sequence[str]]  # those that each cell, counted from 0, m
 _LACKING = 100.0  # the cost of each measure or condition that a trial lacks: more than any miss of a range
 _PATIENT_PERIODS, _PATIENT_STRETCHES = 8, 4  # a trial gets so many of the target's periods, or else of first stretches
 _TRIALS, _TRIALS_PER_PARAMETER = 2000, 400  # by default, for each solution sought
-_MOST_ROUNDS = 6  # of searching and confirming
+_COPIES, _NUDGE = 8, 2e-6  # of a point that is to be confirmed; the copies differ by up to this share of each range
 _LAST_CANDIDATES = 16  # that are tried beside those lacking, when the search has ended short
 _LEAST_APART = 0.01  # of a parameter's range: solutions that differ by less in each are the same
 _GENERATIONS_PER_LINE = 10  # of progress
@@ -38,7 +38,7 @@ class Fitting:
         self._trials, self._goals, self._regimes, self._population = trials, goals, regimes, population
         self._wanted = population or 1
         self._budget = budget or self._wanted * (_TRIALS + _TRIALS_PER_PARAMETER * len(trials.axes))
-        self._evolution = Evolution(self._cost, len(trials.axes), self._wanted, self._budget, seed)
+        self._evolution = Evolution(self._cost, self._confirm, len(trials.axes), self._wanted, self._budget, seed)
         is_free = ("tonic",) in regimes.values() or any(goal.measure.kind == "rhythmic" for goal in goals)
         self._is_rhythmic = len(trials.circuit.cells) > 1 and not is_free  # although no target says so
         activity = trials.activity
@@ -54,11 +54,7 @@ class Fitting:
         evolution, wanted, budget, session = self._evolution, self._wanted, self._budget, self._trials.session
         own = np.array([axis.place(axis.start) for axis in self._trials.axes])
         with self._trials.unreported():
-            evolution.survey(None if self._population else own)
-            for _ in range(_MOST_ROUNDS):
-                if not (candidates := evolution.more(wanted - len(self._solutions))):
-                    break
-                self._confirm(np.array(candidates))
+            evolution.run(None if self._population else own)
             places, measured, costs = map(np.concatenate, zip(*self._generations))
             if len(self._solutions) < wanted:
                 self._make_up(places[self._inside(measured) & (costs < _LACKING)])
@@ -104,24 +100,30 @@ class Fitting:
         measured, lacking = self._read(trials.dataset(outcome))
         excess = np.nan_to_num([goal.excess(column) for goal, column in zip(self._goals, measured.T)])
         costs = _LACKING * lacking + np.log1p(np.linalg.norm(excess, axis=0))
-        self._generations.append((places, measured, costs))
+        self._generations.append((places, measured, costs.copy()))
         if number % _GENERATIONS_PER_LINE == 0:
-            every = np.concatenate([costs for _, _, costs in self._generations])
-            trials.session.progress.say(
-                f"Tuning: {len(every):,} trials, of which {np.sum(every == 0):,} are on target."
-            )
+            count = sum(len(each) for each, _, _ in self._generations)
+            trials.session.progress.say(f"Tuning: {count:,} trials, {len(self._solutions)} of {self._wanted} found.")
         return costs
 
-    def _confirm(self, places: np.ndarray) -> None:
-        """A solution meets the targets in a fresh run of full length, and again at a hundredth of the tolerance."""
+    def _confirm(self, places: np.ndarray) -> np.ndarray:
+        """Which points meet the targets in fresh runs of full length, also at finer tolerances; those are solutions.
+
+        A search picks out the irregular rhythms that met the targets by luck, so copies that differ in the last digit
+        of their parameters must meet them too.
+        """
         trials, holds = self._trials, np.ones(len(places), bool)
-        for tolerance in (None, trials.finer_tolerance):
+        nudges = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, (_COPIES, places.shape[1]))
+        nudges[0] = 0
+        for tolerance in trials.confirming_tolerances:
             if holds.any():
-                outcome = trials.run(self._values(places[holds]), "Confirming", tolerance=tolerance)
+                copies = (places[holds, None] + nudges).reshape(-1, places.shape[1])
+                outcome = trials.run(self._values(copies), "Confirming", tolerance=tolerance)
                 measured, lacking = self._read(trials.dataset(outcome))
-                holds[holds] = self._inside(measured) & (lacking == 0)
+                holds[holds] = (self._inside(measured) & (lacking == 0)).reshape(-1, _COPIES).all(axis=1)
         self._refuted += list(places[~holds])
         self._solutions += list(places[holds][: self._wanted - len(self._solutions)])
+        return holds
 
     def _make_up(self, inside: np.ndarray) -> None:
         """Try points that the search passed over, as too near the end of a range or to another solution."""

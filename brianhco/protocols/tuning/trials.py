@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from brianhco.engine.ensemble import Outcome
+from brianhco.engine.methods.solver import choose_solver
 from brianhco.model.circuit import Circuit, system_of
 from brianhco.protocols.common.activity import Activity
 from brianhco.protocols.common.synchrony import synchrony_of
@@ -37,6 +38,12 @@ class Trials:
     @property
     def finer_tolerance(self) -> float:
         return max(self.activity.tolerance / 100, 1e-14)
+
+    @property
+    def confirming_tolerances(self) -> list[float]:
+        """The user's and a hundredth of it; and the model's own if that is finer still, for `simulate` will use it."""
+        own = choose_solver(system_of(self.circuit), None, None, None).tolerance
+        return [self.activity.tolerance, self.finer_tolerance, *[own] * (own < self.finer_tolerance)]
 
     def run(
         self,

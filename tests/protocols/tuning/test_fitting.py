@@ -3,6 +3,7 @@
 import numpy as np
 import pandas
 import pytest
+from scipy.spatial.distance import pdist
 
 import brianhco as hco
 from brianhco.analysis.search.evolution import Evolution
@@ -23,15 +24,28 @@ def test_the_search_finds_unlike_points_of_a_thin_shell_and_repeats_itself(dimen
         return np.log1p(np.maximum(np.abs(np.linalg.norm(points - 0.5, axis=1) - 0.3) / 0.0005 - 1, 0))
 
     def found():
-        search = Evolution(cost, dimensions, 2, 10_000, seed=1)
-        search.survey()
-        return np.array(search.more(2))
+        return np.array(Evolution(cost, lambda points: np.ones(len(points), bool), dimensions, 2, 10_000, seed=1).run())
 
     state = np.random.get_state()[1].tolist()
     one, other = points = found()
     assert np.linalg.norm(points - 0.5, axis=1) == pytest.approx(0.3, abs=0.0005)
     assert np.abs(one - other).max() >= 0.1
     assert np.array_equal(found(), points) and np.random.get_state()[1].tolist() == state
+
+
+def test_a_search_goes_on_after_its_point_is_refuted_and_gives_only_those_that_hold():
+    asked = []
+
+    def cost(points):
+        return np.maximum(np.linalg.norm(points - 0.5, axis=1) - 0.2, 0)
+
+    def confirm(points):
+        asked.extend(points)
+        return points[:, 0] > 0.5
+
+    points = np.array(Evolution(cost, confirm, 6, 5, 10_000, seed=0).run())
+    assert len(points) == 5 < len(asked)
+    assert not cost(points).any() and confirm(points).all() and pdist(points, "chebyshev").min() >= 0.1
 
 
 def test_a_range_of_phases_may_pass_through_zero():
@@ -67,9 +81,10 @@ def test_a_range_out_of_reach_has_no_solution_and_says_so():
 
 def test_a_trial_that_a_fresh_run_refutes_is_no_solution():
     """At so loose a tolerance the period is wrong by more than the range is wide."""
-    rough = float(hco.Simulation(LEECH).run(tolerance=3e-3).period)
+    rough = float(hco.Simulation(LEECH, 12).run(tolerance=3e-3).period)
     assert abs(rough - float(hco.Simulation(LEECH).run().period)) > 2e-4
-    tuning = hco.Tuning(LEECH, {"I_app": (0, 1e-12)}, targets={"period": (rough - 1e-4, rough + 1e-4)}, trials=64)
+    targets = {"period": (rough - 1e-4, rough + 1e-4)}
+    tuning = hco.Tuning(LEECH, {"I_app": (0, 1e-12)}, targets=targets, trials=64, duration=12)
     result = tuning.run(tolerance=3e-3)
     assert not result.reached and result.solutions == []
     assert any("were dropped" in note for note in result.notes)
