@@ -24,6 +24,7 @@ LONG = [
     "populations",
     "tuning",
     "tutorial",
+    "xppaut",
 ]
 
 

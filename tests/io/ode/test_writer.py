@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from support import FIXTURES, MORRIS_LECAR, OWN_CELLS, SILENT_ALONE, guard, reference
 from xppaut_support import needs_xppaut, peak_times, read, run_xppaut, xppaut_table
 
@@ -164,6 +165,25 @@ def test_xppaut_runs_events_and_tables_to_the_same_state(name, tmp_path):
     cell = read(f"{IMPORTED[name]}\n@ dt=.01,total=5", time_unit="ms", folder=tmp_path)
     (tmp_path / "g.tab").unlink()
     np.testing.assert_allclose(*ends_in_both(cell, tmp_path, 0.005), atol=2e-4, rtol=2e-4)
+
+
+@needs_xppaut
+@pytest.mark.parametrize("peak", [0, 20])
+def test_xppaut_gets_past_the_spikes_of_an_exponential_cell(peak, tmp_path):
+    text = "rise=exp((v+50)/2)\nv'=(50-v-58+2*rise-w)/20\nw'=(.2*(v+58)-w)/120\ninit v=-58\n@ total=50,dt=.01"
+    hco.save_ode(read(f"{text}\nglobal 1 v-{peak} {{v=-46;w=w+6}}", time_unit="ms"), tmp_path / "model.ode")
+    table = run_xppaut(tmp_path / "model.ode")
+
+    def field(_, y):
+        return [(-8 - y[0] + 2 * np.exp((y[0] + 50) / 2) - y[1]) / 20, (0.2 * (y[0] + 58) - y[1]) / 120]
+
+    def is_on_its_way(_, y):  # the rest of the rise takes under 1e-5 ms
+        return y[0] + 20
+
+    is_on_its_way.terminal, times, state = True, [0], [-58, 0]
+    while (run := solve_ivp(field, (times[-1], 50), state, events=is_on_its_way, rtol=1e-9, atol=1e-9)).status == 1:
+        times, state = [*times, run.t[-1]], [-46, run.y[1, -1] + 6]
+    np.testing.assert_allclose(table[np.flatnonzero(np.diff(table[:, 2]) > 3), 0] * 1000, times[1:], atol=0.05)
 
 
 @pytest.mark.guard

@@ -9,13 +9,24 @@ from brianhco.io.ode.writing.draft import Draft, Part
 from brianhco.model.cell import Cell, members, spike_rules
 from brianhco.model.circuit import Circuit, system_of
 from brianhco.model.expressions.binding import TIME, bind
-from brianhco.model.expressions.expression import Expr, call, evaluate, margin_of, symbol, symbols, where
+from brianhco.model.expressions.expression import (
+    ZERO,
+    Expr,
+    call,
+    evaluate,
+    margin_of,
+    substitute,
+    symbol,
+    symbols,
+    walk,
+    where,
+)
 from brianhco.model.expressions.grammar import Assignment
 from brianhco.model.rules import DELAY, Rule
 from brianhco.model.synapse import POST, PRE, THRESHOLD, Synapse, borrowed_names
 
 _A_MOMENT = 1e-12  # XPPAUT needs a margin that starts below zero
-_SMALL = 1e-3
+_TINY, _SMALL = 1e-100, 1e-3
 _NOW = symbol(TIME)
 Statement = tuple[str, Expr]
 
@@ -33,6 +44,8 @@ def drafted_events(circuit: Circuit, draft: Draft, step: float) -> list[Global]:
     if not draft.has_events:
         return []
     cells = [_CellEvents(circuit, place, draft, step) for place in range(len(circuit.cells))]
+    for cell in cells:
+        cell.cap_runaways()
     events = []
     for synapse, part in zip(circuit.synapses, draft.parts[len(cells) :]):
         for rule in synapse.file.rules:
@@ -55,6 +68,24 @@ class _CellEvents:
             name = self._part.known[own].formula.value
             draft.slopes[name] = self.unless_refractory(own, draft.slopes[name], 0 * _NOW)
 
+    def cap_runaways(self) -> None:
+        """A stage of a step may lie past a threshold, where an exponential would overflow. It sees the threshold."""
+        draft = self._draft
+        for rule in self._spiking:
+            condition = draft.written(rule.condition or ZERO, self._part).formula
+            if condition.op not in (">", ">=") or (voltage := condition.args[0]).value not in draft.slopes:
+                continue
+            name, level = voltage.value, draft.written_out(condition.args[1])
+            after = dict(_statement(each, self._part, draft) for each in rule.statements).get(name, voltage)
+            runs_away = any(
+                node.op == "exp" and name in symbols(node) for node in walk([draft.written_out(draft.slopes[name])])
+            )
+            stays_above = rule.crossing_only and self._at_start(rule.condition or ZERO)
+            if runs_away and not stays_above and name not in symbols(level, after):
+                for table in (draft.fixed, draft.slopes):
+                    capped = substitute(list(table.values()), {name: call("minimum", voltage, level)})
+                    table.update(zip(list(table), capped))
+
     def unless_refractory(self, own: str, value: Expr, otherwise: Expr) -> Expr:
         for free_at in self._free_at.values() if own in self.cell.file.clamped else ():
             value = where(free_at <= _NOW, value, otherwise)
@@ -72,7 +103,7 @@ class _CellEvents:
         used, file = symbols(self._draft.written_out(margin)), self.cell.file
         known = {own: self._part.known[own] for own in file.states}
         sizes = [file.scales[own] / each.scale for own, each in known.items() if each.formula.value in used]
-        return 10.0 ** round(-math.log10(max(sizes))) if sizes and max(sizes) < _SMALL else 1.0
+        return 10.0 ** round(-math.log10(max(sizes))) if sizes and _TINY < max(sizes) < _SMALL else 1.0
 
     def margins(self, rule: Rule) -> list[Expr]:
         """One for the rule's crossings, and one more if it fires as the run starts."""

@@ -24,7 +24,7 @@ _TOTAL, _DT = 2.0, 2e-5  # seconds, for a model that gives no duration or step
 _STEPS_PER_ROW, _FEWEST_ROWS, _MOST_ROWS = 5, 2000, 1e6  # of XPPAUT's output: enough to show a spike, and to store
 
 _FINER = 10  # than the model's own step, for resets and for Euler's method, whose errors are of low order
-_MOST_STEPS = 1e8
+_MOST_STEPS, _EXTREME = 1e8, 1e30
 _TOLERANCE = 1e-12
 _OFF_THE_GRID = 1 + 1e-8  # XPPAUT misses an event in the last 1e-10 of a step, where a round time would fall
 
@@ -206,6 +206,9 @@ def _options(circuit: Circuit, draft: Draft) -> tuple[float, list[str]]:
     """A method that leaves spike times good to many digits, and output fine enough to show them. Its dt comes first."""
     system, tick, has_events = system_of(circuit), draft.time_unit.factor, draft.has_events
     duration, own_step = system.solver.duration or _TOTAL, system.solver.dt or _DT
+    times = (duration, own_step, system.solver.max_step or own_step)
+    if not all(1 / _EXTREME < each / tick < _EXTREME for each in times):
+        raise InputError(f"The duration or the step of the {circuit.name} is too large or too small for XPPAUT.")
     step = max(min(_STEPS_PER_ROW * own_step, duration / _FEWEST_ROWS), duration / _MOST_ROWS)
     step = min(step, system.solver.max_step or step)
     if method := _fixed_step_method(circuit, draft):
