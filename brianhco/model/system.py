@@ -18,6 +18,8 @@ from brianhco.model.rules import Queue
 
 Noise = Mapping[tuple[str, int], Expr]  # the factor with which each source of white noise, by number, enters a state
 
+IGNORED = 1e30  # as a scale: so large that the variable's error never counts
+
 
 @dataclass(frozen=True)
 class System:

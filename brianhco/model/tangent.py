@@ -5,6 +5,9 @@ variational equations would, and the diagonal of T is the rate at which those wo
 orthonormal (Goldhirsch, Sulem & Orszag 1987), plus a term that undoes the solver's drift away from that. Lengths are
 measured with each variable divided by its scale, which changes no exponent and keeps every entry of Q of order one.
 
+T depends on every variable, which fills the Jacobian that a stiff method must factorise. For a large stiff system its
+entries are therefore states that follow those values closely. The span is right all the same, and the Jacobian sparse.
+
 At an event a nearby run jumps a little sooner or later. The vectors are corrected for that (the saltation matrix),
 and made orthonormal again by Gram and Schmidt.
 """
@@ -30,10 +33,12 @@ from brianhco.model.expressions.expression import (
     where,
 )
 from brianhco.model.model_file import TIME
-from brianhco.model.system import System
+from brianhco.model.system import IGNORED, System
 
 MOST_TANGENT_STATES = 400  # beyond this, compiling takes many minutes
 _RESTORING = "<restoring rate>"
+_MOST_DENSE = 24  # tangent states whose full Jacobian is still quick to compile and to factorise
+_FOLLOWING = 1e7  # per second: far faster than a vector grows or shrinks, so that it stays orthonormal
 
 
 def growth_names(count: int) -> list[str]:
@@ -42,11 +47,12 @@ def growth_names(count: int) -> list[str]:
 
 
 def with_tangents(
-    system: System, count: int, restoring_rate: float, tried: Sequence[Mapping[str, float]] = ()
+    system: System, count: int, restoring_rate: float, tried: Sequence[Mapping[str, float]] = (), stiff: bool = False
 ) -> System:
     """The system with `count` tangent vectors. They return to orthonormality at `restoring_rate`, per second.
 
-    The equations must be continuous at the system's own values, and with each of `tried` in their place.
+    The equations must be continuous at the system's own values, and with each of `tried` in their place. `stiff`
+    says that the stiff method will run them.
     """
     _check(system, count)
     for values in tried:
@@ -68,6 +74,10 @@ def with_tangents(
     cure = _upper([[symbol(_RESTORING) * defect[i][j] - spread[i][j] - spread[j][i] for j in span] for i in span])
     columns = [[rate + term for rate, term in zip(*pair)] for pair in zip(rates, cure)]
 
+    extended = system
+    if stiff and count * len(states) > _MOST_DENSE:
+        extended, columns = _followed(system, columns)
+
     # No symmetry of the model may hold the first vector away from the direction that grows fastest.
     free = ~np.isin(states, system.bookkeeping)
     start = np.zeros((len(states), free.sum()))
@@ -83,9 +93,18 @@ def with_tangents(
     if system.events:
         slopes |= dict.fromkeys(_lateness_names(count), ZERO)
         initial |= dict.fromkeys(_lateness_names(count), 0.0)
-    extended = system.with_states(slopes, initial, dict.fromkeys(slopes, 1.0))
+    extended = extended.with_states(slopes, initial, dict.fromkeys(slopes, 1.0))
     events = tuple(_with_tangent_jumps(event, system, vectors, sizes) for event in system.events)
     return replace(extended, parameters={**system.parameters, **constants}, events=events)
+
+
+def _followed(system: System, columns: list[list[Expr]]) -> tuple[System, list[list[Expr]]]:
+    """The system with a state that follows each entry of the columns, and the columns of those states."""
+    names = [[f"<rate {i + 1} {j + 1}>" for i in range(j + 1)] for j in range(len(columns))]
+    pairs = (pair for both in zip(names, columns) for pair in zip(*both))
+    slopes = {name: _FOLLOWING * (entry - symbol(name)) for name, entry in pairs}
+    extended = system.with_states(slopes, dict.fromkeys(slopes, 0.0), dict.fromkeys(slopes, IGNORED))
+    return extended, [[symbol(name) for name in column] for column in names]
 
 
 def _lateness_names(count: int) -> list[str]:

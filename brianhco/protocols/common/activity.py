@@ -31,7 +31,7 @@ from brianhco.engine.run import (
     events_of,
 )
 from brianhco.errors import InputError
-from brianhco.model.cell import LONGEST_RUN, Cell, SpikeSettings
+from brianhco.model.cell import LONGEST_RUN, STIFF_METHOD, Cell, SpikeSettings
 from brianhco.model.circuit import Circuit, system_of, watched_cells
 from brianhco.model.expressions.units import VOLT, Amount, Quantity, parse_time
 from brianhco.model.system import System
@@ -108,6 +108,7 @@ class Activity:
     limit: float | None  # the run goes on until it settles, up to this time; `None` if its duration was given
     transient: float | None
     is_stimulated: bool = False
+    is_stiff: bool = False  # the stiff method runs it from the start
     time_is_assumed: bool = False
     is_one_file: bool = False  # a network, whose lags no protocol for pairs can measure
 
@@ -325,6 +326,7 @@ def activity_of(
         duration=length,
         limit=limit,
         transient=skipped,
+        is_stiff=solver.method == STIFF_METHOD,
         time_is_assumed=any(cell.time_is_assumed for cell in cells),
         is_one_file=len(cells) > len(circuit.cells),
     )

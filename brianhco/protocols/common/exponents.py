@@ -44,9 +44,10 @@ class Exponents:
             )
         eighth = math.ceil(self.samples / (1 - self.start / duration) / 8)  # rest is judged on eighths of the run
         ends = [{name: float(end(values)) for name, values in ensemble.values.items()} for end in (np.min, np.max)]
+        tried = ends if ensemble.values else ()
         return replace(
             ensemble,
-            system=with_tangents(ensemble.system, self.count, _RESTORINGS / duration, ends if ensemble.values else ()),
+            system=with_tangents(ensemble.system, self.count, _RESTORINGS / duration, tried, self.activity.is_stiff),
             watch=self.activity.watch(extrema=True),
             sampling=Sampling(duration / eighth / 8, names=[*states, *growth_names(self.count)]),
         )

@@ -26,6 +26,28 @@ def test_the_lorenz_spectrum_sums_to_its_divergence(cli):
 
 
 @pytest.mark.guard
+def test_the_sparse_equations_of_a_large_stiff_model_give_the_lorenz_spectrum_too(monkeypatch):
+    monkeypatch.setattr("brianhco.model.tangent._MOST_DENSE", 0)
+    found = hco.Lyapunov(hco.load_cell(LORENZ), 400, count=3).run(method="rosenbrock").data
+    assert np.all(np.abs(found["exponents"] - [0.9056, 0, -14.5723]) < np.minimum(found["errors"], 0.05))
+    assert found["exponents"].sum() == pytest.approx(-41 / 3, abs=1e-4)
+
+
+@pytest.mark.slow
+def test_the_pyloric_exponent_is_the_rate_at_which_two_runs_part():
+    pyloric = hco.load_circuit("pyloric")
+    exponent, error = largest(pyloric, 120)
+    first, second = (
+        np.asarray(hco.Simulation(each, 40).run(tolerance=1e-10).spike_monitor.spike_trains()[0])[:600]
+        for each in (pyloric, pyloric.with_parameters(ab_lp=100 + 1e-6))
+    )
+    apart = np.maximum.accumulate(np.abs(first - second))
+    growing = (first > 3) & (apart < 1e-3)
+    assert exponent > error
+    assert np.polyfit(first[growing], np.log(apart[growing]), 1)[0] == pytest.approx(exponent, abs=error)
+
+
+@pytest.mark.guard
 def test_at_rest_the_exponents_are_the_real_parts_of_the_eigenvalues():
     x = np.sqrt(8 / 3 * 9)
     eigenvalues = np.linalg.eigvals([[-10, 10, 0], [1, -1, -x], [x, x, -8 / 3]])

@@ -13,7 +13,7 @@ from brianhco.errors import InputError
 from brianhco.model.cell import SYNAPTIC_CURRENT
 from brianhco.model.circuit import Circuit
 from brianhco.model.expressions.units import Amount, parse_count
-from brianhco.model.system import System
+from brianhco.model.system import IGNORED, System
 from brianhco.protocols.base import Protocol
 from brianhco.protocols.circuits.lags import lag_data
 from brianhco.protocols.circuits.lags.drift_survey import survey_drift
@@ -29,7 +29,6 @@ from brianhco.protocols.session import Session
 _PURPOSE = "A study of phase lags"
 USUAL_CYCLES, _CYCLES_TOGETHER = 100, 20  # coupling that makes the bursts themselves locks them in a few cycles
 _SCOUTED_CYCLES = 100  # where the user's own runs are noisy, and so no guide
-_IGNORED = 1e30  # as a scale: so large that the variable's error never counts
 _SCOUTS = (16, 48)  # rhythms are sought from at least so many even starts: for a pair, and for more cells
 
 
@@ -152,4 +151,4 @@ def _with_charges(circuit: Circuit, system: System) -> System:
         raise InputError("The synaptic currents cannot be compared: the cells' currents have different dimensions.")
     numbers = range(1, len(circuit.cells) + 1)
     slopes = {f"{number}.<charge>": system.outputs[f"{number}.{SYNAPTIC_CURRENT}"] for number in numbers}
-    return system.with_states(slopes, dict.fromkeys(slopes, 0.0), dict.fromkeys(slopes, _IGNORED))
+    return system.with_states(slopes, dict.fromkeys(slopes, 0.0), dict.fromkeys(slopes, IGNORED))
