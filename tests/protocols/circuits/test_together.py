@@ -144,3 +144,10 @@ def test_unlike_cells_with_resets_and_delayed_synapses_alternate_as_in_an_indepe
     assert curve.shifts == pytest.approx([0.275991, -0.086113, 0.323286], abs=1e-5)
     attractors = hco.Attractors(pair, 8).run()
     assert attractors.spikes_per_burst.tolist() == [[15, 16]] and "_queue" not in str(attractors)
+
+
+def test_a_rhythm_with_other_cycles_is_left_to_attractors_with_a_note():
+    pair = hco.half_center(hco.load_cell("wang_rinzel", "slow"))
+    found = hco.PhaseLags(pair, points=8).run()
+    assert set(found.fate) == {"locked", "slipping"} and any("attractors" in note for note in found.notes)
+    assert [3, 3] in hco.Attractors(pair, 32).run().spikes_per_burst.tolist()

@@ -28,6 +28,11 @@ def remark(session: Session, circuit: Circuit, data: xr.Dataset) -> None:
         chosen = data["fate"] == fate
         if count := int((chosen & ~data["neutral"] if neutral else chosen).sum()):
             session.note(f"{count:,} of {total:,} runs {text}.")
+    if data["together"] and (fates == "slipping").any():
+        session.note(
+            "Cycles are counted as in the rhythm that the cells started on, so one with other cycles, such as bursts "
+            "in place of single spikes, reads as slipping. The command attractors finds such rhythms."
+        )
     if count := int(np.count_nonzero((data["slips"].values > 0) & (fates != "slipping") & (fates != "lost"))):
         session.note(f"{count:,} of {total:,} runs slipped a cycle on the way.")
     if "stable_lags" in data and data["lone_period"].ndim == 0:
