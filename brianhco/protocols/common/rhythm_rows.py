@@ -36,7 +36,7 @@ def timing_rows(data: xr.Dataset) -> Rows:
     rows = [("period cv", show(variation.round(5), digits=3))] if (variation.round(5) > 0).any() else []
     if variation.size > 1 and np.isfinite(data["onset_phase"]).any():
         rows += measure_rows(data, ["onset_phase", "end_phase"])
-    elif "phase_lag" in data and np.isfinite(data["phase_lag"][1:]).any():
+    elif "phase_lag" in data and data["phase_lag"].ndim and np.isfinite(data["phase_lag"][1:]).any():
         rows += measure_rows(data, ["phase_lag"])
     return rows
 
