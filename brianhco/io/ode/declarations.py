@@ -238,7 +238,7 @@ def _read_list(file: Declarations, line: Line, command: str, text: str) -> bool:
     if items and not is_meant:
         kind = {"p": "par", "n": "number", "i": "init"}[command[0]]
         file.note(line, f'XPPAUT takes "{line.text.partition(" ")[0][:30]}" for {kind}, and so sets {items[0][0][:40]}')
-    file.spaced += re.findall(r"([^ ,;=]+)(?: = ?|= )[^ ,;]", text)
+    file.spaced += re.findall(r"(?<![^ ,;=])([^ ,;=]++)(?: = ?|= )[^ ,;]", text)
     for name, written in items:
         if not re.fullmatch(_ANY_NAME if written else NAME, name, re.IGNORECASE):
             file.misreadings += [Misreading(name.removesuffix("(0)"), written, None, line)] * bool(written)

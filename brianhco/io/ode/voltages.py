@@ -10,6 +10,7 @@ from brianhco.model.expressions.expression import Expr, fold, symbol, symbols, w
 
 _PLAIN = (r"vm?", r"v_?([0-9]+|s|soma)")  # names that leave no doubt, the likelier first
 _COMPARTMENT = r"v_?(d|dend|dendrite|a|ax|axon)_?[0-9]*"
+_SOMA = r"v_?(m|s|soma)?"
 _RESTING = (-100, -20)  # millivolts
 _GATING = ("exp", "tanh", "cosh")
 _FEWEST_CURRENTS = 2  # a gate's (1 - n) looks like one driving force
@@ -31,21 +32,23 @@ def find_voltages(slopes: Mapping[str, Expr], initial: Mapping[str, float], rese
     at_rest = [key for key in slopes if re.match("v|.*volt", key) and _RESTING[0] <= initial[key] <= _RESTING[1]]
     membranes = [key for key in slopes if forms.is_membrane(key)]
     likely = [*(key for key in membranes if key.startswith("v")), *membranes, *at_rest]
-    first = next(iter([*named, *likely, *(key for key in slopes if key in reset), *slopes]))
+    firing = [key for key in slopes if key in reset] or [key for key in slopes if forms.is_excitable(key)]
+    first = next(iter([*named, *likely, *firing, *slopes]))
 
     def is_sibling(key: str) -> bool:
         """It differs from the first by its number, as v2 does from v1 or v."""
         if _stem(key) != _stem(first):
             return False
         if first in named:
-            return not (first in membranes and key not in likely and forms.shapes[key] != forms.shapes[first])
-        return key in likely or (forms.shapes[key] == forms.shapes[first] and (key in reset or forms.is_excitable(key)))
+            return first not in membranes or key in (*likely, *firing) or forms.shapes[key] == forms.shapes[first]
+        return key in likely or (key in firing and first in firing)
 
     siblings = [key for key in slopes if key != first and is_sibling(key)]
-    alike = [key for key in slopes if key.startswith("v") and first.startswith("v") and key in reset and first in reset]
+    alike = [key for key in slopes if key[0] == first[0] == "v" and key in firing and first in firing]
     others = [key for key in slopes if key not in (first, *siblings) and (key in membranes or key in alike)]
     others = [key for key in others if key[0] == first[0] or initial[key] < _RESTING[1]]
     parts = [key for key in others if re.fullmatch(_COMPARTMENT, key) and forms.adjoins(key, [first, *siblings])]
+    parts = parts if re.fullmatch(_SOMA, _stem(first)) else []
     further = [key for key in slopes if key in siblings or (key in others and key not in parts)]
     if len(further) >= MAX_CELLS:
         return Voltages([first], first not in named, too_many=1 + len(further))
@@ -87,8 +90,18 @@ class _Forms:
         return self._states[node] == {key} or any(each.op == "log" for each in walk([node]))
 
     def is_excitable(self, key: str) -> bool:
-        """Its equation has its own cube, as FitzHugh-Nagumo's and Hindmarsh-Rose's do."""
-        return symbol(key) ** 3 in walk([self.slopes[key]])
+        """Its equation is a cubic in itself, as FitzHugh-Nagumo's and Hindmarsh-Rose's are."""
+
+        def degree(node: Expr, args: list[float]) -> float:
+            if node.op == "*":
+                return sum(args)
+            if node.op == "**" and node.args[1].op == "number":
+                return args[0] * node.args[1].value
+            if node.op in ("+", "-", "neg") or (node.op == "/" and not args[1]):
+                return max(args)
+            return float(node is symbol(key))
+
+        return fold([self.slopes[key]], degree)[0] == 3
 
     def adjoins(self, key: str, voltages: Collection[str]) -> bool:
         return not set(symbols(self.slopes[key])).isdisjoint(voltages)
