@@ -65,6 +65,7 @@ class Runs:
     least_turn: list[float]  # for each cell: the voltage's smaller turns were not recorded
     events: Log
     samples: Log  # the time, and then each sampled variable
+    going_on: np.ndarray | None = None  # once known: those that were given a later end, and whose measures are dropped
     _memo: dict[Hashable, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:

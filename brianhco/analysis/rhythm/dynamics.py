@@ -24,8 +24,10 @@ def _code(kind: str, period: int | np.ndarray = 0) -> int | np.ndarray:
     return _KINDS.index(kind) + len(_KINDS) * period
 
 
-def dynamics_codes(verdicts: Verdicts, reading: Reading, end: np.ndarray) -> np.ndarray:
-    """For each run a code for `dynamics_name`, or NaN if it is too short to tell."""
+def dynamics_codes(
+    verdicts: Verdicts, reading: Reading, end: np.ndarray, unwanted: np.ndarray | None = None
+) -> np.ndarray:
+    """For each run a code for `dynamics_name`, or NaN if it is too short to tell. `unwanted` ones get no close look."""
     rhythms, marks = verdicts.rhythms, verdicts.marks
     codes = np.full(len(end), np.nan)
     if reading.noisy:
@@ -40,6 +42,7 @@ def dynamics_codes(verdicts: Verdicts, reading: Reading, end: np.ndarray) -> np.
     since = end / 2 if reading.transient is None else np.full(len(end), reading.transient)
     late, places = marks.runs.select(marks.times >= marks.runs.spread(since))
     plain = rhythms.steady | ((rhythms.pattern == 1) & (rhythms.cycles.runs.counts < _FEW_CYCLES))
+    plain = plain if unwanted is None else plain | unwanted
     precision = max(_PRECISION, _TOLERANCES * reading.tolerance)
     for run in np.flatnonzero(~plain & (rhythms.regime > SILENT) & (late.counts > LEAST_APERIODIC)).tolist():
         own = places[late.span(run)]

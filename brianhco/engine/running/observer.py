@@ -108,7 +108,7 @@ class Observer:
         if extend:
             asked = extend.work(runs) if isinstance(extend, BatchExtend) else [extend(run) or 0.0 for run in each]
             ends = np.where(np.asarray(asked) > runs.times, asked, 0.0)
-        over = np.flatnonzero(ends == 0)
+        over, runs.going_on = np.flatnonzero(ends == 0), ends > 0
         if isinstance(measure, BatchMeasure) and len(over):
             return ends, {name: values[over] for name, values in runs.once(measure.work).items()}
         return ends, _stack([measure(each[place]) for place in over.tolist()])

@@ -46,6 +46,8 @@ def _dynamics(activity: Activity, runs: Runs) -> dict[str, np.ndarray]:
 def _codes(runs: Runs, activity: Activity) -> np.ndarray:
     """A row for each run and a column for each cell."""
     verdicts = [activity.verdicts(runs, cell) for cell in range(len(activity.cells))]
-    codes = [dynamics_codes(own, activity.reading(cell), runs.times) for cell, own in enumerate(verdicts)]
+    codes = [
+        dynamics_codes(own, activity.reading(cell), runs.times, runs.going_on) for cell, own in enumerate(verdicts)
+    ]
     steady, regimes = [own.rhythms.steady for own in verdicts], [own.rhythms.regime for own in verdicts]
     return agreed_codes(*map(np.column_stack, (codes, steady, regimes)))
