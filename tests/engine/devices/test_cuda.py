@@ -94,6 +94,5 @@ def test_an_exported_sweep_of_pairs_compiles_links_and_does_not_spill(cli, tmp_p
 @needs_cuda_extra
 def test_a_chain_of_64_cells_compiles(tmp_path):
     generate_sources(kernel_for(system_of(hco.chain(hco.load_cell("cornerstone"), 64)), "dop853"), "8.0", tmp_path)
-    command = ["nvcc", "-I.", "-w", "-arch=sm_80", "-cubin", "code_objects/advance_codeobject.cu"]
-    subprocess.run(command, cwd=tmp_path, check=True)
-    assert b"advance_elements" in (tmp_path / "advance_codeobject.cubin").read_bytes()
+    cuda.compile_cuda(tmp_path)
+    assert registers_and_spills(tmp_path)[1] > 64 * 3 * 8  # its state is in local memory

@@ -16,6 +16,7 @@ from ensembles import assert_alike, stiff_pair_with_resets_delays_and_a_table
 from support import cell_from, needs_cuda_extra, reference
 
 import brianhco as hco
+from brianhco.deployment import doctor
 from brianhco.engine.devices import choice
 from brianhco.engine.devices.program import CompiledProgram
 from brianhco.engine.running import dispatch
@@ -126,8 +127,8 @@ def test_an_exported_project_runs_by_itself(cli, tmp_path):
 
 
 @needs_cuda_extra
-def test_doctor_sets_the_speed_beside_the_processors(cli, monkeypatch):
-    monkeypatch.setattr("brianhco.deployment.doctor.CUDA_CAPACITY", 64)
-    facts = cli.json("doctor", "--device", "cuda")
+def test_doctor_sets_the_speed_beside_the_processors(monkeypatch):
+    monkeypatch.setattr(doctor, "CUDA_CAPACITY", 64)
+    facts = doctor.examine("cuda")
     assert facts["ok"]
     assert min(facts["model-seconds per second on cuda"], facts["model-seconds per second on cpp"]) > 0
