@@ -1,6 +1,7 @@
 """Reading text as people save it, writing files atomically, and finding the files that ship with the package."""
 
 import codecs
+import errno
 import os
 import re
 import secrets
@@ -8,6 +9,8 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import filelock
 
 from brianhco.errors import InputError, ModelError
 
@@ -115,6 +118,26 @@ def replacing(path: PathLike) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(path: Path, wait: bool) -> Iterator[bool]:
+    """Hold a lock on this file and give `True`; or `False` on a file system that has none, as NFS and Lustre may not.
+
+    A lock that is a mere file would outlive a killed run, and keep the next from resuming.
+    """
+    lock = filelock.FileLock(path, timeout=-1 if wait else 0)
+    try:
+        lock.acquire()
+    except NotImplementedError:
+        pass
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            raise
+    try:
+        yield lock.is_locked
+    finally:
+        lock.release()
 
 
 def _beside(target: Path) -> Path:

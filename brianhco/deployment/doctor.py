@@ -18,8 +18,8 @@ from brianhco.errors import DeviceError
 from brianhco.io.models import load_cell
 from brianhco.model.cell import Cell
 from brianhco.model.circuit import system_of
-from brianhco.protocols.base import available_cores
 from brianhco.protocols.cell.sweep import Sweep
+from brianhco.resources import available_cores
 from brianhco.version import __version__
 
 # The leech cell's period in seconds by V_shift, from GSL's Prince-Dormand 8(9) at tolerance 1e-12

@@ -20,7 +20,7 @@ Measures = dict[str, ArrayLike]  # of one run
 BatchWork = Callable[[Runs], Mapping[str, np.ndarray]]
 _FAILURES = {
     "diverged": "blew up or became undefined",
-    "stalled": "stalled (too stiff for its length and method, or stuck on a switch)",
+    "stalled": "stalled (too long or too stiff for 10^9 steps of its method, or stuck on a switch)",
     "chattering": "chattered (an event fires again and again with no time between; does its reset leave its condition "
     "true?)",
     "overflowed": "overflowed a synapse's queue of delayed spikes (raise `queue` in the synapse's file, or shorten its "

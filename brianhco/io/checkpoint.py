@@ -10,6 +10,7 @@ import time
 import tomllib
 import zipfile
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import filelock
 import numpy as np
 
 from brianhco.errors import InputError
-from brianhco.files import PathLike, replacing
+from brianhco.files import PathLike, locked, replacing
 
 FORMAT_VERSION = 1
 _FLUSH_SECONDS = 1.0
@@ -32,7 +33,7 @@ class Checkpoint:
     def __init__(self, result_path: PathLike, settings: Mapping[str, object], force: bool) -> None:
         self.folder = Path(f"{result_path}.checkpoint")
         self._settings, self._force = settings, force
-        self._lock = filelock.FileLock(self.folder / "lock", timeout=0)
+        self._lock = ExitStack()
 
     def __enter__(self) -> "Checkpoint":
         try:
@@ -41,7 +42,7 @@ class Checkpoint:
                     f"{self.folder} is in the way and is not a checkpoint; move it, or choose another --out."
                 )
             self.folder.mkdir(exist_ok=True)
-            self._lock.acquire()
+            self._lock.enter_context(locked(self.folder / "lock", wait=False))
         except filelock.Timeout:
             raise InputError(f"Another run is using {self.folder}; wait for it, or choose another --out.") from None
         except OSError as error:
@@ -49,16 +50,16 @@ class Checkpoint:
         try:
             self._adopt()
         except BaseException:
-            self._lock.release()
+            self._lock.close()
             raise
         return self
 
     def __exit__(self, error_type: type | None, *details: object) -> None:
+        self._lock.close()  # first, for Windows and NFS keep a folder that has an open file
         if error_type is None or not self.has_work:
             shutil.rmtree(self.folder, ignore_errors=True)
         elif error_type is KeyboardInterrupt:
             print(f"Stopped. The same command carries on from {self.folder}.", file=sys.stderr)
-        self._lock.release()
 
     @property
     def has_work(self) -> bool:

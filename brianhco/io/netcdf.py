@@ -1,5 +1,6 @@
 """Result files: NetCDF-4, with the settings of the run as JSON in the attributes."""
 
+import os
 from pathlib import Path
 
 import xarray as xr
@@ -15,7 +16,8 @@ def write_dataset(data: xr.Dataset, path: PathLike) -> None:
     with replacing(path) as temporary:
         require_disk(data.nbytes, "The result", path)
         try:
-            data.to_netcdf(temporary, engine="h5netcdf")
+            with _store(temporary, "w") as store:
+                data.dump_to_store(store)
         except RuntimeError as error:  # how HDF5 reports a full disk on closing
             raise OSError(str(error)) from None
 
@@ -24,7 +26,8 @@ def read_dataset(path: PathLike, attributes_only: bool = False) -> xr.Dataset:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}.")
     try:
-        with xr.open_dataset(Path(path), engine="h5netcdf", decode_timedelta=False, decode_times=False) as data:
+        with _store(path, "r") as store:
+            data = xr.open_dataset(store, decode_timedelta=False, decode_times=False)
             _check_version(data, path)
             if attributes_only:
                 return xr.Dataset(attrs=data.attrs)
@@ -34,6 +37,13 @@ def read_dataset(path: PathLike, attributes_only: bool = False) -> xr.Dataset:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{path} is not a BrianHCO result, or it is damaged ({str(error)[:120]}).") from None
+
+
+def _store(path: PathLike, mode: str) -> xr.backends.H5NetCDFStore:
+    """Without HDF5's lock, which some file systems refuse. A result never changes in place, so it needs none."""
+    import h5netcdf
+
+    return xr.backends.H5NetCDFStore(h5netcdf.File(os.fspath(path), mode, decode_vlen_strings=True, locking=False))
 
 
 def _check_version(data: xr.Dataset, path: PathLike) -> None:

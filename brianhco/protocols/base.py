@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import importlib.metadata
 import json
-import os
 import platform
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -16,6 +15,7 @@ import xarray as xr
 from brianhco.engine.devices.choice import check_device_name, choose_device
 from brianhco.engine.methods.fixed_step import FIXED_STEP_METHODS
 from brianhco.engine.methods.solver import METHODS
+from brianhco.engine.running.cluster import Cluster, connected
 from brianhco.engine.running.dispatch import Workers
 from brianhco.errors import InputError, suggest
 from brianhco.io.checkpoint import Checkpoint
@@ -28,6 +28,7 @@ from brianhco.protocols.progress import Progress, notify
 from brianhco.protocols.result import Result, check_replaceable
 from brianhco.protocols.session import Numerics, RunOptions, Session
 from brianhco.protocols.settings import encode, storable
+from brianhco.resources import available_cores
 from brianhco.version import __version__
 
 R = TypeVar("R", bound=Result)
@@ -84,7 +85,7 @@ class Protocol(ABC, Generic[R]):
                 for note in file.standing_notes:
                     session.note(note)
             if out is not None:
-                checkpoint = Checkpoint(out, settings | {"device": workers.device or "cpp"}, force)
+                checkpoint = Checkpoint(out, settings | {"device": workers.device}, force)
                 session.checkpoint = stack.enter_context(checkpoint)
                 if checkpoint.has_work:
                     session.progress.say(f"Resuming from {checkpoint.folder}.")
@@ -112,7 +113,7 @@ class Protocol(ABC, Generic[R]):
             "equations": "\n\n".join(dict.fromkeys(file.text for file in self._files())),
             "settings": json.dumps(settings),
             "solver": json.dumps([{key: getattr(each, key) for key in _SOLVER_KEYS} for each in session.solvers]),
-            "device": session.workers.device or "cpp",
+            "device": session.workers.device,
             "versions": json.dumps({"brianhco": __version__, "python": platform.python_version(), **versions}),
             "model_seconds": session.model_seconds,
             "notes": json.dumps(session.notes),
@@ -136,22 +137,16 @@ def numerics_of(protocol: Protocol[R], options: RunOptions) -> Numerics:
     }
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _workers(options: RunOptions, stack: contextlib.ExitStack, on_notice: Callable[[str], None]) -> Workers:
     device, count = options.get("device"), options.get("workers")
     check_device_name(device)
     if count is not None:
         parse_count(count, "The number of workers")
     if (given := options.get("client")) is not None:
-        from brianhco.engine.running import cluster
-
-        client = stack.enter_context(cluster.connected(given))
-        if not (threads := cluster.thread_count(client)):
-            notify("The cluster has no workers yet; waiting for them.")
-        return Workers(device, max(threads, 2), client)
+        cluster = Cluster(stack.enter_context(connected(given)), device, notify)
+        if cluster.device != (device or "cpp"):
+            on_notice("No worker has a C++ compiler. Using the numpy device, which is much slower.")
+        return Workers(cluster.device, max(cluster.threads, 2), cluster)
     device = choose_device(device, on_notice)
     cores = available_cores()
     # NumPy's small operations hold Python's lock.

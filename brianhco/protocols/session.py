@@ -197,6 +197,7 @@ class Session:
                 on_progress=lambda fraction: update((done + fraction * ensemble.size) / whole),
                 on_build=lambda: self.progress.say("Compiling the equations; later runs reuse the program."),
                 on_stiff=note_stiff,
+                on_remark=self.note,
             )
 
     def _journals(self, ensemble: Ensemble, solver: Solver) -> Callable[[Kernel], Journal] | None:

@@ -37,6 +37,7 @@ template <class T> void atomicMin(T *place, T other) { *place = other < *place ?
 inline long long __double_as_longlong(double x) { long long bits; memcpy(&bits, &x, 8); return bits; }
 inline double __longlong_as_double(long long bits) { double x; memcpy(&x, &bits, 8); return x; }
 template <class T> T atomicCAS(T *place, T expected, T other) { T old = *place; return *place = old == expected ? other : old, old; }
+inline double __ldca(const double *place) { return *place; }
 inline void __syncthreads() {}
 inline void __threadfence() {}
 

@@ -105,11 +105,11 @@ def _returns(
     return Returns(lengths, anchor, counts)
 
 
-def drifts(runs: Groups, samples: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    """How far each run's evenly sampled state moved, against its scales, in its last eighth but one and in its last."""
+def drifts(runs: Groups, samples: np.ndarray, scales: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """How far these columns of each run's even samples moved, against their scales, in its last two eighths."""
     stride = np.maximum(runs.counts // 8, 1)
     enough = runs.counts > 2 * stride
-    states = np.array([pick(samples, runs.stops - 1 - back * stride, enough) for back in (2, 1, 0)])[..., : len(scales)]
+    states = np.array([pick(samples, runs.stops - 1 - back * stride, enough) for back in (2, 1, 0)])[..., columns]
     moves = (np.abs(np.diff(states, axis=0)) / np.maximum(scales, np.abs(states[-1]))).max(axis=2)
     return np.where(enough, moves, np.inf)
 

@@ -1,15 +1,17 @@
 """The folder of compiled programs. An entry is built under a lock and appears whole or not at all."""
 
 import os
+import secrets
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-import filelock
 import platformdirs
 
 from brianhco.errors import DeviceError
+from brianhco.files import locked
 
 
 def cache_folder() -> Path:
@@ -20,9 +22,13 @@ def cache_folder() -> Path:
         return Path(named).resolve()
     if _usable(usual := platformdirs.user_cache_path("brianhco")):
         return usual
-    spare = Path(tempfile.gettempdir()) / f"brianhco-cache-{os.getuid()}"
-    # Programs in the cache get run, so it must not be a folder that somebody else prepared.
-    if _usable(spare) and spare.lstat().st_uid == os.getuid():
+    if sys.platform == "win32":  # where each user has a temporary folder
+        spare = Path(tempfile.gettempdir()) / "brianhco-cache"
+        is_own = _usable(spare)
+    else:  # programs in the cache get run, so it must not be a folder that somebody else prepared
+        spare = Path(tempfile.gettempdir()) / f"brianhco-cache-{os.getuid()}"
+        is_own = _usable(spare) and spare.lstat().st_uid == os.getuid()
+    if is_own:
         return spare
     raise DeviceError(f"Cannot write to the cache folder {usual}; name another in BRIANHCO_CACHE.")
 
@@ -41,18 +47,20 @@ def cached(key: str, is_whole: Callable[[Path], bool], build: Callable[[Path], N
     entry = cache_folder() / key
     if is_whole(entry):
         return entry
-    partial = entry.with_suffix(".partial")
     try:
-        with filelock.FileLock(entry.with_suffix(".lock")):
+        with locked(entry.with_suffix(".lock"), wait=True) as is_alone:
             if not is_whole(entry):
+                partial = entry.with_suffix(".partial" if is_alone else f".partial-{secrets.token_hex(4)}")
                 for stale in (entry, partial):
                     shutil.rmtree(stale, ignore_errors=True)
                 try:
                     partial.mkdir()
                     build(partial)
-                    partial.rename(entry)
+                    if not is_whole(entry):  # with no lock, another process may have been quicker
+                        partial.rename(entry)
                 finally:
                     shutil.rmtree(partial, ignore_errors=True)
     except OSError as error:
-        raise DeviceError(f"Cannot build in the cache folder {entry.parent}: {error.strerror}.") from None
+        if not is_whole(entry):
+            raise DeviceError(f"Cannot build in the cache folder {entry.parent}: {error.strerror}.") from None
     return entry

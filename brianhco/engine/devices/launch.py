@@ -40,6 +40,10 @@ class Answer:
 class Program(Protocol):
     is_scarce: bool  # it runs on GPUs, at which all the workers take turns
 
+    @property
+    def remark(self) -> str | None:
+        """For the user, on how it was built."""
+
     def advance(self, launch: Launch) -> Answer: ...
     def close(self) -> None: ...
 

@@ -20,6 +20,7 @@ class NumpyProgram:
     """The code that this executes is the kernel's own: generated names, numbers and primitives, and no user's text."""
 
     is_scarce = False
+    remark = None
 
     def __init__(self, kernel: Kernel) -> None:
         self._kernel, self._layout = kernel, layout_of(kernel)

@@ -1,7 +1,8 @@
-"""Run build tools so that none outlives an interruption."""
+"""Run build tools so that none outlives an interruption, and say why a process ended."""
 
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,20 @@ from pathlib import Path
 import psutil
 
 from brianhco.errors import DeviceError
+
+PROGRAM = "main.exe" if sys.platform == "win32" else "main"
+_SIGNALS = {
+    "SIGKILL": "as happens when memory runs out",
+    "SIGXFSZ": "at the limit on a file's size; see ulimit -f",
+    "SIGXCPU": "at the limit on processor time; see ulimit -t",
+    "SIGILL": "as it was built for another processor; see BRIANHCO_CXXFLAGS",
+    "SIGSEGV": "which is a crash; a low ulimit -v or -s can cause one",
+}
+
+
+def exit_cause(code: int) -> str:
+    name = next((each.name for each in signal.Signals if each == -code), None)
+    return f"ended by {name}, {_SIGNALS.get(name) or signal.strsignal(-code)}" if name else f"exit code {code}"
 
 
 def python_environment() -> dict[str, str]:
@@ -41,7 +56,10 @@ def run_tools(
             log.seek(0)
             outputs.append(log.read())
             if process.returncode:
-                raise DeviceError(f"{doing} failed (exit code {process.returncode}):\n{outputs[-1][-2000:].strip()}")
+                said = outputs[-1][-2000:].strip()
+                raise DeviceError(
+                    f"{doing} failed ({exit_cause(process.returncode)}){':' if said else '.'}\n{said}".strip()
+                )
         return outputs
 
 

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib.metadata
 import json
+import os
 import queue
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +16,7 @@ from brianhco.engine.devices.cache import cached
 from brianhco.engine.devices.compiler import compile_source, find_compiler, processor
 from brianhco.engine.devices.launch import Answer, Launch
 from brianhco.engine.devices.layout import Layout, layout_of
-from brianhco.engine.devices.processes import python_environment, run_tools
+from brianhco.engine.devices.processes import PROGRAM, python_environment, run_tools
 from brianhco.engine.devices.server import Server
 
 
@@ -27,6 +28,7 @@ class CompiledProgram:
 
     def __init__(self, folder: Path, layout: Layout, gpus: Sequence[Mapping[str, str]] = ()) -> None:
         self.folder, self._layout, self.is_scarce = folder, layout, bool(gpus)
+        self.remark = json.loads((folder / "manifest.json").read_text())["remark"]
         self._idle: queue.SimpleQueue[Server] = queue.SimpleQueue()
         for environment in gpus:
             self._idle.put(Server(folder, environment))
@@ -58,15 +60,19 @@ def cpp_program(kernel: Kernel, on_build: Callable[[], None] = lambda: None) -> 
 
 
 def built(
-    kernel: Kernel, compute_capability: str, tools: object, finish: Callable[[Path], None], on_build: Callable[[], None]
+    kernel: Kernel,
+    compute_capability: str,
+    tools: object,
+    finish: Callable[[Path], str | None],
+    on_build: Callable[[], None],
 ) -> Path:
     """The folder of a kernel's program in the cache. `tools` describes the tool chain with which `finish` compiles."""
 
     def build(folder: Path) -> None:
         on_build()
         generate_sources(kernel, compute_capability, folder)
-        finish(folder)
-        (folder / "manifest.json").write_text(json.dumps({"bytes": (folder / "main").stat().st_size}))
+        manifest = {"remark": finish(folder), "sha256": _checksum(folder)}
+        (folder / "manifest.json").write_text(json.dumps(manifest))
 
     description = repr((kernel.digest, compute_capability, tools, _generator()))
     return cached(hashlib.sha256(description.encode()).hexdigest()[:24], _is_whole, build)
@@ -96,9 +102,14 @@ def generate_sources(kernel: Kernel, compute_capability: str, folder: Path) -> N
 
 def _is_whole(entry: Path) -> bool:
     try:
-        return json.loads((entry / "manifest.json").read_text())["bytes"] == (entry / "main").stat().st_size
-    except (OSError, ValueError, KeyError):
+        manifest = json.loads((entry / "manifest.json").read_text())
+        return manifest["sha256"] == _checksum(entry) and "remark" in manifest and os.access(entry / PROGRAM, os.X_OK)
+    except (OSError, ValueError, KeyError, TypeError):
         return False
+
+
+def _checksum(folder: Path) -> str:
+    return hashlib.sha256((folder / PROGRAM).read_bytes()).hexdigest()
 
 
 @functools.cache

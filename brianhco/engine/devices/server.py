@@ -9,6 +9,7 @@ from typing import IO
 
 from brianhco.engine.devices.launch import Answer, Launch, read_answer, read_numbers, write_launch
 from brianhco.engine.devices.layout import Layout
+from brianhco.engine.devices.processes import PROGRAM, exit_cause
 from brianhco.errors import DeviceError
 
 
@@ -48,7 +49,7 @@ class Server:
         except (EOFError, BrokenPipeError):
             said, code = process.stderr.read().decode(errors="replace").strip()[-500:], process.wait()
             self.close()
-            raise DeviceError(f"The compiled model in {self._folder} failed (exit code {code}). {said}") from None
+            raise DeviceError(f"The compiled model in {self._folder} failed ({exit_cause(code)}). {said}") from None
         except BaseException:
             self.close()  # it is in the middle of an answer
             raise
@@ -56,6 +57,6 @@ class Server:
     def _start(self) -> subprocess.Popen[bytes]:
         pipe, environment = subprocess.PIPE, {**os.environ, **self._environment}
         try:
-            return subprocess.Popen([self._folder / "main"], stdin=pipe, stdout=pipe, stderr=pipe, env=environment)
+            return subprocess.Popen([self._folder / PROGRAM], stdin=pipe, stdout=pipe, stderr=pipe, env=environment)
         except OSError as error:
             raise DeviceError(f"Cannot run the compiled model in {self._folder}: {error.strerror}.") from None

@@ -19,6 +19,8 @@ from brianhco.model.cell import STIFF_METHOD
 from brianhco.model.expressions.expression import evaluate
 
 MOST_ATTEMPTS = 1e9  # an element that would need more is called stalled
+_MOST_FIXED_STEPS = 1e12  # about a day of a core for one cell
+_AGES = 1e6  # seconds: if a run so long stalls, the fault is the request's and not the point's
 _LONGEST_WINDOW = 1e6  # attempts between two looks at whether a run is stiff; the first are far sooner
 _FIRST_STEP = 1e-6  # seconds: short for any cell, and the controller lengthens it fivefold with each step
 _ABSURD = 1e9  # times its scale: a voltage this large has blown up
@@ -44,6 +46,8 @@ class Batch:
         initial = self._initial_fields() | self._observer.initial_fields()
         self.fields |= {name: self._each(value) for name, value in initial.items() if name in self.fields}
         self.end = self._each(ensemble.duration)
+        if job.solver.dt:
+            _refuse_endless(self.end, self.end / job.solver.dt, _MOST_FIXED_STEPS)
         self._reviewed_clock, self._reviewed_attempts = np.zeros((2, self._size))
         self.live = np.ones(self._size, bool)
         everyone = np.arange(self._size)
@@ -68,6 +72,9 @@ class Batch:
         if self._job.solver.may_change:
             self._review(stopped)
         clock = self.fields["clock"][stopped]
+        late = stopped[(self.fields["failed"][stopped] == STALLED) & (self.end[stopped] >= _AGES) & (clock > 0)]
+        pace = self.fields["attempts"][late] / self.fields["clock"][late]
+        _refuse_endless(self.end[late], self.end[late] * pace, MOST_ATTEMPTS)
         failed, has_enough = self.fields["failed"][stopped] != 0, self.fields["quota"][stopped] <= 0
         ended = (clock >= self.end[stopped]) | failed | has_enough
         if (due := self._change_times[:, stopped] == clock).any():
@@ -188,6 +195,14 @@ class Batch:
 
     def _each(self, value: PerElement) -> np.ndarray:
         return np.array(np.broadcast_to(value, self._size), dtype=float)
+
+
+def _refuse_endless(ends: np.ndarray, steps: np.ndarray, most: float) -> None:
+    if len(steps) and steps[worst := steps.argmax()] > most:
+        raise InputError(
+            f"A run of {ends[worst]:g} s cannot finish: it would take about {steps[worst]:.0e} steps, and the limit is "
+            f"{most:.0e}. Shorten the duration."
+        )
 
 
 def _streams(seed: int, elements: np.ndarray) -> np.ndarray:

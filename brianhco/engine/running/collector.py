@@ -29,7 +29,11 @@ class Collector:
                 element, STATUSES[self._status[element]], float(finished[END_TIME][row]), state
             )
         for name, values in finished.items():
-            if name not in (ELEMENT, STATUS, END_TIME, LAST_STATE):
+            if name in (ELEMENT, STATUS, END_TIME, LAST_STATE):
+                continue
+            if len(self.done) == len(elements) == 1:  # a long trace is not copied
+                self._measures[name] = values
+            else:
                 place: tuple[np.ndarray | slice, ...] = (elements, *map(slice, values.shape[1:]))
                 self._room(name, values.shape[1:])[place] = values
 

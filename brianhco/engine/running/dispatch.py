@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -16,14 +16,12 @@ from brianhco.engine.devices.choice import CAPACITIES, program_for
 from brianhco.engine.devices.launch import Arrays, Program
 from brianhco.engine.ensemble import Ensemble, Outcome
 from brianhco.engine.methods.solver import Solver
+from brianhco.engine.running.cluster import Cluster
 from brianhco.engine.running.collector import Collector
 from brianhco.engine.running.job import ELEMENT, PROVED_STIFF, STATUS, Job, kernel_of
 from brianhco.engine.running.worker import SEGMENT_SECONDS, WorkerProcess, can_be_sent, segments
 from brianhco.engine.schedule import with_tables_played
 from brianhco.model.cell import STIFF_METHOD
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _BUSY_SHARE = 0.4  # of one core: above it the threads start to wait for the interpreter
 _WORTH_A_PROCESS = 4.0  # seconds still to go; a process takes about one to start
@@ -45,11 +43,11 @@ class Journal(Protocol):
 
 @dataclass(frozen=True)
 class Workers:
-    """`count` processes on this machine, or those of a Dask `client`, which choose a device if none is named."""
+    """`count` processes on this machine, or those of a Dask cluster."""
 
-    device: str | None
+    device: str
     count: int
-    client: "Client | None" = None
+    cluster: Cluster | None = None
 
 
 def run_ensemble(
@@ -61,6 +59,7 @@ def run_ensemble(
     on_progress: Callable[[float], None] = lambda fraction: None,
     on_build: Callable[[], None] = lambda: None,
     on_stiff: Callable[[np.ndarray], None] = lambda stiff: None,
+    on_remark: Callable[[str], None] = lambda remark: None,
 ) -> Outcome:
     """If the ensemble is part of a larger one, `numbers` are the positions there that its measure should see.
 
@@ -98,12 +97,12 @@ def run_ensemble(
 
         shares = _shares(np.flatnonzero(waiting), workers)
         try:
-            if workers.client is not None:
-                from brianhco.engine.running.cluster import run_on_cluster
-
-                run_on_cluster(workers.client, workers.device, map(make_job, shares), deliver, lambda: report(0))
+            if workers.cluster is not None:
+                workers.cluster.run(map(make_job, shares), deliver, lambda: report(0), on_remark)
             else:
-                with contextlib.closing(program_for(kernel, workers.device or "cpp", on_build)) as program:
+                with contextlib.closing(program_for(kernel, workers.device, on_build)) as program:
+                    if program.remark:
+                        on_remark(program.remark)
                     _run_here(program, workers.count, shares, make_job, deliver, report, journal)
         finally:
             if journal:
@@ -120,7 +119,7 @@ def run_ensemble(
 
 def _shares(elements: np.ndarray, workers: Workers) -> Iterator[np.ndarray]:
     """Batches that shrink towards the end, so that the workers finish together."""
-    capacity = CAPACITIES[workers.device or "cpp"]
+    capacity = CAPACITIES[workers.device]
     least = min(_LEAST_BATCH, _VECTOR * math.ceil(len(elements) / workers.count / _VECTOR))
     if workers.device == "cuda":  # a GPU takes as long over a small batch as over a full one
         least = capacity

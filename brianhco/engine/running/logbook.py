@@ -18,6 +18,12 @@ class _Page:
     def of(self, runs: np.ndarray) -> np.ndarray:
         return self.table.take(_ranges(self.starts[runs], self.counts[runs]), axis=0)
 
+    def forget(self, runs: np.ndarray) -> None:
+        self.counts[runs] = 0
+        if 2 * self.counts.sum() < len(self.table):  # or one long run would keep every segment's table alive
+            self.table = self.of(np.flatnonzero(self.counts))
+            self.starts = np.cumsum(self.counts) - self.counts
+
 
 class Logbook:
     """Runs are named by their position in a batch of this `size`."""
@@ -33,23 +39,25 @@ class Logbook:
             self._pages.append(_Page(log.table, starts, counts))
 
     def read(self, runs: np.ndarray) -> Log:
-        pages = [page for page in self._pages if page.counts[runs].any()]
-        counts = sum((page.counts[runs] for page in pages), np.zeros(len(runs), np.intp))
+        """Rows that lie on several pages move to one, so that a long trace is never held twice."""
+        counts = sum((page.counts[runs] for page in self._pages), np.zeros(len(runs), np.intp))
         offsets = np.concatenate([[0], np.cumsum(counts)])
+        pages = [page for page in self._pages if page.counts[runs].any()]
         if len(pages) == 1:
-            return Log(offsets, pages[0].of(runs))
+            is_all = offsets[-1] == len(pages[0].table) and np.array_equal(pages[0].starts[runs], offsets[:-1])
+            return Log(offsets, pages[0].table if is_all else pages[0].of(runs))
         table, filled = np.empty((offsets[-1], self._width)), offsets[:-1].copy()
         for page in pages:
             table[_ranges(filled, page.counts[runs])] = page.of(runs)
             filled += page.counts[runs]
-        return Log(offsets, table)
+            page.forget(runs)
+        self._pages = [page for page in self._pages if len(page.table)]
+        self.add(runs, log := Log(offsets, table))
+        return log
 
     def forget(self, runs: np.ndarray) -> None:
         for page in self._pages:
-            page.counts[runs] = 0
-            if 2 * page.counts.sum() < len(page.table):  # or one long run would keep every segment's table alive
-                page.table = page.of(np.flatnonzero(page.counts))
-                page.starts = np.cumsum(page.counts) - page.counts
+            page.forget(runs)
         self._pages = [page for page in self._pages if len(page.table)]
 
 

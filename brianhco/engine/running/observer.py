@@ -80,8 +80,11 @@ class Observer:
         finished = {ELEMENT: self._job.elements[rows], STATUS: statuses, END_TIME: times, LAST_STATE: states}
         finished = {name: values[over].astype(float) for name, values in finished.items()}
         for name, values in measures.items():
-            finished[name] = np.full((np.count_nonzero(over), *values.shape[1:]), np.nan)
-            finished[name][ok[over]] = values
+            if ok[over].all():
+                finished[name] = np.asarray(values, float)
+            else:
+                finished[name] = np.full((np.count_nonzero(over), *values.shape[1:]), np.nan)
+                finished[name][ok[over]] = values
         return finished, ends
 
     def snapshot(self, rows: np.ndarray) -> Arrays:
@@ -137,7 +140,7 @@ def _stack(results: Sequence[Mapping[str, ArrayLike]]) -> Arrays:
     for name in dict.fromkeys(name for result in results for name in result):
         values = [result.get(name) for result in results]
         try:
-            stacked[name] = np.array(values, dtype=float)
+            stacked[name] = np.asarray(values[0], float)[None] if len(values) == 1 else np.array(values, dtype=float)
         except ValueError:
             present = {row: np.asarray(value, dtype=float) for row, value in enumerate(values) if value is not None}
             shape = np.max([value.shape for value in present.values()], axis=0)

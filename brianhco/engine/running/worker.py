@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from brianhco.engine.devices.launch import Answer, Arrays, Launch, Program
-from brianhco.engine.devices.processes import python_environment
+from brianhco.engine.devices.processes import exit_cause, python_environment
 from brianhco.engine.running.batch import Batch
 from brianhco.engine.running.job import Job
 from brianhco.errors import DeviceError
@@ -80,7 +80,8 @@ class WorkerProcess(contextlib.AbstractContextManager["WorkerProcess"]):
                 else:
                     yield Segment(*answer)
         except (OSError, EOFError, pickle.UnpicklingError):
-            raise DeviceError("A worker process ended unexpectedly; did the machine run out of memory?") from None
+            self.__exit__()
+            raise DeviceError(f"A worker process failed ({exit_cause(self._process.returncode)}).") from None
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class _ParentsProgram:
 
     parent: IO[bytes]
     is_scarce = True
+    remark = None
 
     def advance(self, launch: Launch) -> Answer:
         _send(launch, self.parent)

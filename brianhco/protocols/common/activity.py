@@ -181,7 +181,7 @@ class Activity:
     def _drifts(self, runs: Runs, cell: int | None = None) -> np.ndarray:
         """Of the whole state, or of what can move one cell: that may rest while the others go on."""
         states = np.arange(len(self.scales)) if cell is None else self.upstream[cell]
-        return drifts(Groups(runs.samples.offsets), runs.samples.table[:, 1 + states], self.scales[states])
+        return drifts(Groups(runs.samples.offsets), runs.samples.table, self.scales[states], 1 + states)
 
     def rhythm(self, run: Run, cell: int = 0) -> Rhythm:
         """This and the next three read one run's share of what was found for its whole batch."""

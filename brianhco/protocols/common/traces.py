@@ -29,7 +29,8 @@ LEVELS = ("threshold", "burst_gap", "onset_level")
 _FEWEST_SAMPLES, _USUAL_SAMPLES, _MOST_SAMPLES = 5000, 50_000, 200_000  # of a trace whose spacing is left open
 _MANY_COLUMNS = 12  # from here on a trace gets half as many, to keep result files small
 _STEPS_PER_SAMPLE = 10  # a step that integrates a spike is far finer than one that draws it
-_COPIES = 3  # of the samples that exist at once
+_TIME_COLUMNS = 4  # among the samples, in the result and in its index, and one to spare
+_ROWS_AT_ONCE = 2**16  # of a trace, for which subexpressions are computed
 _ROUNDING = 1e-9  # so that a spacing that is round already stays as it is
 
 
@@ -77,6 +78,7 @@ class TracePlan:
     columns: int
     every: float | None = None  # the user's own spacing
     window: float = math.inf  # only so many seconds at the end are kept
+    states: int = 0  # that the program samples, from which the columns are computed
 
     def spacing(self, end: float) -> float:
         """A round spacing that resolves the spikes, unless that would take more than the most samples."""
@@ -94,9 +96,9 @@ class TracePlan:
         return self._sampling(self.every or (1 if digit == 2 else digit) * decade, end)
 
     def size(self, end: float) -> tuple[float, str]:
-        """The bytes that the trace takes on its way into a result, and its name in a refusal."""
+        """The bytes that the samples and the trace made of them take together, and its name in a refusal."""
         count = min(end, self.window) / self.spacing(end)
-        return 8 * _COPIES * self.columns * count, f"A trace of {count:,.0f} samples"
+        return 8 * (self.states + self.columns + _TIME_COLUMNS) * count, f"A trace of {count:,.0f} samples"
 
     def _sampling(self, every: float, end: float) -> Sampling:
         require_memory(*self.size(end))
@@ -127,7 +129,9 @@ def run_traced(
 ) -> tuple[Outcome, Variables]:
     """Run an ensemble of one. Returns its outcome, and its spikes and the traces of `names` or else of its states."""
     system, first_end = ensemble.system, float(np.max(ensemble.duration))
-    session.reserve(*plan.size(first_end))
+    plan = replace(plan, states=len(system.states))
+    size, what = plan.size(first_end)
+    session.reserve(size / 2, what)  # which counts two copies
     traced = replace(ensemble, measure=partial(_with_trace, ensemble.measure, activity))
     if ensemble.extend:
         traced = replace(traced, sampling=plan.thinnable(first_end), resample=plan.thinnable)
@@ -139,7 +143,11 @@ def run_traced(
     stride = int(np.rint(plan.spacing(end) / plan.thinnable(end).every)) if ensemble.extend else 1
     times, states = outcome["_times"][0, ::stride], outcome["_samples"][0, ::stride]
     names = names or [name for name in system.states if name not in system.bookkeeping]
-    columns = system.evaluate(names, states, times, **levels_at(system, ensemble.changes, times))
+    columns = np.empty((len(names), len(times))).T
+    for start in range(0, len(times), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        levels = levels_at(system, ensemble.changes, times[rows])
+        columns[rows] = system.evaluate(names, states[rows], times[rows], **levels)
     return outcome, trace_variables(circuit, system, names, times, columns) | spike_variables(circuit, outcome.measures)
 
 
@@ -164,12 +172,13 @@ def qualified_name(circuit: Circuit, system: System, name: str) -> str:
 def trace_variables(
     circuit: Circuit, system: System, names: Sequence[str], times: np.ndarray, columns: np.ndarray
 ) -> Variables:
-    """Dataset variables for traces in SI units, each stored in the unit that the model file writes it in."""
+    """Dataset variables for traces. The `columns` are converted in place, from SI to the units of the model file."""
     units = [unit_of(circuit, name) for name in names]
+    columns /= [unit.factor for unit in units]
     return {
-        "time": ("time", times, {"units": "s"}),
+        "time": ("time", np.ascontiguousarray(times), {"units": "s"}),
         "variable": variable_coordinate(circuit, names),
-        "traces": (("variable", "time"), columns.T / np.array([[unit.factor] for unit in units])),
+        "traces": (("variable", "time"), columns.T),
         "trace_units": ("variable", texts([unit.name for unit in units])),
         "is_voltage": ("variable", np.array([name in system.voltages for name in names])),
     }

@@ -88,11 +88,13 @@ def test_an_exported_sweep_of_pairs_compiles_links_and_does_not_spill(cli, tmp_p
     assert "fast" not in (project / "makefile").read_text()
     cuda.compile_cuda(project)
     assert "not found" not in subprocess.run(["ldd", project / "main"], capture_output=True, text=True).stdout
-    assert registers_and_spills(project)[2] == 0
+    local = registers_and_spills(project)[1]
+    assert set(re.findall(r"(\d+) bytes spill", (project / "build.log").read_text())) == {"0"}
+    assert local <= 8 * 50  # only the record of a step with an event, which is passed by its address
 
 
 @needs_cuda_extra
 def test_a_chain_of_64_cells_compiles(tmp_path):
     generate_sources(kernel_for(system_of(hco.chain(hco.load_cell("cornerstone"), 64)), "dop853"), "8.0", tmp_path)
     cuda.compile_cuda(tmp_path)
-    assert registers_and_spills(tmp_path)[1] > 64 * 3 * 8  # its state is in local memory
+    assert registers_and_spills(tmp_path)[1] > 64 * 3 * 8  # its stages are in local memory

@@ -58,6 +58,63 @@ def test_result_equals_the_local_one_though_a_worker_dies(client, tmp_path, cli)
     assert by_address["period"] == float(hco.Simulation(hco.load_cell("leech"), 10).run().period)
 
 
+def break_worker(fault):
+    import os
+
+    import brianhco
+
+    if fault == "version":
+        brianhco.__version__ = "0.0"
+    else:
+        os.environ.update({"compiler": {"CXX": "absent"}, "cache": {"BRIANHCO_CACHE": os.devnull}}[fault])
+
+
+def fail_once(marker):
+    from pathlib import Path
+
+    from brianhco.engine.running import cluster
+
+    segments = cluster.segments
+
+    def flaky(*arguments):
+        if not Path(marker).exists():
+            Path(marker).touch()
+            raise MemoryError
+        return segments(*arguments)
+
+    cluster.segments = flaky
+
+
+@pytest.mark.guard
+@pytest.mark.parametrize(
+    ("fault", "said"), [("version", "BrianHCO 0.0"), ("compiler", "CXX=absent"), ("cache", "cache")]
+)
+def test_an_unfit_worker_is_left_out_and_a_failed_batch_is_tried_again(client, tmp_path, fault, said):
+    first, second = client.nthreads()
+    client.run(break_worker, fault, workers=[first])
+    client.run(fail_once, str(tmp_path / "failed"), workers=[second])
+    sweep = hco.Sweep(hco.load_cell("leech"), {"V_shift": "-0.025:-0.02:600"}, 6)
+    remote = sweep.run(client=client)
+    assert remote.data.equals(sweep.run().data)
+    assert (tmp_path / "failed").exists()
+    assert any("left out" in note and said in note for note in remote.notes)
+
+    client.run(break_worker, fault, workers=[second])
+    brief = hco.Simulation(sweep.model, 0.2)
+    if fault == "compiler":
+        assert brief.run(client=client).data.attrs["device"] == "numpy"
+    with pytest.raises(hco.DeviceError, match=f"No worker of the cluster can run this.*{said}"):
+        brief.run(client=client, device="cpp")
+
+
+@pytest.mark.guard
+def test_an_adaptive_cluster_with_no_workers_is_woken():
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="200ms", wait_count=50)
+        assert hco.Simulation(hco.load_cell("leech"), 10).run(client=client).regime == "bursting"
+
+
 def test_an_unreachable_scheduler_is_named(monkeypatch):
     monkeypatch.setattr("brianhco.engine.running.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as reserved:  # bound and not listening, so nobody else can be behind the port

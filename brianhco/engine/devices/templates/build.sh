@@ -11,6 +11,6 @@ if [ -n "$curand" ]; then
     ln -sf "$curand" libcurand.so
     folder=$(dirname "$curand")
     export CPATH="$folder/../include${CPATH:+:$CPATH}" LIBRARY_PATH="$PWD${LIBRARY_PATH:+:$LIBRARY_PATH}"
-    export LD_RUN_PATH="$folder${LD_RUN_PATH:+:$LD_RUN_PATH}"
+    export NVCC_APPEND_FLAGS="$NVCC_APPEND_FLAGS -Xlinker \"-rpath=$folder\""
 fi
 make -j2

@@ -5,6 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
 
 #include "records.h"
 
@@ -14,9 +18,13 @@ static void fail(const char *why) {
 }
 
 static double now() {
+#ifdef _WIN32
+    return double(clock()) / CLOCKS_PER_SEC;  // which there is the time on the wall
+#else
     timespec time;
-    timespec_get(&time, TIME_UTC);
+    clock_gettime(CLOCK_MONOTONIC, &time);
     return time.tv_sec + 1e-9 * time.tv_nsec;
+#endif
 }
 
 struct Numbers {
@@ -63,7 +71,7 @@ struct Launch {
             for (const double *row = records.data; row < records.data + records.size; row += 1 + widths[*row < 0]) {
                 if ((*row < 0) != samples || *row == DROPPED) continue;
                 const int element = samples ? -1 - *row : *row;
-                if (pass) memcpy(rows.data + width * long(next[element]++), row + 1, 8 * width);
+                if (pass) memcpy(rows.data + width * size_t(next[element]++), row + 1, 8 * width);
                 else next[element + 1]++;
             }
             for (int element = 0; !pass && element < count; element++) next[element + 1] += next[element];
@@ -83,6 +91,9 @@ __attribute__((noinline)) static void send(FILE *stream, const char *name, const
 static void serve(void (*advance)(Launch &), double greeting, FILE *stream) {
     static Launch launch;
     static Numbers offsets, rows;
+#ifdef _WIN32
+    _setmode(0, _O_BINARY), _setmode(1, _O_BINARY);
+#endif
     if (stream) send(stream, "", &greeting, 1);
     while ((!stream || !fflush(stream)) && launch.read()) {
         advance(launch);
