@@ -87,15 +87,8 @@ def test_a_delay_cannot_be_negative_and_says_when_it_does_nothing():
     assert "has no effect" in idle.standing_notes[0]
 
 
-def test_events_and_delays_survive_storing_and_are_never_dropped_for_xppaut(tmp_path):
+def test_events_and_delays_survive_storing(tmp_path):
     pair = hco.half_center(LEAKY.with_parameters(t_ref=3), synapse="depressing", g=1, delay=2)
     assert system_of(model_from_data(model_to_data(pair))) == system_of(pair)
     hco.save_cell(pair.cells[0], tmp_path / "cell.toml")
     assert system_of(hco.load_cell(tmp_path / "cell.toml")) == system_of(pair.cells[0])
-    for model, what in (
-        (LEAKY, "events"),
-        (hco.half_center(hco.load_cell("leech"), synapse="exponential", g=1), "on_pre"),
-        (hco.Circuit([CALCIUM] * 2).connect(1, 2, synapse("g*V_post*Ca_pre/uM"), g=1), "Ca_pre"),
-    ):
-        with pytest.raises(hco.InputError, match=what):
-            hco.save_ode(model, tmp_path / "model.ode")

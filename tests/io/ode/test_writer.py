@@ -196,6 +196,22 @@ def test_xppaut_runs_refractory_cells_with_delayed_synapses_to_the_same_state(sy
 
 
 @needs_xppaut
+def test_xppaut_runs_a_synapse_that_a_threshold_triggers_and_that_reads_its_source(tmp_path):
+    cell = parse_cell(
+        'equations = "dV/dt = (U - I_syn/nS)/ms : volt\\ndU/dt = -V/ms : volt"\n'
+        'initial = { V = "-10 mV", U = "0 mV" }\nsolver = { dt = "0.002 ms" }'
+    )
+    (tmp_path / "synapse.toml").write_text(
+        'kind = "synapse"\nequations = "I_syn = g*S*U_pre : amp\\ndS/dt = -S/ms : 1"\non_pre = "S += 1"\n'
+        'parameters = { g = "0 nS", theta_syn = "5 mV" }\ninitial = { S = 0 }'
+    )
+    pair = hco.Circuit([cell] * 2).connect(1, 2, tmp_path / "synapse.toml", g="1 nS")
+    ours, theirs = ends_in_both(pair, tmp_path, 0.01)
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)
+    assert abs(ours[0] - ours[2]) > 1
+
+
+@needs_xppaut
 @pytest.mark.parametrize(("key", "mean"), [("", 1 / (1 - 0.125)), ('noise = "ito"', 1)])
 def test_xppaut_has_the_same_noise(key, mean, tmp_path):
     equations = "dV/dt = (-V + 3*mV*xi*ms**0.5)/ms : volt\\ndx/dt = (1 - x + x*xi_x*ms**0.5/2)/ms : 1"
