@@ -208,7 +208,7 @@ def test_xppaut_runs_a_synapse_that_a_threshold_triggers_and_that_reads_its_sour
     pair = hco.Circuit([cell] * 2).connect(1, 2, tmp_path / "synapse.toml", g="1 nS")
     ours, theirs = ends_in_both(pair, tmp_path, 0.01)
     np.testing.assert_allclose(ours, theirs, atol=1e-3)
-    assert abs(ours[0] - ours[2]) > 1
+    assert abs(ours[1] - ours[3]) > 1  # the synapse has moved the second cell
 
 
 @needs_xppaut
