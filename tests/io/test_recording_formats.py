@@ -285,6 +285,7 @@ BURST_TABLES = {
     "run together": ("PDon,PDoff,LPon,LPoff\n" + lines(*(1e3 * each for each in EDGES)), {"time_unit": "ms"}),
     "in rows": ("Neuron,BurstOnset_s,BurstOffset_s\n" + lines(*IN_ROWS), {}),
     "durations": ("cell,start (s),duration (ms)\n" + lines(*IN_ROWS[:2], 1e3 * (IN_ROWS[2] - IN_ROWS[1])), {}),
+    "untidy names": ("cell,start_s,end_s\n" + lines(["pd", "PD.", *IN_ROWS[0][2:]], *IN_ROWS[1:]) + "```\n", {}),
     "by other text": ("day,part,start_s,stop_s\n" + lines(["May"] * 12, *IN_ROWS), {}),
     "along rows": (
         "file,"

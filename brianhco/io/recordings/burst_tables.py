@@ -41,7 +41,7 @@ def burst_lists(table: Table, columns: list[Column], reading: Reading, notes: li
     if reading.spike_times or any(each.timeline for each in columns):
         return []
     names = next(filter(is_label, table.columns), None)
-    pairs = _headed_pairs(columns)
+    pairs = _headed_pairs(columns, notes)
     is_named_so = len(columns) == 2 and all("burst" in each.name.lower() for each in columns) and alternate(columns)
     if not pairs and (reading.burst_times or is_named_so):
         times = [each for each in columns if each is not names]
@@ -102,7 +102,7 @@ def _row_names(texts: Sequence[Column], count: int) -> list[str]:
     return [""] * count
 
 
-def _headed_pairs(columns: Sequence[Column]) -> list[_Pair]:
+def _headed_pairs(columns: Sequence[Column], notes: list[str]) -> list[_Pair]:
     """From headings such as "PD start" and "PD end". A heading that comes again begins another channel."""
     channels: list[tuple[str, dict[str, Column]]] = []
     for column in columns:
@@ -119,11 +119,14 @@ def _headed_pairs(columns: Sequence[Column]) -> list[_Pair]:
                 channels.append((name, own := {}))
             own[edges[0]] = column
     is_sampled = any(TIME.fullmatch(each.name) and is_even(each.values) for each in columns)
-    return [
+    pairs = [
         _Pair(name, own["start"], own.get("end") or own["duration"], "end" not in own)
         for name, own in channels
         if "start" in own and len(own) > 1 and not is_sampled
     ]
+    if pairs and (lone := [own["start"].name for _, own in channels if set(own) == {"start"}]):
+        notes.append(f"Columns of starts with no column of ends were left out: {', '.join(lone)}.")
+    return pairs
 
 
 def _checked(edges: np.ndarray, name: str, reading: Reading, notes: list[str]) -> np.ndarray:

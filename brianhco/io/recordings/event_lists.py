@@ -50,11 +50,18 @@ def seconds_of(column: Column, values: np.ndarray, reading: Reading) -> float:
 
 
 def rows_by(names: Column, clock: Column, reading: Reading) -> Iterator[tuple[str, np.ndarray]]:
+    """Each name with its rows. Of names that differ only in letter case or a full stop, the commonest is kept."""
     codes = np.unique(names.values[np.isfinite(names.values)])
     if len(codes) > MAX_COLUMNS or len(names.values) != len(clock.values):
         raise InputError(f"{reading.source} must give each row one of at most {MAX_COLUMNS:,} channel names.")
+    spellings: dict[str, list[tuple[str, float]]] = {}
     for code in codes:
-        yield f"{code:.15g}" if names.labels is None else names.labels[int(code)], names.values == code
+        name = f"{code:.15g}" if names.labels is None else names.labels[int(code)]
+        spellings.setdefault(name.casefold().rstrip("."), []).append((name, code))
+    for key, own in spellings.items():
+        rows = np.isin(names.values, [code for _, code in own])
+        if any(map(str.isalnum, key)) or np.isfinite(clock.values[rows]).any():  # else a rule or a fence
+            yield max(own, key=lambda each: np.count_nonzero(names.values == each[1]))[0], rows
 
 
 def _named_rows(
@@ -99,7 +106,7 @@ def _unheaded_rows(columns: Sequence[Column], is_declared: bool) -> tuple[Column
             continue
         order = np.argsort(names.values, kind="stable")
         same = np.diff(names.values[order]) == 0
-        if 2 * np.count_nonzero(same) >= len(order) and (np.diff(clock.values[order])[same] > 0).all():
+        if 2 * np.count_nonzero(same) >= len(order) and not (np.diff(clock.values[order])[same] <= 0).any():
             return names, clock
     return None
 
