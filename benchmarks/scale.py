@@ -153,7 +153,7 @@ def main():
     if "recording" in names:
         with tempfile.TemporaryDirectory() as folder:
             found = recording.measure(folder)
-        for name in ("csv", "numpy", "pandas_read_csv"):
+        for name in ("csv", "numpy", "numpy_tenth", "nerve_and_muscle", "pandas_read_csv"):
             cost = found[name]
             print(f"| an hour's recording: {name} | {cost['seconds']:.1f} | {1000 * cost['peak_gigabytes']:.0f} |")
 

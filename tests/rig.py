@@ -223,6 +223,14 @@ def muscle_fibre(seed):
     return rig.cell(volts, None, rig.bursts, known_scale=True, slack=0.12)
 
 
+def drifting_fibre(seed):
+    """Junction potentials of all sizes that do not add up, on a drift as large as they are."""
+    rig = Rig(seed, (2000,), (5, 8), (0.3, 0.45))
+    inputs = rig.train(0.05, 0.6)
+    volts = rig.events(inputs, 0.0025, synaptic, 3 * rig.rng.lognormal(0, 0.5, len(inputs))) + 3 * rig.wander(3)
+    return rig.cell(volts - 58 + 0.5 * rig.noise(), None, rig.bursts, known_scale=True, slack=0.12)
+
+
 def integrated(seed):
     rig = Rig(seed, (200, 1000, 5000), (1.5, 6), (0.1, 0.4))
     level = np.abs(rig.noise()) * (
@@ -307,5 +315,5 @@ def nothing(seed):
 KINDS = (
     *(soma, crowded, misshapen, nearly_silent, stimulated, chirp, steps, strays),
     *(nerve, busy_nerve, muscle, muscle_fibre, integrated, calcium, nothing),
-    *(summing_calcium, offset_integrated, fast_unit, swimming, moved_electrode, pickup, evoked),
+    *(summing_calcium, offset_integrated, fast_unit, swimming, moved_electrode, pickup, evoked, drifting_fibre),
 )

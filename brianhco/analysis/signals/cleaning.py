@@ -15,7 +15,9 @@ _HARMONICS = np.array([1, 2, 3, 5, 7])
 _COHERENT = 3  # times its change from block to block: the least amplitude of hum
 _EVEN_HARMONIC, _LARGEST_HUM = 0.28, 12.0  # of the fundamental, and mV: more is a cell that fires at that rate
 _IN_STEP, _MAINS_ERROR = 0.03, 0.003  # of a cycle: how far one interval of pickup is off, and their mean
-_THROUGHOUT, _MOST_MISSED = 0.7, 5  # of the record, in intervals of fewer cycles than that
+# Pickup fills this share of the record with intervals of fewer cycles than these, if most or only some of it is found.
+_THROUGHOUT, _MOST_MISSED = 0.7, {False: 5, True: 30}
+_SUCCESSIVE = 0.02  # of the intervals: the fewest that are one cycle long
 _ROWS = 256  # that are worked on at once
 
 _CORE, _RING = 1e-3, 4  # an artefact lies within so many seconds of its peak, and the baseline within so many cores
@@ -55,10 +57,14 @@ def remove_hum(values: np.ndarray, rate: float, millivolt: float | None) -> floa
 
 
 def locked_to_mains(places: np.ndarray, rate: float, length: int) -> float | None:
-    """The mains' frequency, if peaks come once or twice in most of its cycles, throughout `length` samples."""
+    """The mains' frequency, if peaks keep in step with it or with twice it throughout `length` samples."""
     for mains, harmonic in itertools.product(MAINS, (1, 2)):
         cycles = np.diff(places) * harmonic * mains / rate
-        cycles = cycles[(np.abs(cycles - np.rint(cycles)) < _IN_STEP) & (cycles > 0.5) & (cycles < _MOST_MISSED)]
+        cycles = cycles[(np.abs(cycles - np.rint(cycles)) < _IN_STEP) & (cycles > 0.5)]
+        successive = np.count_nonzero(cycles < 1.5) / max(len(cycles), 1)
+        if successive < _SUCCESSIVE:  # a steady train whose period is some whole cycles
+            continue
+        cycles = cycles[cycles < _MOST_MISSED[successive < 0.5]]
         is_throughout = cycles.sum() > max(_THROUGHOUT * length / rate, 1) * harmonic * mains
         if is_throughout and abs(cycles.sum() / np.rint(cycles).sum() - 1) < _MAINS_ERROR:
             return mains

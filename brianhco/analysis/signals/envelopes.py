@@ -29,6 +29,8 @@ _FLAT, _FLAT_IF_REGULAR = 0.1, 0.25  # of the height: how much the pauses may wa
 _SAWTOOTH, _FEWEST_TEETH = 1.0, 6  # the skewness of the slopes, and the bursts that show it; noise falls as it rises
 _ROUGH = 2.0  # times the jaggedness of the pauses: that of a plateau made of synaptic or junction potentials
 _JAGS, _LEAST_JAG = 30, 0.02  # the fewest parts of a plateau in which that is judged, and the least share of its height
+_EVENT_RISE, _FEWEST_RISES, _LEAST_DUTY = 0.02, 10, 0.15  # seconds; a barrage outlasts the edge of a step of current
+_STEEPER = 1.15  # times its fall: how fast an upward event rises
 _SHORTEST_PERIOD = 0.12  # seconds: faster events are spikes, if a slower rhythm holds them
 
 
@@ -111,6 +113,19 @@ def is_rough(level: np.ndarray, found: Envelope) -> bool:
         if np.median(inside) > max(_ROUGH * np.median(outside), _LEAST_JAG * found.height):
             return True
     return False
+
+
+def barrages(level: np.ndarray, rate: float) -> Envelope:
+    """Regular bursts of upward events that do not add up to plateaus, from how much the signal changes."""
+    level, lag = _filled(level), max(round(_EVENT_RISE * rate), 1)
+    found = envelope_bursts(np.abs(level - np.roll(level, lag))[lag:], rate)
+    is_clear = found.is_proven and found.is_regular and found.height > found.floor and found.duty_cycle > _LEAST_DUTY
+    if not (is_clear and np.median(np.diff(found.bursts)) > _FEWEST_RISES * lag):
+        return Envelope(np.empty((0, 2)))
+    fall, rise = np.quantile(np.diff(level), [0.005, 0.995])
+    if rise < -_STEEPER * fall:  # inhibition falls faster than it recovers
+        return Envelope(np.empty((0, 2)))
+    return replace(found, bursts=found.bursts + lag / 2, height=float(rise))
 
 
 def _filled(level: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ _PIECE = 1 << 18  # samples that are filtered at once
 _QUIET = 0.2  # the quantile of the blocks that stands for the pauses
 _CALM, _EVENTFUL = 1.5, 2.5  # times the range of a quiet block
 _DOWNWARD, _OFF_CENTRE = 0.25, 0.15  # of an event's range: the least below the baseline, and the most its mean moves
+_STEP = 0.25  # and the most by which the levels before and after it differ
 _CLEANEST = 0.01  # of the tallest spikes: the noise that is assumed of a trace that has none
 _LONGEST_SPIKE, _LOBE_REACH = 0.015, 3  # seconds to either side, and half-widths within which a spike is timed
 _LOBE_MARGIN, _MAIN_LOBE = 1.5, 0.6  # shares of a spike's height
@@ -58,7 +59,9 @@ def swings_both_ways(values: np.ndarray, rate: float, seconds: float = _BLOCK) -
     events = events[size[events] >= np.quantile(size[events], 0.9) / 2]
     base = np.interp(events, calm, mean[calm])
     below, moved = (base - low[events]) / size[events], np.abs(mean[events] - base) / size[events]
-    return len(events) / len(size) if np.median(below) > _DOWNWARD and np.median(moved) < _OFF_CENTRE else 0.0
+    step = np.nan_to_num(np.abs(np.diff(snippets(mean, events, np.array([-1, 1]))))[:, 0] / size[events])
+    is_swinging = np.median(below) > _DOWNWARD and np.median(moved) < _OFF_CENTRE and np.median(step) < _STEP
+    return len(events) / len(size) if is_swinging else 0.0
 
 
 def band_passed(values: np.ndarray, rate: float) -> np.ndarray:

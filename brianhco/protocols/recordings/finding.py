@@ -108,7 +108,7 @@ def _read(column: Column, timeline: Timeline, settings: Settings, gap: float | N
 
     values = column.values
     coverage = Coverage(timeline.at(stretches_of(values)), timeline.cuts)
-    finding = read_trace(values, 1 / timeline.step, column.unit, settings)
+    finding = read_trace(column.name, values, 1 / timeline.step, column.unit, settings)
     doubts = finding.doubts
     if column.is_current and not settings.kind and settings.threshold is None:
         doubts += ("is a current, whose peaks need not be spikes. --kind confirms how to read it.",)

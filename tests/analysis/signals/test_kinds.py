@@ -1,8 +1,11 @@
 """Unaided readings of synthetic signals of every kind, and the options that overrule them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import rig
+from recorded import simulated
 from rig import Rig
 
 import brianhco as hco
@@ -58,6 +61,41 @@ def test_the_pieces_of_a_long_nerve_join_without_loss(monkeypatch):
     assert np.asarray(case.analysed().spike_times[0]) == pytest.approx(case.spikes, abs=3e-3)
 
 
+def test_spikes_that_are_counted_in_a_muscle_are_in_doubt():
+    case = rig.muscle(0)
+    assert case.analysed(least_height=float(case.values.std())).doubtful[0]
+
+
+@pytest.mark.parametrize("cell", ["cornerstone", "leech"])
+def test_broad_spikes_on_an_unknown_scale_are_no_envelope(cell):
+    times, volts, spikes = simulated(cell)
+    result = hco.Recording({"t (s)": times, "x": 30 * volts + 4000}).run()
+    assert np.asarray(result.spike_times[0]) == pytest.approx(spikes, abs=times[1])
+
+
+def test_a_cell_under_barrages_of_inhibition_is_not_bursting():
+    case = rig.drifting_fibre(0)
+    rest = np.median(case.values)
+    assert replace(case, values=2 * rest - case.values).analysed().regime[0] != "bursting"
+
+
+def test_spikes_taller_than_the_pickup_are_kept():
+    case = rig.pickup(1)
+    made = Rig(1, (10_000, 20_000), (0.3, 0.5))
+    spikes = made.train(0.023)
+    values = made.events(spikes, 3e-4, made.lobes(), 1.5 * np.ptp(case.values))
+    found = replace(case, values=case.values + values).analysed()
+    assert np.asarray(found.spike_times[0]) == pytest.approx(spikes, abs=2e-3)
+
+
+@pytest.mark.parametrize("interval", [0.025, 0.04, 0.05, 0.1])
+def test_a_unit_whose_period_is_a_multiple_of_the_mains_is_no_pickup(interval):
+    made = Rig(0, [10_000], (0.3, 0.4))
+    spikes = np.arange(0.02, made.t[-1] - 0.02, interval)
+    case = made.field(made.events(spikes, 3e-4, made.lobes()) + 0.04 * made.noise(), spikes)
+    assert case.analysed().spike_times.size == len(spikes)
+
+
 def test_an_envelope_crosses_a_given_threshold_where_it_should():
     times = np.arange(6000) / 100
     result = hco.Recording(np.sin(2 * np.pi * (times - 1) / 6), rate=100, kind="envelope", threshold=0.5).run()
@@ -78,7 +116,7 @@ def test_two_units_become_two_channels_by_the_windows_that_the_note_gives(two_un
     case, small = two_units
     unaided = case.analysed()
     assert (unaided.data["spike_times"].count(), unaided.doubtful[0]) == (len(case.spikes), True)
-    windows = unaided.notes[0].split("--amplitude-windows ")[1].split()[0].removeprefix("lvn=")
+    windows = unaided.notes[0].split("--amplitude-windows lvn=")[1].split()[0]
     result = case.analysed(amplitude_windows={"lvn": windows}, reference="lvn.2")
     assert list(result.name) == ["lvn.2", "lvn.1"]
     assert np.asarray(result.spike_times) == pytest.approx(np.array([small, case.spikes]), abs=1e-3)
