@@ -14,8 +14,6 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import recording
-
 SWEEP = "sweep leech --vary V_shift=-0.0245:-0.019:{points} --duration {duration}"
 LAGS = "lags leech --synapse ftm --g 0.005"
 PAIR = "--synapse ftm --set 1.I_ext=0.2 --set 2.I_ext=0"
@@ -140,22 +138,16 @@ GROUPS = {"start-up": start_up, "workers": workers, "growth": growth, "tables": 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"some of {', '.join(GROUPS)}, share, recording; all by default")
-    names = parser.parse_args().names or [*GROUPS, "share", "recording"]
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(GROUPS)}, share; all by default")
+    names = parser.parse_args().names or [*GROUPS, "share"]
     print("| job | seconds | memory (MB) |\n|---|---|---|")
-    for group in (GROUPS[name] for name in names if name not in ("share", "recording")):
+    for group in (GROUPS[name] for name in names if name != "share"):
         for job, (seconds, memory) in group():
             print(f"| {job} | {seconds:.1f} | {memory:.0f} |", flush=True)
     if "share" in names:
         inside, outside = python_share()
         share = f"{outside / (inside + outside):.0%} of it outside the compiled program"
         print(f"| 100,000 points of 8 s on one core: processor time, {share} | {inside + outside:.1f} | |", flush=True)
-    if "recording" in names:
-        with tempfile.TemporaryDirectory() as folder:
-            found = recording.measure(folder)
-        for name in ("csv", "numpy", "numpy_tenth", "nerve_and_muscle", "pandas_read_csv"):
-            cost = found[name]
-            print(f"| an hour's recording: {name} | {cost['seconds']:.1f} | {1000 * cost['peak_gigabytes']:.0f} |")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ _COHERENT = 3  # times its change from block to block: the least amplitude of hu
 _EVEN_HARMONIC, _LARGEST_HUM = 0.28, 12.0  # of the fundamental, and mV: more is a cell that fires at that rate
 _IN_STEP, _MAINS_ERROR = 0.03, 0.003  # of a cycle: how far one interval of pickup is off, and their mean
 # Pickup fills this share of the record with intervals of fewer cycles than these, if most or only some of it is found.
-_THROUGHOUT, _MOST_MISSED = 0.7, {False: 5, True: 30}
+_THROUGHOUT, _FEW_MISSED, _MANY_MISSED = 0.7, 5, 30
 _SUCCESSIVE = 0.02  # of the intervals: the fewest that are one cycle long
 _ROWS = 256  # that are worked on at once
 
@@ -64,7 +64,7 @@ def locked_to_mains(places: np.ndarray, rate: float, length: int) -> float | Non
         successive = np.count_nonzero(cycles < 1.5) / max(len(cycles), 1)
         if successive < _SUCCESSIVE:  # a steady train whose period is some whole cycles
             continue
-        cycles = cycles[cycles < _MOST_MISSED[successive < 0.5]]
+        cycles = cycles[cycles < (_FEW_MISSED if successive > 0.5 else _MANY_MISSED)]
         is_throughout = cycles.sum() > max(_THROUGHOUT * length / rate, 1) * harmonic * mains
         if is_throughout and abs(cycles.sum() / np.rint(cycles).sum() - 1) < _MAINS_ERROR:
             return mains
