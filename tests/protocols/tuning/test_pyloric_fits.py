@@ -17,20 +17,10 @@ PAPER = runpy.run_path(str(Path(__file__).parents[3] / "protocols" / "prinz2004_
 NETWORK = hco.load_circuit("pyloric")
 RUN = {"duration": 11, "transient": 3}
 OPTIONS = {"tolerance": 1e-3, "workers": 1, "progress": True}
-MARGINS = {"g_Na": 100, "g_CaT": 2.5, "g_CaS": 2, "g_A": 10, "g_KCa": 5, "g_Kd": 25, "g_H": 0.01, "g_leak": 0.01}
-HIDDEN = {"ABPD": "abpd2", "LP": "lp4", "PY": "py1"}, dict(zip(PAPER["SYNAPSES"], (30, 30, 3, 10, 30, 1, 30)))
+RANGES = {f"{synapse}.g": (0.1, 100) for synapse in PAPER["SYNAPSES"]}  # nS
+RANGES |= {"ABPD.g_A": (0, 60), "LP.g_A": (10, 60), "PY.g_A": (30, 60)}  # 10 mS/cm2 beyond the paper's cells
+HIDDEN = dict(zip(RANGES, (40, 20, 10, 10, 10, 2, 30, 48, 25, 45)))
 NOISE, HUM = 2.0, 1.0  # mV: white, and at 50 Hz
-
-
-def parameter_ranges():
-    """Each conductance a margin beyond the paper's models of that cell, and each synapse from 0.1 to 100 nS."""
-    ranges = {}
-    for cell, count in PAPER["CELLS"].items():
-        models = [hco.load_cell("stg", f"{cell.lower()}{number + 1}") for number in range(count)]
-        for name, margin in MARGINS.items():
-            values = [model.parameters[name].bare for model in models]
-            ranges[f"{cell}.{name}"] = (max(min(values) - margin, 0), max(values) + margin)
-    return ranges | {f"{synapse}.g": (0.1, 100) for synapse in PAPER["SYNAPSES"]}
 
 
 def measures_from_spikes(network):
@@ -55,12 +45,11 @@ def measures_from_spikes(network):
 
 
 def test_twenty_unlike_networks_in_the_lobsters_ranges_are_found_from_random_starts(tmp_path):
-    ranges = {name: ends for name, ends in parameter_ranges().items() if name.endswith((".g", ".g_A", ".g_H"))}
-    tuning = hco.Tuning(NETWORK, ranges, targets=PAPER["LOBSTER"], population=20, **RUN)
+    tuning = hco.Tuning(NETWORK, RANGES, targets=PAPER["LOBSTER"], population=20, **RUN)
     found = tuning.run(out=tmp_path / "found.nc", **OPTIONS)
     print(found, f"{found.data.attrs['model_seconds'] / RUN['duration']:,.0f} runs", sep="\n")
     assert found.reached and len(found.solutions) == 20
-    assert pdist(pandas.DataFrame(found.solutions) / np.ptp(list(ranges.values()), axis=1), "chebyshev").min() >= 0.1
+    assert pdist(pandas.DataFrame(found.solutions) / np.ptp(list(RANGES.values()), axis=1), "chebyshev").min() >= 0.1
     alone = [measures_from_spikes(NETWORK.with_parameters(solution)) or {} for solution in found.solutions]
     outside = [
         (number, name, measures.get(name))
@@ -72,15 +61,14 @@ def test_twenty_unlike_networks_in_the_lobsters_ranges_are_found_from_random_sta
 
 
 def test_the_rhythm_of_a_hidden_network_is_recovered_from_a_noisy_recording(tmp_path):
-    presets, strengths = HIDDEN
-    hidden = NETWORK.with_presets(presets).with_parameters(strengths)
+    hidden = NETWORK.with_parameters(HIDDEN)
     run = hco.Simulation(hidden, 23, sample_interval="0.1 ms").run()
     times, volts = np.asarray(run.state_monitor.t), np.asarray(run.state_monitor.V)
     noisy = 1e3 * volts + np.random.default_rng(0).normal(0, NOISE, volts.shape) + HUM * np.sin(100 * np.pi * times)
     table = pandas.DataFrame({"time (s)": times} | {f"{cell} (mV)": row for cell, row in zip(NETWORK.names, noisy)})
     table[times >= RUN["transient"]].to_csv(tmp_path / "recording.csv", index=False, float_format="%.4f")
 
-    tuning = hco.Tuning(NETWORK, parameter_ranges(), like=tmp_path / "recording.csv", **RUN)
+    tuning = hco.Tuning(NETWORK, RANGES, like=tmp_path / "recording.csv", **RUN)
     found = tuning.run(out=tmp_path / "found.nc", **OPTIONS)
     print(found, f"{found.data.attrs['model_seconds'] / RUN['duration']:,.0f} runs", sep="\n")
     networks = {"hidden": hidden, "start": NETWORK, "fit": found.model}
