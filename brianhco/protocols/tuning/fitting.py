@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from brianhco.analysis.rhythm.findings import Remark
 from brianhco.analysis.search.evolution import Evolution, distances, spread_out
 from brianhco.errors import InputError
+from brianhco.protocols.common.remarks import remarks_of
 from brianhco.protocols.measures import Measure
 from brianhco.protocols.tuning.targets import Goal
 from brianhco.protocols.tuning.trials import Found, Trials
 
 Regimes = Mapping[int, Sequence[str]]  # those that each cell, counted from 0, may be in
 _LACKING = 100.0  # the cost of each measure or condition that a trial lacks: more than any miss of a range
+_UNTIDY = 0.5  # the cost of bursts that the model's own burst gap does not part cleanly: they serve if no others do
 _PATIENT_PERIODS, _PATIENT_STRETCHES = 8, 4  # a trial gets so many of the target's periods, or else of first stretches
 _TRIALS, _TRIALS_PER_PARAMETER = 2000, 400  # by default, for each solution sought
 _COPIES, _NUDGE = 8, 2e-6  # of a point that is to be confirmed; the copies differ by up to this share of each range
@@ -99,7 +102,9 @@ class Fitting:
         outcome = trials.run(self._values(places), f"Tuning, generation {number}", hasty=self.hasty)
         measured, lacking = self._read(trials.dataset(outcome))
         excess = np.nan_to_num([goal.excess(column) for goal, column in zip(self._goals, measured.T)])
-        costs = _LACKING * lacking + np.log1p(np.linalg.norm(excess, axis=0))
+        remarks = remarks_of(outcome, len(trials.activity.cells))[:, list(self._regimes)]
+        is_untidy = (remarks & (Remark.GAP_OVERRULED | Remark.LONE_SPIKE)).any(axis=1)
+        costs = _LACKING * lacking + _UNTIDY * is_untidy + np.log1p(np.linalg.norm(excess, axis=0))
         self._generations.append((places, measured, costs.copy()))
         if number % _GENERATIONS_PER_LINE == 0:
             count = sum(len(each) for each, _, _ in self._generations)

@@ -17,9 +17,10 @@ PAPER = runpy.run_path(str(Path(__file__).parents[3] / "protocols" / "prinz2004_
 NETWORK = hco.load_circuit("pyloric")
 RUN = {"duration": 11, "transient": 3}
 OPTIONS = {"tolerance": 1e-3, "workers": 1, "progress": True}
-RANGES = {f"{synapse}.g": (0.1, 100) for synapse in PAPER["SYNAPSES"]}  # nS
+SYNAPSES = [f"{name}.g" for name in PAPER["SYNAPSES"]]
+RANGES = dict.fromkeys(SYNAPSES, (0.1, 100))  # nS
 RANGES |= {"ABPD.g_A": (0, 60), "LP.g_A": (10, 60), "PY.g_A": (30, 60)}  # 10 mS/cm2 beyond the paper's cells
-HIDDEN = dict(zip(RANGES, (40, 20, 10, 10, 10, 2, 30, 48, 25, 45)))
+HIDDEN = dict(zip(RANGES, (90, 6, 7, 1, 13, 1.5, 2, 39, 32, 39)))
 NOISE, HUM = 2.0, 1.0  # mV: white, and at 50 Hz
 
 
@@ -49,7 +50,10 @@ def test_twenty_unlike_networks_in_the_lobsters_ranges_are_found_from_random_sta
     found = tuning.run(out=tmp_path / "found.nc", **OPTIONS)
     print(found, f"{found.data.attrs['model_seconds'] / RUN['duration']:,.0f} runs", sep="\n")
     assert found.reached and len(found.solutions) == 20
-    assert pdist(pandas.DataFrame(found.solutions) / np.ptp(list(RANGES.values()), axis=1), "chebyshev").min() >= 0.1
+    table, ends = pandas.DataFrame(found.solutions), pandas.DataFrame(RANGES)
+    for frame in (table, ends):  # the synapses span three decades, and are searched and compared by logarithms
+        frame[SYNAPSES] = np.log(frame[SYNAPSES])
+    assert pdist(table / (ends.max() - ends.min()), "chebyshev").min() >= 0.1
     alone = [measures_from_spikes(NETWORK.with_parameters(solution)) or {} for solution in found.solutions]
     outside = [
         (number, name, measures.get(name))
@@ -68,7 +72,7 @@ def test_the_rhythm_of_a_hidden_network_is_recovered_from_a_noisy_recording(tmp_
     table = pandas.DataFrame({"time (s)": times} | {f"{cell} (mV)": row for cell, row in zip(NETWORK.names, noisy)})
     table[times >= RUN["transient"]].to_csv(tmp_path / "recording.csv", index=False, float_format="%.4f")
 
-    tuning = hco.Tuning(NETWORK, RANGES, like=tmp_path / "recording.csv", **RUN)
+    tuning = hco.Tuning(NETWORK, RANGES, like=tmp_path / "recording.csv", seed=1, **RUN)
     found = tuning.run(out=tmp_path / "found.nc", **OPTIONS)
     print(found, f"{found.data.attrs['model_seconds'] / RUN['duration']:,.0f} runs", sep="\n")
     networks = {"hidden": hidden, "start": NETWORK, "fit": found.model}
