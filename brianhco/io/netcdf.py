@@ -7,6 +7,7 @@ import xarray as xr
 
 from brianhco.errors import InputError
 from brianhco.files import PathLike, replacing
+from brianhco.io.conventions import from_file_form, to_file_form
 from brianhco.resources import require_disk, require_memory
 
 FORMAT_VERSION = 1
@@ -17,7 +18,7 @@ def write_dataset(data: xr.Dataset, path: PathLike) -> None:
         require_disk(data.nbytes, "The result", path)
         try:
             with _store(temporary, "w") as store:
-                data.dump_to_store(store)
+                to_file_form(data).dump_to_store(store)
         except RuntimeError as error:  # how HDF5 reports a full disk on closing
             raise OSError(str(error)) from None
 
@@ -32,7 +33,7 @@ def read_dataset(path: PathLike, attributes_only: bool = False) -> xr.Dataset:
             if attributes_only:
                 return xr.Dataset(attrs=data.attrs)
             require_memory(data.nbytes, str(path))
-            return data.load()
+            return from_file_form(data.load())
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:

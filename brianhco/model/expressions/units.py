@@ -149,9 +149,8 @@ def parse_unit(text: str) -> Unit:
     """A product of powers of units, such as `uA/cm2`, `1/(mV*s)` or `/volt`."""
     name = text.strip().removeprefix("*").strip().replace("\u00b5", "u").replace("\u03bc", "u")
     name = "1" + name if not name or name.startswith("/") else name
-    spelled = re.sub(r"(?<=\w) +(?=[A-Za-z])", "*", name.replace("^", "**").replace("\u00b2", "**2"))
     try:
-        expression = parse_expression(spelled, {})
+        expression = _unit_expression(name)
         sizes = {unit: _VALUE_UNITS[unit].factor for unit in symbols(expression)}
         dimension = fold([expression], _unit_dimension)[0]
         factor = float(evaluate([expression], sizes)[0])
@@ -160,6 +159,30 @@ def parse_unit(text: str) -> Unit:
     if not 0 < factor < math.inf:
         raise InputError(f'"{text.strip()[:40]}" is not a unit; write units as in Brian2, such as mV, nS or uA/cm2')
     return Unit(name, factor, dimension)
+
+
+def _unit_expression(name: str) -> Expr:
+    spelled = re.sub(r"(?<=\w) +(?=[A-Za-z])", "*", name.replace("^", "**").replace("\u00b2", "**2"))
+    return parse_expression(spelled, {})
+
+
+def unit_powers(unit: Unit) -> dict[str, float]:
+    """The power of each symbol in a parsed unit, however it is spelled: `mvolt/msecond` gives `{"mV": 1, "ms": -1}`."""
+    signs = {
+        prefix + name: prefix + sign for sign, names, *_ in _BASES for name in names.split() for prefix in _PREFIXES
+    } | {"kilogram": "kg", "kilogramme": "kg", "sec": "s"}
+
+    def powers(node: Expr, args: list[dict[str, float]]) -> dict[str, float]:
+        if node.op == "symbol":
+            return {signs.get(node.value, node.value): 1.0}
+        if node.op == "**":
+            return {sign: power * float(evaluate([node.args[1]], {})[0]) for sign, power in args[0].items()}
+        if node.op in ("*", "/"):
+            way = 1 if node.op == "*" else -1
+            return {sign: args[0].get(sign, 0) + way * args[1].get(sign, 0) for sign in args[0] | args[1]}
+        return args[0] if args else {}
+
+    return {sign: power for sign, power in fold([_unit_expression(unit.name)], powers)[0].items() if power}
 
 
 def _unit_dimension(node: Expr, args: list[Dimension]) -> Dimension:
