@@ -312,7 +312,10 @@ def test_tables_of_bursts(tmp_path, form):
     assert (found[1]["spikes_per_burst"], found[1]["bursts"], found[1]["phase_cycles"]) == (None, 6, 5)
 
 
-@pytest.mark.parametrize(("rows", "fault"), [("1,2\n4,3\n", "before it starts"), ("1,3\n2,4\n", "after the next")])
+@pytest.mark.parametrize(
+    ("rows", "fault"),
+    [("1,2\n4,3\n", "before it starts"), ("1,3\n2,4\n", "after the next"), ("1,1\n1,2\n", "the next")],
+)
 def test_impossible_bursts_are_named(tmp_path, rows, fault):
     with pytest.raises(hco.InputError, match=fault):
         analysed(tmp_path / "a.csv", "start (s),end (s)\n" + rows)

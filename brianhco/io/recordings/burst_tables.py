@@ -8,7 +8,7 @@ import numpy as np
 
 from brianhco.errors import InputError
 from brianhco.io.recordings.event_lists import alternate, rows_by, seconds_of
-from brianhco.io.recordings.roles import TIME, Reading, is_even, is_label
+from brianhco.io.recordings.roles import SAME_TIME, TIME, Reading, is_even, is_label
 from brianhco.io.recordings.table import MAX_COLUMNS, Column, Table, check_width
 
 _EDGES = {
@@ -134,7 +134,9 @@ def _checked(edges: np.ndarray, name: str, reading: Reading, notes: list[str]) -
     if halves := np.count_nonzero(known[:, 0] != known[:, 1]):
         notes.append(f"Bursts with no start or no end were left out: {halves:,} of channel {name}.")
     edges = np.unique(edges[known.all(axis=1)], axis=0)
-    if len(wrong := np.flatnonzero(np.diff(edges.ravel()) < 0)):
+    is_wrong = np.diff(edges.ravel()) < 0
+    is_wrong[1::2] |= np.diff(edges[:, 0]) < SAME_TIME
+    if len(wrong := np.flatnonzero(is_wrong)):
         start, end = edges[wrong[0] // 2]
         fault = "after the next has started" if wrong[0] % 2 else "before it starts"
         raise InputError(
