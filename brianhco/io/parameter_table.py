@@ -77,7 +77,7 @@ def _heading(column: Column) -> str:
 
 def _counts_rows(values: np.ndarray) -> bool:
     """pandas and R write the rows' numbers first, under no heading."""
-    return bool(np.all(values % 1 == 0) and len(np.unique(values)) == len(values))
+    return bool(np.all(np.isfinite(values) & (values == np.floor(values))) and len(np.unique(values)) == len(values))
 
 
 def _values(column: Column) -> np.ndarray:
