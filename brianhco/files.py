@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,10 +25,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGE = "cp1252"
-# Letters and signs that the Western, Central European and Turkish pages share. Other scripts give longer runs.
-_SURE = "áâäçéëíîóôöúüßÁÂÄÇÉËÍÎÓÔÖÚÜ"
-_SURE_RUN = re.compile(f"(?<=[A-Za-z])[{_SURE}]{{1,2}}|[{_SURE}]{{1,2}}(?=[A-Za-z])|[µ°±]")
-
+# Letters that the Western, Central European and Turkish pages share, and the other usual ones of the Western page
+_SURE, _WESTERN = "áâäçéëíîóôöúüßÁÂÄÇÉËÍÎÓÔÖÚÜ", "àãåæèêìïñòõøùûœÀÃÅÆÈÊÌÏÑÒÕØÙÛŒ"
 
 def shipped(installed: str, checkout: str) -> Path:
     """A folder that lies beside the package in a checkout and inside it in a wheel."""
@@ -53,7 +52,7 @@ def read_text(path: PathLike, limit: int, names: Callable[[str], Iterable[str]] 
     """The text of a file of at most `limit` bytes in any common encoding, with plain line ends and spaces.
 
     `names` finds the words in it that must come out right. A file does not say which code page it is in, so it is
-    refused if one of them depends on that.
+    refused if one of them depends on that; or, if they all look Western, read with a warning.
     """
     try:
         with open(path, "rb") as file:
@@ -74,17 +73,25 @@ def read_text(path: PathLike, limit: int, names: Callable[[str], Iterable[str]] 
 
 def _require_sure_names(path: PathLike, text: str, names: Callable[[str], Iterable[str]]) -> None:
     try:
-        doubtful = [name for name in names(text) if not _SURE_RUN.sub("", name).isascii()]
+        doubtful = [name for name in names(text) if not _is_spelled_with(_SURE, name)]
     except InputError as error:  # the second byte of a Japanese or Chinese character may be a backslash
         raise ModelError(
             f"{path}: {str(error).rstrip('.?')}. Its encoding is not UTF-8, and was taken for Windows-1252."
         ) from None
-    if doubtful:
-        raise ModelError(
-            f"{path}: its encoding is not UTF-8, and the name that Windows-1252 reads as {doubtful[0][:40]!r} is "
-            "another in other code pages. Save the file as UTF-8."
+    foreign = [name for name in doubtful if not _is_spelled_with(_SURE + _WESTERN, name)]
+    for name in (foreign or doubtful)[:1]:
+        message = (
+            f"{path}: its encoding is not UTF-8, and the name that Windows-1252 reads as {name[:40]!r} is another in "
+            "other code pages. Save the file as UTF-8."
         )
+        if foreign:
+            raise ModelError(message)
+        warnings.warn(message, UnicodeWarning, stacklevel=1)
 
+
+def _is_spelled_with(letters: str, name: str) -> bool:
+    """One or two at a time, beside plain ones. Other scripts give longer runs."""
+    return re.sub(f"(?<=[A-Za-z])[{letters}]{{1,2}}|[{letters}]{{1,2}}(?=[A-Za-z])|[µ°±]", "", name).isascii()
 
 def check_writable(path: PathLike) -> None:
     """Refuse an output path now that would fail after the work is done."""

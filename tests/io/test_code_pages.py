@@ -16,7 +16,7 @@ FILES = {
 }
 DOUBTFUL = {
     "cp1251": "нейрон",
-    "cp1250": "buňka",
+    "cp1250": "złącze",
     "cp1254": "ateş",
     "cp1253": "νευρων",
     "mac_roman": "Zündung",
@@ -40,6 +40,12 @@ def test_a_name_that_depends_on_the_code_page_is_refused(file, encoding, name, t
         name_in(file, name, encoding, tmp_path)
     assert name_in(file, unicodedata.normalize("NFD", name), "utf-8", tmp_path) == name
     assert name_in(file, "plain", encoding, tmp_path, comment=name) == "plain"
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_a_western_name_still_opens_and_a_warning_names_the_encoding(file, tmp_path):
+    with pytest.warns(UnicodeWarning, match="encoding is not UTF-8"):
+        assert name_in(file, "modèle", "cp1252", tmp_path) == "modèle"
 
 
 @pytest.mark.parametrize("file", FILES)
