@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from pathlib import Path
 
 import psutil
 
@@ -52,6 +53,17 @@ def start_up():
         yield "the same again", timed("reproduce", cache=cache)
     yield "`simulate leech --duration 20`", warm("simulate leech --duration 20")
     yield "`--help`", timed("--help")
+
+
+def compiling():
+    for cells in (5, 16, 64):
+        with tempfile.TemporaryDirectory() as cache:
+            entry = f'[[cells]]\nmodel = "cornerstone"\ncount = {cells}\n'
+            link = '[[synapses]]\nmodel = "ftm"\npre = {}\npost = {}\ng = 0.1\nboth_ways = true\n'
+            path = Path(cache) / "chain.toml"
+            path.write_text(entry + "".join(link.format(cell, cell + 1) for cell in range(1, cells)))
+            command = f"simulate {path} --duration 0.01"
+            yield f"a chain of {cells} cells for 10 ms, nothing compiled", timed(command, cache=cache)
 
 
 def workers():
@@ -133,7 +145,14 @@ def warm(command):
     return timed(command)
 
 
-GROUPS = {"start-up": start_up, "workers": workers, "growth": growth, "tables": tables, "papers": papers}
+GROUPS = {
+    "start-up": start_up,
+    "compiling": compiling,
+    "workers": workers,
+    "growth": growth,
+    "tables": tables,
+    "papers": papers,
+}
 
 
 def main():

@@ -28,6 +28,7 @@ _CODE_PAGE = "cp1252"
 # Letters that the Western, Central European and Turkish pages share, and the other usual ones of the Western page
 _SURE, _WESTERN = "áâäçéëíîóôöúüßÁÂÄÇÉËÍÎÓÔÖÚÜ", "àãåæèêìïñòõøùûœÀÃÅÆÈÊÌÏÑÒÕØÙÛŒ"
 
+
 def shipped(installed: str, checkout: str) -> Path:
     """A folder that lies beside the package in a checkout and inside it in a wheel."""
     package = Path(__file__).parent
@@ -92,6 +93,7 @@ def _require_sure_names(path: PathLike, text: str, names: Callable[[str], Iterab
 def _is_spelled_with(letters: str, name: str) -> bool:
     """One or two at a time, beside plain ones. Other scripts give longer runs."""
     return re.sub(f"(?<=[A-Za-z])[{letters}]{{1,2}}|[{letters}]{{1,2}}(?=[A-Za-z])|[µ°±]", "", name).isascii()
+
 
 def check_writable(path: PathLike) -> None:
     """Refuse an output path now that would fail after the work is done."""
