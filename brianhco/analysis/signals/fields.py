@@ -44,6 +44,11 @@ def read_nerve(trace: Trace) -> Finding:
                     "--kind extracellular with --least-height."
                 )
                 return Finding(EMG, is_understood=False)
+            if 2 < len(activity.bursts) < _DWARFED * len(found.places) and not len(trace.train(found.places).bursts):
+                trace.doubts.append(
+                    f"has {len(activity.bursts):,} surges of activity, but no clear pauses between its spikes. "
+                    "--burst-gap or --kind emg makes bursts of them."
+                )
         if found.is_crowded or is_marginal:
             trace.doubts.append(
                 f"has spikes that overlap or barely clear the noise, so some were missed. Those over "
