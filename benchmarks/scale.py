@@ -97,7 +97,6 @@ def tables(columns=31):
             frame = pandas.DataFrame(np.random.default_rng(0).integers(1, 10_000, (rows, columns)) / 1e4, columns=names)
             frame.to_csv(table, index=False)
             yield f"a table of {rows:,} rows and {columns} columns", (warm if rows == 1000 else timed)(command)
-        yield "the same with `--out` and `--csv`", timed(f"{command} --out all.nc --csv all.csv")
 
 
 def python_share(points=100_000):
