@@ -9,6 +9,7 @@ import xarray as xr
 
 from brianhco.analysis.rhythm.findings import Remark
 from brianhco.analysis.search.evolution import Evolution, distances, spread_out
+from brianhco.engine.ensemble import Outcome
 from brianhco.errors import InputError
 from brianhco.protocols.common.remarks import remarks_of
 from brianhco.protocols.measures import Measure
@@ -94,6 +95,10 @@ class Fitting:
         shares_rhythm = data["rhythmic"].values & ("bursting" in wanted and "cell" in data.dims)
         return np.isin(Measure("", "regime", (cell,)).of(data), wanted) | shares_rhythm
 
+    def _is_untidy(self, outcome: Outcome) -> np.ndarray:
+        remarks = remarks_of(outcome, len(self._trials.activity.cells))[:, list(self._regimes)]
+        return (remarks & (Remark.GAP_OVERRULED | Remark.LONE_SPIKE)).any(axis=1)
+
     def _inside(self, measured: np.ndarray) -> np.ndarray:
         return np.all([goal.allowed.holds(column) for goal, column in zip(self._goals, measured.T)], axis=0)
 
@@ -102,22 +107,20 @@ class Fitting:
         outcome = trials.run(self._values(places), f"Tuning, generation {number}", hasty=self.hasty)
         measured, lacking = self._read(trials.dataset(outcome))
         excess = np.nan_to_num([goal.excess(column) for goal, column in zip(self._goals, measured.T)])
-        remarks = remarks_of(outcome, len(trials.activity.cells))[:, list(self._regimes)]
-        is_untidy = (remarks & (Remark.GAP_OVERRULED | Remark.LONE_SPIKE)).any(axis=1)
-        costs = _LACKING * lacking + _UNTIDY * is_untidy + np.log1p(np.linalg.norm(excess, axis=0))
+        costs = _LACKING * lacking + _UNTIDY * self._is_untidy(outcome) + np.log1p(np.linalg.norm(excess, axis=0))
         self._generations.append((places, measured, costs.copy()))
         if number % _GENERATIONS_PER_LINE == 0:
             count = sum(len(each) for each, _, _ in self._generations)
             trials.session.progress.say(f"Tuning: {count:,} trials, {len(self._solutions)} of {self._wanted} found.")
         return costs
 
-    def _confirm(self, places: np.ndarray) -> np.ndarray:
+    def _confirm(self, places: np.ndarray, only_tidy: bool = True) -> np.ndarray:
         """Which points meet the targets in fresh runs of full length, also at finer tolerances; those are solutions.
 
         A search picks out the irregular rhythms that met the targets by luck, so copies that differ in the last digit
         of their parameters must meet them too.
         """
-        trials, holds = self._trials, np.ones(len(places), bool)
+        trials, holds, is_untidy = self._trials, np.ones(len(places), bool), np.zeros(len(places), bool)
         nudges = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, (_COPIES, places.shape[1]))
         nudges[0] = 0
         for tolerance in trials.confirming_tolerances:
@@ -125,16 +128,18 @@ class Fitting:
                 copies = (places[holds, None] + nudges).reshape(-1, places.shape[1])
                 outcome = trials.run(self._values(copies), "Confirming", tolerance=tolerance)
                 measured, lacking = self._read(trials.dataset(outcome))
+                is_untidy[holds] |= self._is_untidy(outcome).reshape(-1, _COPIES).any(axis=1)
                 holds[holds] = (self._inside(measured) & (lacking == 0)).reshape(-1, _COPIES).all(axis=1)
         self._refuted += list(places[~holds])
+        holds &= ~(is_untidy & only_tidy)
         self._solutions += list(places[holds][: self._wanted - len(self._solutions)])
         return holds
 
     def _make_up(self, inside: np.ndarray) -> None:
-        """Try points that the search passed over, as too near the end of a range or to another solution."""
+        """Try points that the search passed over, as untidy, or too near the end of a range or another solution."""
         inside = inside[distances(inside, self._refuted) > 0]
         count = self._wanted - len(self._solutions) + _LAST_CANDIDATES
-        self._confirm(inside[spread_out(inside, self._solutions, count, _LEAST_APART)])
+        self._confirm(inside[spread_out(inside, self._solutions, count, _LEAST_APART)], only_tidy=False)
 
     def _hopeless(self, count: int) -> str:
         regimes = " or ".join(dict.fromkeys(name for own in self._regimes.values() for name in own))
