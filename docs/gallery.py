@@ -42,7 +42,7 @@ as agreement. One that `differs` has an explanation that was tested, or says tha
 
 {counts}
 
-The figures and times are from `--all{full}`, on the machine of the [benchmarks](benchmarks.md) while it did other
+The figures and times are from `--all{full}`, on a two-core machine while it did other
 work, so the times are rough. The table counts the papers' checks alone.
 
 | script | seconds | agree | differ | fitted |
