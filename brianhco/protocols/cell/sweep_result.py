@@ -185,7 +185,8 @@ class SweepResult(SimulatedRhythmResult, GridResult):
 
     def _rows(self) -> Rows:
         data = self.data
-        rows = count_rows(point_counts(data) | verdict_counts(data) | tally(data["regime"]))
+        regimes = {name + " cells" * ("cell" in data.dims): count for name, count in tally(data["regime"]).items()}
+        rows = count_rows(point_counts(data) | verdict_counts(data) | regimes)
         if kept := self._kept:
             rows[0] = ("points", f"{data['status'].size:,} kept of {kept['of']:,}")
             rows[1:1] = [("kept with", show([f"{name} {words}" for name, words in kept["ranges"]]))]
