@@ -8,6 +8,7 @@ import numpy as np
 
 from brianhco.analysis.locking.ratios import FEWEST_CYCLES, PRECISION, Locking, find_locking, phase_at
 from brianhco.analysis.phases import circular_mean, phase_lags, wrapped
+from brianhco.analysis.rhythm.circuits import IN_STEP
 from brianhco.analysis.rhythm.cycles import least_burst
 from brianhco.analysis.rhythm.verdict import has_stopped
 
@@ -16,7 +17,6 @@ MODES = (
     "in-phase bursts", "overlapping bursts", "locked p:q", "unlocked",
 )  # fmt: skip
 _IN_PHASE = 0.05  # a lag this close to zero
-_IN_STEP = 1e-6  # cycles: a lag this little below 1 is 0
 _STRAY_WITHIN = 1.4  # cycles: stray spikes between bursts this close to each other take no cycle of their own
 _ANTIPHASE = 0.15  # with a lag this close to a half, bursts alternate even if they are too long not to overlap
 
@@ -92,7 +92,7 @@ def read_pair(
         return Pair("locked p:q", locking, trains, after, frequencies, slips=0)
     lags = phase_lags(first.start, second.start)
     lag = circular_mean(lags[np.isfinite(lags)][-counts[0] :])
-    lag = 0.0 if lag > 1 - _IN_STEP else lag
+    lag = 0.0 if lag > 1 - IN_STEP else lag
     return Pair(_one_to_one(first, second, lag, frequency), locking, trains, after, frequencies, lag, 0)
 
 

@@ -9,7 +9,7 @@ from brianhco.analysis.rhythm.groups import pick
 
 FEWEST_BURSTS = 3
 _NO_SLIP = 0.5  # cycles: a cell whose onsets range further over the first cell's does not keep a place in it
-_IN_STEP = 1e-6  # cycles: an onset this little before the first cell's is at phase 0, and not at 1
+IN_STEP = 1e-6  # cycles: an onset this little before the first cell's is at phase 0, and not at 1
 
 
 def is_rhythmic(cells: Sequence[Cycles]) -> np.ndarray:
@@ -40,5 +40,5 @@ def burst_phases(cell: Cycles, first: Cycles, with_tonic: bool = False) -> tuple
     once = (np.abs(ratio - 1) <= COMMON_PERIOD) & (runs.max(onsets) - runs.min(onsets) < _NO_SLIP)
     once &= cell.of_bursts | with_tonic
     onset = np.where(once, runs.mean(onsets) % 1, np.nan)
-    onset[onset > 1 - _IN_STEP] = 0
+    onset[onset > 1 - IN_STEP] = 0
     return onset, (onset + runs.mean((cell.duration / period)[inside])) % 1

@@ -56,11 +56,10 @@ def cached(key: str, is_whole: Callable[[Path], bool], build: Callable[[Path], N
                 try:
                     partial.mkdir()
                     build(partial)
-                    if not is_whole(entry):  # with no lock, another process may have been quicker
-                        partial.rename(entry)
+                    partial.rename(entry)
                 finally:
                     shutil.rmtree(partial, ignore_errors=True)
     except OSError as error:
-        if not is_whole(entry):
+        if not is_whole(entry):  # with no lock, another process may have been quicker
             raise DeviceError(f"Cannot build in the cache folder {entry.parent}: {error.strerror}.") from None
     return entry

@@ -36,7 +36,7 @@ class Document:
         """The keys "equations", "events" and "tables"."""
         equations, graphs = self._equations, self._equations.graphs
         in_resets = [
-            each for reset in self._resets for each in (reset.condition, *dict(enumerate(_values(reset))).values())
+            each for reset in self._resets for each in (reset.condition, *(value for _, value in reset.statements))
         ]
         # The result of a call on plain names, such as minf(v), keeps a name of its own: minf_v.
         calls = {
@@ -131,7 +131,3 @@ class Document:
             return Text(f"not {args[0].within(SUM)}", CONDITION)
         name = self._spellings[node.op.name] if isinstance(node.op, Lookup) else node.op
         return Text(f"{name}({'' if node.op in DRAWS else ', '.join(arg.text for arg in args)})")
-
-
-def _values(reset: Reset) -> list[Expr]:
-    return [value for _, value in reset.statements]

@@ -13,7 +13,7 @@ from brianhco.io.ode.formulas import Formulas
 from brianhco.io.ode.lines import Line, Unsupported
 from brianhco.model.cell import STIMULUS, SYNAPTIC_CURRENT
 from brianhco.model.expressions.binding import TIME, bind
-from brianhco.model.expressions.expression import Expr, call, evaluate, fold, substitute, symbol, symbols, where
+from brianhco.model.expressions.expression import Expr, call, evaluate, fold, number, substitute, symbol, symbols, where
 from brianhco.model.expressions.grammar import NAME
 from brianhco.model.expressions.randomness import FUNCTIONS_AND_DRAWS, SEED
 from brianhco.model.model_file import in_order_of_use
@@ -153,10 +153,9 @@ class Equations:
 
     def frozen(self, graph: Expr) -> Expr:
         """With each name and each use of a table replaced by its value at the start."""
-        names = [symbol(name) for name in symbols(graph)]
-        return substitute([graph], {name.value: 0 * name + value for name, value in zip(names, self.at_start(names))})[
-            0
-        ]
+        names = symbols(graph)
+        values = self.at_start([symbol(name) for name in names])
+        return substitute([graph], dict(zip(names, map(number, values))))[0]
 
 
 def guarded(roots: Sequence[Expr], divisors: set[Expr] | None) -> list[Expr]:

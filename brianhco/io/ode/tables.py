@@ -123,8 +123,7 @@ def network_sum(special: Definition, table: Callable[[str], Lookup]) -> NetworkS
 
 def _convolution(row: int, size: int, reach: int, ends: str) -> Iterator[tuple[int, int]]:
     """The index of each weight, and the place of its source."""
-    if reach > MAX_VALUES:
-        reach = MAX_VALUES  # its table or the limit on terms refuses it sooner
+    reach = min(reach, MAX_VALUES)  # its table or the limit on terms refuses it sooner
     for index, source in enumerate(range(row - reach, row + reach + 1)):
         if ends == "p":
             yield index, source % size

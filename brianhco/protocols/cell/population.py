@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ class Population:
         if len(set(cells)) < len(cells):
             raise InputError("Two names choose the preset of the same cell.")
 
-    @property
+    @cached_property
     def _targets(self) -> dict[str, Target]:
         return {name: resolve(self.circuit, name) for name, column in self.columns.items() if column.dtype != object}
 
